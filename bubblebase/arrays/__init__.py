@@ -1,0 +1,1 @@
+"""Flat-array building blocks. They know nothing of graphs or of file formats."""

@@ -1,0 +1,60 @@
+"""Numbering equal strings. Hashes only find the slot; strings are always compared in full."""
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, stack
+from bubblebase.arrays.types import Array, Bytes, Ids, Longs, longs, no_ids, require_ids
+from bubblebase.jit import kernel
+
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def first_equal(text: Bytes, starts: Array, ends: Array) -> Ids:
+    """For each slice of `text`, the first slice that spells the same."""
+    require_ids(len(starts), "names or sequence ends")
+    slots = no_ids(1 << (len(starts) * 3 // 2 + 1).bit_length())
+    firsts = np.empty(len(starts), np.int32)
+    _first_equal(text, longs(starts), longs(ends), slots, firsts)
+    return firsts
+
+
+def number_distinct(strings: Ragged) -> tuple[Ids, Longs]:
+    """Number the distinct rows as they first appear. Return the numbers and those first rows."""
+    firsts = first_equal(strings.values, strings.starts, strings.ends)
+    is_first = firsts == np.arange(len(firsts))
+    return (np.cumsum(is_first, dtype=np.int32) - 1)[firsts], np.flatnonzero(is_first)
+
+
+def look_up(table: Ragged, queries: Ragged) -> Ids:
+    """The first row of `table` that equals each query, or -1."""
+    both = stack([table, queries], np.uint8)
+    found = first_equal(both.values, both.starts, both.ends)[table.num_rows :]
+    found[found >= table.num_rows] = -1
+    return found
+
+
+@kernel
+def _first_equal(text: Bytes, starts: Longs, ends: Longs, slots: Ids, firsts: Ids) -> None:
+    """`slots` is an open-addressing table of the first slices so far."""
+    mask = len(slots) - 1
+    # Hashing ahead keeps the probing loop short, so that its cache misses overlap.
+    for index in range(len(starts)):
+        digest = GOLDEN
+        for position in range(np.uint64(starts[index]), np.uint64(ends[index])):
+            digest = (digest ^ np.uint64(text[position])) * GOLDEN
+        firsts[index] = ((digest ^ (digest >> 32)) * GOLDEN) >> 33
+    for index in range(len(starts)):
+        start, size = starts[index], ends[index] - starts[index]
+        slot = firsts[index] & mask
+        while slots[slot] >= 0:
+            other = starts[slots[slot]]
+            if ends[slots[slot]] - other == size:
+                matched = 0
+                while matched < size and text[start + matched] == text[other + matched]:
+                    matched += 1
+                if matched == size:
+                    break
+            slot = (slot + 1) & mask
+        if slots[slot] < 0:
+            slots[slot] = index
+        firsts[index] = slots[slot]

@@ -1,0 +1,195 @@
+"""Many lists or strings in two flat arrays, with the few operations that the rest is built from."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs, ids, longs
+from bubblebase.jit import kernel
+
+
+class Ragged(NamedTuple):
+    """Row `i` is `values[offsets[i]:offsets[i + 1]]`."""
+
+    values: Array
+    offsets: Longs
+
+    @staticmethod
+    def of_sizes(values: Array, sizes: Array) -> "Ragged":
+        return Ragged(values, offsets_of(sizes))
+
+    @staticmethod
+    def of_lists(rows: Sequence[Sequence[int]]) -> "Ragged":
+        values = ids([value for row in rows for value in row])
+        return Ragged.of_sizes(values, longs([len(row) for row in rows]))
+
+    @staticmethod
+    def of_strings(rows: Sequence[bytes]) -> "Ragged":
+        return Ragged.of_sizes(as_array(b"".join(rows)), longs([len(row) for row in rows]))
+
+    @staticmethod
+    def singletons(values: Array) -> "Ragged":
+        return Ragged(values, np.arange(len(values) + 1))
+
+    @property
+    def num_rows(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def starts(self) -> Longs:
+        return self.offsets[:-1]
+
+    @property
+    def ends(self) -> Longs:
+        return self.offsets[1:]
+
+    @property
+    def sizes(self) -> Longs:
+        return self.ends - self.starts
+
+    def row(self, index: int) -> Array:
+        return self.values[self.offsets[index] : self.offsets[index + 1]]
+
+    def string(self, index: int) -> bytes:
+        return self.row(index).tobytes()
+
+    def strings(self) -> list[bytes]:
+        return self._split(self.values.tobytes())
+
+    def lists(self) -> list[list[int]]:
+        return self._split(self.values.tolist())
+
+    def _split(self, values: Any) -> list[Any]:
+        bounds = self.offsets.tolist()
+        return [values[start:end] for start, end in zip(bounds, bounds[1:], strict=False)]  # noqa: RUF007
+
+    def owners(self) -> Longs:
+        """The row of each value."""
+        return np.repeat(np.arange(self.num_rows), self.sizes)
+
+    def with_values(self, values: Array) -> "Ragged":
+        return Ragged(values, self.offsets)
+
+    def take(self, rows: Array | slice) -> "Ragged":
+        return gather(self.values, self.starts[rows], self.ends[rows])
+
+    def keep_values(self, kept: Flags) -> "Ragged":
+        return Ragged(self.values[kept], offsets_of(kept)[self.offsets])
+
+    def only(self, rows: Flags) -> "Ragged":
+        """The same rows, emptied where `rows` is false."""
+        return gather(self.values, self.starts, np.where(rows, self.ends, self.starts))
+
+    def reversed(self) -> "Ragged":
+        """Each row backwards."""
+        total = len(self.values)
+        return gather(self.values[::-1].copy(), total - self.ends, total - self.starts)
+
+    def merged(self, groups: Longs) -> "Ragged":
+        """Rows `groups[i]` up to `groups[i + 1]` as one row."""
+        return Ragged(self.values, self.offsets[groups])
+
+    def sums(self) -> Array:
+        totals = np.zeros(self.num_rows, np.result_type(self.values, np.int64))
+        filled = self.sizes > 0
+        totals[filled] = np.add.reduceat(self.values, self.starts[filled], dtype=totals.dtype)
+        return totals
+
+
+def as_array(data: bytes | bytearray) -> Bytes:
+    """Bytes as a writable array; a read-only one would compile each kernel a second time."""
+    return np.frombuffer(data if isinstance(data, bytearray) else bytearray(data), np.uint8)
+
+
+def offsets_of(sizes: Array) -> Longs:
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=offsets[1:])
+    return offsets
+
+
+def gather(values: Array, starts: Array, ends: Array) -> Ragged:
+    """The slices `values[starts[i]:ends[i]]` as rows."""
+    offsets = offsets_of(ends - starts)
+    gathered = np.empty(offsets[-1], values.dtype)
+    copy_slices(values, starts, ends, gathered, offsets[:-1])
+    return Ragged(gathered, offsets)
+
+
+def copy_slices(values: Array, starts: Array, ends: Array, target: Array, places: Array) -> None:
+    source = np.ascontiguousarray(values).view(np.uint8)
+    spans = longs(starts), longs(ends), longs(places)
+    _copy_slices(source, target.view(np.uint8), *spans, values.itemsize)
+
+
+def stack(parts: Iterable[Ragged], dtype: type = np.int32) -> Ragged:
+    """The rows of all parts, one part after another."""
+    parts = [Ragged(np.empty(0, dtype), np.zeros(1, np.int64)), *parts]
+    values = np.concatenate([part.values for part in parts])
+    return Ragged.of_sizes(values, np.concatenate([part.sizes for part in parts]))
+
+
+def side_by_side(*columns: Ragged | bytes) -> Ragged:
+    """Row `i` of each column, joined. A bytes column repeats in every row."""
+    first = next(column for column in columns if isinstance(column, Ragged))
+    offsets = offsets_of(
+        np.asarray(sum(c.sizes if isinstance(c, Ragged) else len(c) for c in columns))
+    )
+    joined = np.empty(offsets[-1], first.values.dtype)
+    places = offsets[:-1].copy()
+    zeros = np.zeros(first.num_rows, np.int64)
+    for column in columns:
+        if isinstance(column, Ragged):
+            values, starts, ends = column.values, column.starts, column.ends
+        else:
+            values, starts, ends = as_array(column), zeros, zeros + len(column)
+        copy_slices(values, starts, ends, joined, places)
+        places += ends - starts
+    return Ragged(joined, offsets)
+
+
+def choose(condition: Flags, yes: Ragged, no: Ragged) -> Ragged:
+    return side_by_side(yes.only(condition), no.only(~condition))
+
+
+def interleave(even: Ragged, odd: Ragged) -> Ragged:
+    sizes = np.column_stack([even.sizes, odd.sizes]).ravel()
+    return Ragged.of_sizes(side_by_side(even, odd).values, sizes)
+
+
+def group(keys: Ids, num_keys: int) -> Ragged:
+    """Row `key` lists the positions that hold `key`, in order."""
+    offsets = offsets_of(np.bincount(keys, minlength=num_keys))
+    positions = np.empty(len(keys), np.int32)
+    _scatter(ids(keys), offsets[:-1].copy(), positions)
+    return Ragged(positions, offsets)
+
+
+def ranges(starts: Array, sizes: Array) -> Ragged:
+    """Row `i` counts `sizes[i]` numbers up from `starts[i]`."""
+    offsets = offsets_of(sizes)
+    return Ragged(np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], sizes), offsets)
+
+
+def batches(sizes: Array, limit: int) -> list[slice]:
+    """Cut rows into runs whose sizes add up to about `limit`."""
+    cuts = np.flatnonzero(np.diff(offsets_of(sizes)[:-1] // limit, prepend=-1)).tolist()
+    return [slice(start, end) for start, end in zip(cuts, [*cuts[1:], len(sizes)], strict=False)]
+
+
+@kernel
+def _copy_slices(
+    source: Bytes, target: Bytes, starts: Longs, ends: Longs, places: Longs, width: int
+) -> None:
+    for row in range(len(starts)):
+        # Unsigned indices spare the test for negative ones, and the loop vectorises.
+        start, place = np.uint64(starts[row] * width), np.uint64(places[row] * width)
+        for offset in range(np.uint64((ends[row] - starts[row]) * width)):
+            target[place + offset] = source[start + offset]
+
+
+@kernel
+def _scatter(keys: Ids, next_place: Longs, positions: Ids) -> None:
+    for position in range(len(keys)):
+        positions[next_place[keys[position]]] = position
+        next_place[keys[position]] += 1

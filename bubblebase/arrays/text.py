@@ -1,0 +1,79 @@
+"""Whole columns of numbers and words as text, without a Python object for each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, as_array, gather, side_by_side
+from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs, longs
+from bubblebase.jit import kernel
+
+_POWERS_OF_TEN = 10 ** np.arange(1, 19)
+
+
+def integers(values: Array) -> Ragged:
+    """Non-negative whole numbers in decimal."""
+    sizes = np.searchsorted(_POWERS_OF_TEN, values, side="right") + 1
+    text = Ragged.of_sizes(np.empty(sizes.sum(), np.uint8), sizes)
+    _write_digits(longs(values), text.offsets, text.values)
+    return text
+
+
+def decimals(values: Floats) -> Ragged:
+    """Non-negative numbers with two decimals; NaN becomes an empty row."""
+    known = ~np.isnan(values)
+    whole, hundredths = np.divmod(np.rint(np.where(known, values, 0) * 100).astype(np.int64), 100)
+    fraction = integers(hundredths + 100)
+    fraction.values[fraction.starts] = ord(".")
+    return side_by_side(integers(whole), fraction).only(known)
+
+
+def words(vocabulary: Sequence[bytes], choices: Array) -> Ragged:
+    return Ragged.of_strings(vocabulary).take(longs(choices))
+
+
+def word_if(word: bytes, condition: Flags) -> Ragged:
+    return words([b"", word], condition)
+
+
+def or_dot(column: Ragged) -> Ragged:
+    return side_by_side(column, word_if(b".", column.sizes == 0))
+
+
+def delimited(items: Ragged, groups: Longs, separator: bytes) -> Ragged:
+    """Join items `groups[i]` up to `groups[i + 1]` with a separator."""
+    joined = side_by_side(items, separator).merged(groups)
+    return gather(
+        joined.values, joined.starts, np.maximum(joined.starts, joined.ends - len(separator))
+    )
+
+
+def tabulated(*columns: Ragged | bytes) -> Ragged:
+    """Lines of tab-separated columns."""
+    pieces = [piece for column in columns for piece in (column, b"\t")]
+    return side_by_side(*pieces[:-1], b"\n")
+
+
+def byte_set(members: bytes) -> Flags:
+    """A table that says which byte values are members."""
+    table = np.zeros(256, np.bool_)
+    table[as_array(members)] = True
+    return table
+
+
+def decoded(text: bytes) -> str:
+    """Bytes from a user's file as a string that encodes back to the same bytes."""
+    return text.decode(errors="surrogateescape")
+
+
+def encoded(text: str) -> bytes:
+    return text.encode(errors="surrogateescape")
+
+
+@kernel
+def _write_digits(values: Longs, offsets: Longs, text: Bytes) -> None:
+    for row in range(len(values)):
+        value = np.uint64(values[row])
+        for position in range(offsets[row + 1] - 1, offsets[row] - 1, -1):
+            text[position] = np.uint64(48) + value % np.uint64(10)
+            value //= np.uint64(10)

@@ -1,0 +1,63 @@
+"""The way in to the engines: normalise, choose, and put the result in order."""
+
+from dataclasses import dataclass
+
+from bubblebase.arrays.types import Longs
+from bubblebase.engines.gaussian import Budget, Guarantee, offer_shortest, warn_if_slow
+from bubblebase.engines.gf2 import UNLIMITED
+from bubblebase.engines.selection import Selection
+from bubblebase.engines.source_trees import SourceTrees
+from bubblebase.engines.topological import Topology
+from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.graph.normaliser import normalise, without_auxiliary
+from bubblebase.options import Engine
+from bubblebase.progress import Progress
+
+
+@dataclass(frozen=True)
+class Basis:
+    bubbles: Bubbles
+    strands: Longs
+    cycle_dimension: int
+    shortest_up_to: int | None  # None if there is no limit.
+    num_cut: int
+    num_core_arcs: int
+    num_dropped: int | None
+
+    @property
+    def dimension(self) -> int:
+        return int(self.strands.sum())
+
+
+def compute_basis(
+    graph: Digraph, engine: Engine, shortest_up_to: int, threads: int, progress: Progress
+) -> Basis:
+    progress.stage("Normalising the graph")
+    simple = normalise(graph)
+    topology = Topology(simple)
+    selection = Selection(simple, topology.coordinate_arcs)
+    guarantee, num_dropped = Guarantee(0, 0), None
+
+    if engine == Engine.GAUSSIAN:
+        guarantee = offer_shortest(selection, UNLIMITED, Budget(), threads, progress)
+    elif engine == Engine.GAUSSIAN_SOURCES:
+        trees = SourceTrees(selection)
+        warn_if_slow(trees.estimated_steps(), 1, progress)
+        trees.offer_all(progress)
+    else:
+        if engine == Engine.AUTO:
+            budget = Budget.for_graph(simple)
+            guarantee = offer_shortest(selection, shortest_up_to, budget, threads, progress)
+        progress.stage("Completing the basis")
+        num_dropped = topology.complete(selection, progress)
+
+    bubbles, strands = selection.shortest_first()
+    return Basis(
+        without_auxiliary(bubbles, graph),
+        strands,
+        cycle_dimension=len(topology.coordinate_arcs),
+        shortest_up_to=None if guarantee.radius == UNLIMITED else guarantee.radius,
+        num_cut=guarantee.num_cut,
+        num_core_arcs=topology.core.num_arcs,
+        num_dropped=num_dropped,
+    )

@@ -1,0 +1,134 @@
+"""Elementary bubbles, shortest first, through elimination (thesis 3.6.1).
+
+The radius grows in rounds. Each round knows, by signature, what the rounds before it span, so it
+writes out few bubbles. Budgets are counted in steps, never in time, and are shared out before any
+thread starts, so the result depends on the graph alone.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bubblebase.arrays.types import Flags, Ids, Longs
+from bubblebase.engines.elementary import EXHAUSTED, ElementarySearch, Outcomes
+from bubblebase.engines.gf2 import UNLIMITED
+from bubblebase.engines.selection import Selection
+from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.parallel import ordered_map, slices
+from bubblebase.progress import Progress
+
+_GROWTH = 4
+_SAMPLE_SIZE = 32
+_SEARCHES_PER_TASK = 2048
+_STEPS_PER_SECOND = 20_000_000
+_SECONDS_WORTH_A_WARNING = 600
+
+
+@dataclass(frozen=True)
+class Budget:
+    search_steps: int = UNLIMITED
+    elimination_steps: int = UNLIMITED
+
+    @staticmethod
+    def for_graph(graph: Digraph) -> "Budget":
+        return Budget(200_000_000 + 200 * graph.num_arcs, 100_000_000 + 50 * graph.num_arcs)
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """Every bubble with legs up to `radius` is a sum of chosen bubbles no longer than itself."""
+
+    radius: int
+    num_cut: int
+
+
+def offer_shortest(
+    selection: Selection, radius: int, budget: Budget, threads: int, progress: Progress
+) -> Guarantee:
+    """Offer all elementary bubbles up to `radius`, as far as the budget allows."""
+    graph, span = selection.graph, selection.span
+    search = ElementarySearch(graph)
+    if budget.search_steps == UNLIMITED:
+        warn_if_slow(_estimated_steps(search), threads, progress)
+    rounds = _Rounds(search, budget.search_steps, threads, progress)
+    holds = radius
+    for round_radius in _radii(graph, radius):
+        if span.is_full or rounds.reaches.min(initial=EXHAUSTED) >= radius:
+            break
+        search.use_signatures(span.signatures())
+        found = rounds.extend_to(round_radius)
+        found = found.take(found.shortest_first(graph))
+        num_done = len(selection.offer(found, budget.elimination_steps))
+        if num_done < len(found):
+            holds = int(found.leg_lengths(graph)[num_done].max()) - 1
+            break
+    holds = int(rounds.reaches[rounds.is_cut].min(initial=holds))
+    return Guarantee(max(holds, 0), int(rounds.is_cut.sum()))
+
+
+def warn_if_slow(steps: int, threads: int, progress: Progress) -> None:
+    seconds = steps / _STEPS_PER_SECOND / threads
+    if seconds > _SECONDS_WORTH_A_WARNING:
+        progress.warn(
+            f"On a graph this large this engine can take hours (about {steps:.0e} search steps). "
+            "--engine auto gives an exact basis in a fraction of the time."
+        )
+
+
+class _Rounds:
+    """How far each search has got, and what is left of the budget."""
+
+    def __init__(
+        self, search: ElementarySearch, steps: int, threads: int, progress: Progress
+    ) -> None:
+        self.search, self.steps_left, self.threads, self.progress = search, steps, threads, progress
+        self.reaches: Longs = np.full(len(search.sources), -1)
+        self.is_cut: Flags = np.zeros(len(search.sources), np.bool_)
+
+    def extend_to(self, radius: int) -> Bubbles:
+        """Give the searches equal shares. Those that run out start again on what the rest left."""
+        pending = np.flatnonzero((self.reaches < radius) & ~self.is_cut)
+        found = []
+        while len(pending):
+            share = max(self.steps_left, 0) // len(pending)
+            outcomes, bubbles = self._run(self.search.sources[pending], radius, share)
+            self.steps_left -= int(outcomes.steps.sum())
+            self.reaches[pending] = np.maximum(self.reaches[pending], outcomes.reaches)
+            short = outcomes.reaches < radius
+            if self.steps_left <= 2 * share * int(short.sum()):
+                self.is_cut[pending[short]] = True
+                short[:] = False
+            found.append(bubbles.take(np.repeat(~short, outcomes.num_bubbles)))
+            pending = pending[short]
+        return Bubbles.joined(found)
+
+    def _run(self, sources: Ids, radius: int, share: int) -> tuple[Outcomes, Bubbles]:
+        self.progress.stage(f"Searching for bubbles up to length {radius:,}", len(sources))
+        size = min(_SEARCHES_PER_TASK, max(16, len(sources) // 64))
+        harvests = []
+        for harvest in ordered_map(
+            lambda part: self.search.run(sources[part], radius, share),
+            slices(len(sources), size),
+            self.threads,
+        ):
+            harvests.append(harvest)
+            self.progress.advance(len(harvest.outcomes.steps))
+        outcomes = np.concatenate([harvest.outcomes for harvest in harvests], axis=1)
+        return Outcomes(*outcomes), Bubbles.joined([harvest.bubbles for harvest in harvests])
+
+
+def _radii(graph: Digraph, radius: int) -> Iterator[int]:
+    positive = graph.lengths[graph.lengths > 0]
+    current = int(np.median(positive)) if len(positive) else 1
+    last = min(radius, int(positive.sum()))
+    while 2 * current < last:
+        yield current
+        current *= _GROWTH
+    yield last
+
+
+def _estimated_steps(search: ElementarySearch) -> int:
+    sample = search.sources[:: len(search.sources) // _SAMPLE_SIZE + 1].copy()
+    steps = int(search.run(sample, UNLIMITED, UNLIMITED).outcomes.steps.sum())
+    return steps * len(search.sources) // max(1, len(sample))

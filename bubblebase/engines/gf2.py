@@ -1,0 +1,228 @@
+"""Gaussian elimination over GF(2) on sets of arcs.
+
+An element of the cycle space is fixed by its arcs outside a spanning forest, so those arcs are
+the coordinates. Columns are sparse and reduced by pivot look-up, as in persistent homology: a
+column's pivot is its highest coordinate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.heap import drop_top, new_heap, push
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, Words, grown, ids, no_ids
+from bubblebase.jit import inline, kernel
+
+UNLIMITED = 2**62
+_SIGNATURE_SEED = 2021
+_PRESENT, _QUEUED = 1, 2
+
+
+class Columns(NamedTuple):
+    """Column `c` is row `2 * c` of (`entries`, `offsets`), pivot first.
+
+    Row `2 * c + 1` lists the earlier columns that were added to the offered vector to give it.
+    """
+
+    entries: Ids
+    offsets: Longs
+    of_pivot: Ids
+
+
+class Workspace(NamedTuple):
+    """The set being reduced: a heap of its members, highest first, and a state for each."""
+
+    heap: Longs
+    states: Bytes
+    added: Ids
+
+
+class Tally(NamedTuple):
+    """One-element arrays, so that the kernel can update them."""
+
+    rank: Longs
+    first_free: Longs  # Every coordinate below this one is a pivot.
+    steps: Longs
+
+
+class Span:
+    """A growing subspace of the cycle space. Its columns are numbered as they were added."""
+
+    def __init__(self, num_arcs: int, coordinate_arcs: Ids) -> None:
+        size = self.num_coordinates = len(coordinate_arcs)
+        self.coordinates = no_ids(num_arcs)
+        self.coordinates[coordinate_arcs] = np.arange(size)
+        self._columns = Columns(no_ids(4 * size), np.zeros(2 * size + 1, np.int64), no_ids(size))
+        self._work = Workspace(new_heap(size), np.zeros(size, np.uint8), no_ids(size))
+        self._tally = Tally(*np.zeros((3, 1), np.int64))
+
+    @property
+    def rank(self) -> int:
+        return int(self._tally.rank[0])
+
+    @property
+    def steps(self) -> int:
+        return int(self._tally.steps[0])
+
+    @property
+    def is_full(self) -> bool:
+        return self.rank == self.num_coordinates
+
+    def lacks_pivot(self, arcs: Ids) -> Flags:
+        """Which of these coordinate arcs no column has as its pivot."""
+        return self._columns.of_pivot[self.coordinates[arcs]] < 0
+
+    def add(self, arc_sets: Ragged, step_limit: int = UNLIMITED) -> Flags:
+        """Add sets in order, and say which were independent.
+
+        The answer is shorter than the input if `steps` passed the limit on the way.
+        """
+        vectors = self._vectors(arc_sets)
+        gained = np.zeros(vectors.num_rows, np.bool_)
+        done = 0
+        while True:
+            done = _insert(
+                vectors, done, step_limit, self._columns, self._work, self._tally, gained
+            )
+            if done == len(gained) or self.steps > step_limit:
+                return gained[:done]
+            self._columns = self._columns._replace(entries=grown(self._columns.entries, 0))
+
+    def express(self, arcs: Ids) -> Ids | None:
+        """The numbers of the independent sets that add up to `arcs`; None if there are none."""
+        vector = self._vectors(Ragged.of_sizes(arcs, np.array([len(arcs)]))).values
+        count = _express(vector, self._columns, self._work)
+        return None if count < 0 else self._work.added[:count][::-1].copy()
+
+    def signatures(self) -> Words:
+        """A random linear map from arcs to 64 bits that is zero on exactly the span.
+
+        A set outside the span also sums to zero with probability 2**-64.
+        """
+        generator = np.random.PCG64(_SIGNATURE_SEED + self.rank)
+        of_coordinate = generator.random_raw(self.num_coordinates + 1)
+        of_coordinate[-1] = 0
+        _cancel_pivots(self._columns, of_coordinate)
+        return of_coordinate[self.coordinates]
+
+    def _vectors(self, arc_sets: Ragged) -> Ragged:
+        coordinates = ids(self.coordinates[arc_sets.values])
+        return arc_sets.with_values(coordinates).keep_values(coordinates >= 0)
+
+
+@inline
+def _toggle(work: Workspace, size: int, members: Ids, start: int, end: int) -> int:
+    for position in range(start, end):
+        member = np.int64(members[position])
+        if not work.states[member] & _QUEUED:
+            size = push(work.heap, size, -member, member)
+        work.states[member] = (work.states[member] ^ _PRESENT) | _QUEUED
+    return size
+
+
+@inline
+def _take_highest(work: Workspace, size: int) -> tuple[int, int]:
+    """Remove and return the highest member, or -1, with the new size of the heap."""
+    while size:
+        member = work.heap[0, 1]
+        size = drop_top(work.heap, size)
+        state = work.states[member]
+        work.states[member] = 0
+        if state & _PRESENT:
+            return member, size
+    return -1, size
+
+
+@inline
+def _drain(work: Workspace, size: int, target: Ids, count: int) -> int:
+    """Empty the set, appending its members to `target` as far as they fit."""
+    for position in range(size):
+        member = work.heap[position, 1]
+        if work.states[member] & _PRESENT and count < len(target):
+            target[count] = member
+            count += 1
+        work.states[member] = 0
+    return count
+
+
+@kernel
+def _insert(
+    vectors: Ragged,
+    start: int,
+    step_limit: int,
+    columns: Columns,
+    work: Workspace,
+    tally: Tally,
+    gained: Flags,
+) -> int:
+    """Return the first row not done, which is early if the columns need more room."""
+    entries, offsets, of_pivot = columns
+    for row in range(start, len(gained)):
+        rank = tally.rank[0]
+        end = offsets[2 * rank]
+        if tally.steps[0] > step_limit or end + 2 * len(of_pivot) > len(entries):
+            return row
+        size = _toggle(
+            work, np.int64(0), vectors.values, vectors.offsets[row], vectors.offsets[row + 1]
+        )
+        num_added = 0
+        while True:
+            pivot, size = _take_highest(work, size)
+            if pivot < tally.first_free[0] or of_pivot[pivot] < 0:
+                break
+            column = of_pivot[pivot]
+            size = _toggle(work, size, entries, offsets[2 * column] + 1, offsets[2 * column + 1])
+            work.added[num_added] = column
+            num_added += 1
+            tally.steps[0] += offsets[2 * column + 1] - offsets[2 * column]
+        column_end = _drain(work, size, entries, end + 1)
+        if pivot < tally.first_free[0]:
+            continue
+        entries[end] = pivot
+        for position in range(num_added):
+            entries[column_end + position] = work.added[position]
+        offsets[2 * rank + 1], offsets[2 * rank + 2] = column_end, column_end + num_added
+        of_pivot[pivot] = rank
+        tally.rank[0] += 1
+        gained[row] = True
+        while tally.first_free[0] < len(of_pivot) and of_pivot[tally.first_free[0]] >= 0:
+            tally.first_free[0] += 1
+    return len(gained)
+
+
+@kernel
+def _express(vector: Ids, columns: Columns, work: Workspace) -> int:
+    """Reduce to a sum of columns, then unfold those, latest first, into the sets they came from."""
+    entries, offsets, of_pivot = columns
+    count = len(vector)
+    members = vector
+    for unfolding in range(2):
+        size = _toggle(work, np.int64(0), members, np.int64(0), count)
+        count = 0
+        while True:
+            member, size = _take_highest(work, size)
+            if member < 0:
+                break
+            column = member if unfolding else of_pivot[member]
+            if column < 0:
+                _drain(work, size, work.added, np.int64(0))
+                return -1
+            work.added[count] = column
+            count += 1
+            row = 2 * column + unfolding
+            size = _toggle(work, size, entries, offsets[row] + 1 - unfolding, offsets[row + 1])
+        members = work.added
+    return count
+
+
+@kernel
+def _cancel_pivots(columns: Columns, signatures: Words) -> None:
+    """Give each pivot, lowest first, the signature that makes its column sum to zero."""
+    entries, offsets, of_pivot = columns
+    for pivot in range(len(of_pivot)):
+        column = of_pivot[pivot]
+        if column >= 0:
+            signatures[pivot] = 0
+            for position in range(offsets[2 * column] + 1, offsets[2 * column + 1]):
+                signatures[pivot] ^= signatures[entries[position]]

@@ -1,0 +1,74 @@
+"""Greedy choice of independent bubbles, one for each mirror pair, and their final order."""
+
+import numpy as np
+
+from bubblebase.arrays.ragged import interleave
+from bubblebase.arrays.types import Flags, Ids, Longs
+from bubblebase.engines.gf2 import UNLIMITED, Span
+from bubblebase.graph.digraph import Bubbles, Digraph
+
+
+class Selection:
+    """The bubbles kept so far. Each is followed into the span by its mirror, if it has one."""
+
+    def __init__(self, graph: Digraph, coordinate_arcs: Ids) -> None:
+        self.graph = graph
+        self.span = Span(graph.num_arcs, coordinate_arcs)
+        self._num_strands = 1 if graph.mirrors is None else 2
+        self._kept: list[Bubbles] = []
+        self._gained = [np.zeros((0, self._num_strands), np.bool_)]
+
+    def offer(self, bubbles: Bubbles, step_limit: int = UNLIMITED) -> Longs:
+        """Keep the bubbles that add a dimension, and return how many each one added.
+
+        The answer is shorter than the input if elimination passed the step limit.
+        """
+        arc_sets = bubbles.arcs
+        if self.graph.mirrors is not None:
+            arc_sets = interleave(arc_sets, bubbles.renamed(self.graph.mirrors).arcs)
+        gained = self.span.add(arc_sets, step_limit)
+        if len(gained) % self._num_strands:
+            last_mirror = arc_sets.take(slice(len(gained), len(gained) + 1))
+            gained = np.append(gained, self.span.add(last_mirror))
+        by_bubble = gained.reshape(-1, self._num_strands)
+        kept = np.flatnonzero(by_bubble[:, 0])
+        self._kept.append(bubbles.take(kept))
+        self._gained.append(by_bubble[kept])
+        return by_bubble.sum(axis=1)
+
+    def generators(self) -> Longs:
+        """For each column of the span, `2 * bubble + strand`, with bubbles numbered as kept."""
+        bubbles, strands = np.nonzero(np.concatenate(self._gained))
+        return 2 * bubbles + strands
+
+    def shortest_first(self) -> tuple[Bubbles, Longs]:
+        """The basis in its final order, and the dimensions that each bubble adds in that order."""
+        bubbles = Bubbles.joined(self._kept)
+        order = bubbles.shortest_first(self.graph)
+        strands = self._independent_in(order, bubbles).sum(axis=1)
+        return bubbles.take(order[strands > 0]), strands[strands > 0]
+
+    def _independent_in(self, order: Longs, bubbles: Bubbles) -> Flags:
+        """Which bubbles and mirrors are independent of those before them in a new order.
+
+        Each mirror that added nothing gives one linear relation, and there are no others. In
+        echelon form, the last member of each relation is the dependent one. This is far cheaper
+        than eliminating again, because relations are few.
+        """
+        gained = np.concatenate(self._gained)
+        if self.graph.mirrors is None:
+            return gained
+        places = np.argsort(order)
+        generators, arc_sets = self.generators(), bubbles.arcs
+        column_places = 2 * places[generators >> 1] + (generators & 1)
+        relations: dict[int, set[int]] = {}
+        for bubble in np.flatnonzero(~gained[:, 1]):
+            columns = self.span.express(self.graph.mirrors[arc_sets.row(bubble)])
+            assert columns is not None
+            relation = {2 * int(places[bubble]) + 1, *column_places[columns].tolist()}
+            while (last := max(relation)) in relations:
+                relation ^= relations[last]
+            relations[last] = relation
+        independent = np.ones(gained.size, np.bool_)
+        independent[list(relations)] = False
+        return independent.reshape(-1, 2)

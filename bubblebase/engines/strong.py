@@ -1,0 +1,100 @@
+"""Bubbles inside strong components, where they span the whole cycle space (thesis 3.17).
+
+The thesis grows one search tree, and each other arc closes a bubble. With two strands the mirror
+of such a bubble lies in the mirror of the tree, and eliminating it fills the columns in. So the
+tree and its mirror grow together here: each arc is added along with its mirror, and an arc that
+closes a cycle starts an ear, which follows the mirror tree until it is back in the tree. A
+bubble then holds no later arc than the one that it closes, and the same goes for its mirror.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, offsets_of
+from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids, where
+from bubblebase.engines.tracing import tree_bubbles
+from bubblebase.engines.traversal import Components, Forest, search_forest
+from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.jit import kernel
+
+
+class StrongComponents:
+    """The arcs within components, in the order that makes their bubbles triangular."""
+
+    def __init__(self, graph: Digraph, components: Components) -> None:
+        self.graph = graph
+        labels, roots = components.labels, components.representatives()
+        self._labels = labels
+        self._inner = where(labels[graph.tails] == labels[graph.heads])
+        self.down, times = self._search(graph, roots)
+        self.up, _ = self._search(graph.reversed(), roots)
+        self._tree, self._onward = self.down, no_ids(graph.num_vertices)
+        self._times = self._joins = times
+        if graph.mirrors is not None:
+            self._grow_with_mirror(graph.mirrors, roots)
+        self.arc_order = self._inner[np.argsort(self._joins[self._inner], kind="stable")]
+
+    def bubbles(self, closing: Ids) -> Bubbles:
+        """Bubbles that, with their mirrors, account for these cycle-closing arcs."""
+        graph, joins = self.graph, self._joins
+        in_tree_since = np.where(self._tree.via < 0, -1, self._times[self._tree.via])
+        # An arc that joined as a mirror, before its tail was in the tree, is the mirror of an ear.
+        closing = closing[in_tree_since[graph.tails[closing]] < joins[closing]]
+        sizes = np.zeros(len(closing), np.int64)
+        walk = closing, graph.heads, joins, in_tree_since, self._onward
+        _follow_ears(*walk, sizes, Ragged(ids([]), offsets_of(sizes)))
+        ears = Ragged.of_sizes(np.empty(sizes.sum(), np.int32), sizes)
+        _follow_ears(*walk, sizes, ears)
+        return tree_bubbles(graph, self._tree, ears)
+
+    def _search(self, graph: Digraph, roots: Ids) -> tuple[Forest, Longs]:
+        """A tree in each component, and the time at which it met each arc. Times are even."""
+        forest, visits = search_forest(graph.subgraph(self._inner), roots)
+        times = np.zeros(graph.num_arcs + 1, np.int64)
+        times[self._inner[visits]] = 2 * np.arange(len(visits))
+        return forest._replace(via=ids(np.append(self._inner, -1)[forest.via])), times
+
+    def _grow_with_mirror(self, mirrors: Ids, roots: Ids) -> None:
+        graph, images = self.graph, self.graph.vertex_mirrors
+        seed = self._paths_to_mirror_roots(roots)
+        seed |= seed[mirrors]
+        # The seed comes first, so every walk along the mirror tree ends in the tree.
+        lengths = np.where(seed, 0, graph.lengths + 1)
+        self._tree, self._times = self._search(replace(graph, lengths=lengths), roots)
+        times = self._times[:-1]
+        self._joins = np.where(seed, times, np.minimum(times, times[mirrors] + 1))
+        self._onward = ids(np.append(mirrors, -1)[self._tree.via[images]])
+
+    def _paths_to_mirror_roots(self, roots: Ids) -> Flags:
+        """In each component that is its own mirror, a path from the root to the root's mirror."""
+        on_path = np.zeros(self.graph.num_arcs, np.bool_)
+        images = self.graph.vertex_mirrors[roots]
+        vertices = images[(images >= 0) & (self._labels[images] == self._labels[roots])]
+        while len(vertices := vertices[self.down.via[vertices] >= 0]):
+            on_path[self.down.via[vertices]] = True
+            vertices = self.down.parents[vertices]
+        return on_path
+
+
+@kernel
+def _follow_ears(
+    closing: Ids,
+    heads: Ids,
+    joins: Longs,
+    in_tree_since: Longs,
+    onward: Ids,
+    sizes: Longs,
+    ears: Ragged,
+) -> None:
+    """Measure each ear, and write it too if `ears` has room."""
+    for row in range(len(closing)):
+        arc, size = closing[row], 0
+        while True:
+            if len(ears.values):
+                ears.values[ears.offsets[row] + size] = arc
+            size += 1
+            if in_tree_since[heads[arc]] < joins[closing[row]]:
+                break
+            arc = onward[heads[arc]]
+        sizes[row] = size

@@ -1,0 +1,94 @@
+"""The topological engine: strong components, contraction, and the frontier algorithm on the core.
+
+Arcs are ordered so that each bubble of the first two kinds has its own closing arc as its highest
+coordinate. The coordinates that an earlier phase left without a pivot then name exactly the
+bubbles that complete it, and no other bubble is ever written out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bubblebase.arrays.types import Ids, where
+from bubblebase.engines.contraction import Level, contract
+from bubblebase.engines.frontier import OverBudgetError, frontier_basis
+from bubblebase.engines.selection import Selection
+from bubblebase.engines.source_trees import SourceTrees
+from bubblebase.engines.strong import StrongComponents
+from bubblebase.engines.traversal import closing_arcs, strong_components
+from bubblebase.errors import BubblebaseError
+from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.progress import Progress
+
+FRONTIER_STEPS = 20_000_000
+SOURCE_TREE_STEPS = 20_000_000_000
+
+
+@dataclass(frozen=True)
+class CoreBasis:
+    bubbles: Bubbles
+    num_dropped: int | None  # None if the frontier algorithm was over its budget.
+
+
+class Topology:
+    def __init__(self, graph: Digraph) -> None:
+        components = strong_components(graph)
+        self._strong = StrongComponents(graph, components)
+        inside = components.labels[graph.tails] == components.labels[graph.heads]
+        between = where(~inside)
+        self._passes, self.core = contract(graph.quotient(components.labels, between))
+        self._levels = [Level(graph, self._strong.down, self._strong.up, between), *self._passes]
+
+        order = [self._strong.arc_order]
+        self._closing: list[Ids] = []
+        originals = between
+        for level in self._passes:
+            self._closing.append(originals[level.closing])
+            order += [originals[level.tree_arcs], self._closing[-1]]
+            originals = originals[level.surviving]
+        self.coordinate_arcs = closing_arcs(graph, np.concatenate([*order, originals]))
+        self._strong_closing = self.coordinate_arcs[inside[self.coordinate_arcs]]
+
+    def complete(self, selection: Selection, progress: Progress) -> int | None:
+        """Extend a selection made on `coordinate_arcs` to a basis. Return the number dropped."""
+        span = selection.span
+        closing = self._strong_closing
+        selection.offer(self._strong.bubbles(closing[span.lacks_pivot(closing)]))
+        for depth, (level, closing) in enumerate(zip(self._passes, self._closing, strict=True)):
+            selection.offer(self._lift(level.bubbles(span.lacks_pivot(closing)), depth + 1))
+        if span.is_full:
+            return 0
+        core = self.core_basis(progress)
+        selection.offer(self._lift(core.bubbles, len(self._levels)))
+        return core.num_dropped
+
+    def dimension(self, progress: Progress) -> int:
+        """The dimension of the bubble space. All holes are in the core."""
+        holes = len(closing_arcs(self.core)) - len(self.core_basis(progress).bubbles)
+        return len(self.coordinate_arcs) - holes
+
+    def core_basis(self, progress: Progress) -> CoreBasis:
+        try:
+            found = frontier_basis(self.core, FRONTIER_STEPS)
+            return CoreBasis(Bubbles.joined(found.bubbles), found.num_dropped)
+        except OverBudgetError:
+            selection = Selection(self.core, closing_arcs(self.core))
+        trees = SourceTrees(selection)
+        if trees.estimated_steps() > SOURCE_TREE_STEPS:
+            raise BubblebaseError(
+                f"The graph has a core of {self.core.num_arcs:,} arcs that no rule simplifies, and "
+                "an exact basis for it would take hours. Raise k or --min-count, or work on one "
+                "region at a time."
+            )
+        progress.note(
+            f"The core ({self.core.num_arcs:,} arcs) is too large for the frontier algorithm, "
+            "so it gets one tree from each source. The basis is still exact."
+        )
+        trees.offer_all(progress)
+        return CoreBasis(selection.shortest_first()[0], None)
+
+    def _lift(self, bubbles: Bubbles, depth: int) -> Bubbles:
+        """Carry bubbles from the graph of level `depth` back to the original graph."""
+        for level in reversed(self._levels[:depth] if len(bubbles) else []):
+            bubbles = level.lift(bubbles.renamed(level.surviving))
+        return bubbles

@@ -1,0 +1,118 @@
+"""What a run was asked to do, with the defaults and limits that the command and the API share."""
+
+import re
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+
+from bubblebase.errors import UsageError, quoted
+from bubblebase.machine import available_cores, available_memory
+
+DEFAULT_K = 31
+MIN_K, MAX_K = 3, 127
+DEFAULT_RADIUS = 1000
+DEFAULT_MAX_LENGTH = 2000
+MAX_LENGTH = 10**15
+MAX_MIN_COUNT = 10**9
+MAX_PLOIDY = 8
+MAX_THREADS = 1024
+MIN_MEMORY = 300 << 20
+STANDARD_STREAM = "-"
+POOLED_SAMPLE = "sample"
+
+
+class Engine(StrEnum):
+    AUTO = "auto"
+    TOPOLOGICAL = "topological"
+    GAUSSIAN = "gaussian"
+    GAUSSIAN_SOURCES = "gaussian-sources"
+
+
+class Model(StrEnum):
+    JUNCTION = "junction"
+    SEGMENT = "segment"
+
+
+@dataclass(frozen=True)
+class Sample:
+    name: str
+    files: tuple[str, ...]
+    min_count: int | None = None
+
+    def __post_init__(self) -> None:
+        if not self.name or not self.name.isprintable():
+            raise UsageError(f"The sample name {quoted(self.name)} must be printable text.")
+        if not self.files or not all(self.files):
+            raise UsageError(f"Sample {quoted(self.name)} lacks a file name.")
+
+
+@dataclass(frozen=True)
+class Resources:
+    threads: int = field(default_factory=available_cores)
+    memory: int = field(default_factory=lambda: max(MIN_MEMORY, available_memory() // 2))
+    tmp_dir: Path | None = None
+
+    @staticmethod
+    def given(threads: int | None, memory: str | int | None, tmp_dir: Path | None) -> "Resources":
+        usual = Resources()
+        size = parse_size(memory) if isinstance(memory, str) else memory
+        require_range("--threads", threads, 1, MAX_THREADS)
+        if size is not None and size < MIN_MEMORY:
+            raise UsageError(f"--memory must be at least {MIN_MEMORY >> 20}M, such as 500M or 4G.")
+        if tmp_dir is not None and not tmp_dir.is_dir():
+            raise UsageError(f"--tmp-dir {tmp_dir} is not a folder. Create it first.")
+        return Resources(threads or usual.threads, size or usual.memory, tmp_dir)
+
+
+@dataclass(frozen=True)
+class Options:
+    output: str
+    inputs: tuple[str, ...] = ()
+    samples: tuple[Sample, ...] = ()
+    sample_sheet: str | None = None
+    k: int | None = None
+    min_count: int | None = None
+    stranded: bool = False
+    model: Model | None = None
+    cram_reference: str | None = None
+    engine: Engine = Engine.AUTO
+    shortest_up_to: int = DEFAULT_RADIUS
+    reference: str | None = None
+    ploidy: int = 2
+    tsv: str | None = None
+    vcf: str | None = None
+    summary: str | None = None
+    report: str | None = None
+    max_length: int = DEFAULT_MAX_LENGTH
+    resources: Resources = field(default_factory=Resources)
+
+    def __post_init__(self) -> None:
+        require_range("--min-count", self.min_count, 1, MAX_MIN_COUNT)
+        require_range("--shortest-up-to", self.shortest_up_to, 0, MAX_LENGTH)
+        require_range("--max-length", self.max_length, 0, MAX_LENGTH)
+        require_range("--ploidy", self.ploidy, 1, MAX_PLOIDY)
+
+
+def require_range(option: str, value: int | None, lowest: int, highest: int) -> None:
+    if value is not None and not lowest <= value <= highest:
+        raise UsageError(f"{option} must be from {lowest:,} to {highest:,}, not {value}.")
+
+
+def kmer_size(k: int | None) -> int:
+    """The k for counting. A graph brings its own, which may be larger."""
+    require_range("-k", k, MIN_K, MAX_K)
+    return k or DEFAULT_K
+
+
+def parse_size(text: str) -> int:
+    match = re.fullmatch(r"(\d{1,18}(?:\.\d+)?) ?([KMGT]?)(?:I?B)?", text.strip().upper())
+    if not match:
+        raise UsageError(f"--memory {quoted(text)} is not a size. Write it as 500M or 4G.")
+    return int(float(match[1]) * 1024 ** " KMGT".index(match[2] or " "))
+
+
+def parse_sample(text: str) -> Sample:
+    name, equals, files = text.partition("=")
+    if not equals:
+        raise UsageError(f"--sample {quoted(text)} must have the form NAME=FILE[,FILE...].")
+    return Sample(name, tuple(files.split(",")))

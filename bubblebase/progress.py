@@ -1,0 +1,18 @@
+"""How the library tells its caller what it is doing. The command line draws it; the API is silent."""
+
+import warnings
+
+
+class Progress:
+    def stage(self, name: str, total: int | None = None) -> None:
+        """A new stage begins, with `total` units of work if that is known."""
+
+    def advance(self, amount: int = 1) -> None:
+        """Some units of the current stage are done. Any thread may call this."""
+
+    def note(self, message: str) -> None:
+        """A choice that was made for the user."""
+
+    def warn(self, message: str) -> None:
+        """Something that the user should know even when asking for quiet."""
+        warnings.warn(message, stacklevel=2)

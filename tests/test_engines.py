@@ -1,0 +1,236 @@
+"""Every engine against brute-force enumeration of bubbles."""
+
+import random
+
+import naive
+import networkx
+import numpy as np
+import pytest
+
+from bubblebase.arrays.types import ids, longs
+from bubblebase.engines import contraction, frontier, topological
+from bubblebase.engines.basis import compute_basis
+from bubblebase.engines.frontier import frontier_basis
+from bubblebase.engines.gaussian import Budget
+from bubblebase.engines.traversal import strong_components
+from bubblebase.errors import BubblebaseError
+from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.graph.normaliser import normalise
+from bubblebase.options import Engine
+from bubblebase.progress import Progress
+
+HOLE = [(0, 2), (0, 3), (1, 2), (1, 3)]
+THESIS_COUNTEREXAMPLE = [(source, middle) for source in (0, 1) for middle in (2, 3, 4)]
+THESIS_COUNTEREXAMPLE += [(2, 5), (3, 5), (3, 6), (4, 6), (4, 7), (2, 7)]
+
+
+def digraph(arcs, lengths=None, mirrors=None):
+    tails, heads = ids([tail for tail, _ in arcs]), ids([head for _, head in arcs])
+    size = 1 + max((max(arc) for arc in arcs), default=-1)
+    lengths = longs(lengths or [1] * len(arcs))
+    return Digraph(size, tails, heads, lengths, None if mirrors is None else ids(mirrors))
+
+
+def weighted(rng, arcs):
+    rng.shuffle(arcs)
+    longest = rng.choice([1, 3, 9])
+    return digraph(arcs, [rng.randint(1, longest) for _ in arcs])
+
+
+def dag_arcs(rng):
+    size = rng.randint(3, 12)
+    return [tuple(sorted(rng.sample(range(size), 2))) for _ in range(rng.randint(2, 20))]
+
+
+def layered_arcs(rng):
+    width, density = rng.randint(2, 5), rng.uniform(0.3, 0.7)
+    pairs = [(u, v) for u in range(2 * width) for v in range(3 * width)]
+    return [(u, v) for u, v in pairs if v // width == u // width + 1 and rng.random() < density]
+
+
+def multi_arcs(rng):
+    """Loops, parallel and antiparallel arcs are all common here."""
+    size = rng.randint(1, 5)
+    return [(rng.randrange(size), rng.randrange(size)) for _ in range(rng.randint(1, 10))]
+
+
+def cyclic_arcs(rng):
+    size = rng.randint(4, 11)
+    return [tuple(rng.sample(range(size), 2)) for _ in range(rng.randint(size, size + 8))]
+
+
+def inflated_arcs(rng):
+    """A layered graph whose vertices are directed triangles, so that lifting has work to do."""
+    skeleton = layered_arcs(rng)[:14]
+    arcs = [(3 * u + rng.randrange(3), 3 * v + rng.randrange(3)) for u, v in skeleton]
+    for vertex in sorted({end for arc in skeleton for end in arc}):
+        arcs += [(3 * vertex + corner, 3 * vertex + (corner + 1) % 3) for corner in range(3)]
+    return arcs
+
+
+def several_components(rng):
+    parts = [multi_arcs(rng), dag_arcs(rng), cyclic_arcs(rng)]
+    return [(20 * i + u, 20 * i + v) for i, part in enumerate(parts) for u, v in part]
+
+
+def double_stranded(rng):
+    """Vertices 2i and 2i + 1 mirror each other, except for a few that mirror themselves."""
+    size = rng.randint(1, 7)
+    palindromes = {vertex for vertex in range(size) if rng.random() < 0.15}
+    vertices = [v for v in range(2 * size) if not (v & 1 and v >> 1 in palindromes)]
+    arcs, lengths, mirrors = [], [], []
+    for _ in range(rng.randint(1, size + 4)):
+        arc = rng.choice(vertices), rng.choice(vertices)
+        image = tuple(v if v >> 1 in palindromes else v ^ 1 for v in reversed(arc))
+        copies = [arc] if arc == image and rng.random() < 0.5 else [arc, image]
+        mirrors += reversed(range(len(arcs), len(arcs) + len(copies)))
+        arcs += copies
+        lengths += [rng.randint(1, 4)] * len(copies)
+    return digraph(arcs, lengths, mirrors)
+
+
+SHAPES = {
+    "dag": lambda rng: weighted(rng, dag_arcs(rng)),
+    "three layers": lambda rng: weighted(rng, layered_arcs(rng)),
+    "cyclic": lambda rng: weighted(rng, cyclic_arcs(rng)),
+    "loops and parallels": lambda rng: weighted(rng, multi_arcs(rng)),
+    "strong components in layers": lambda rng: weighted(rng, inflated_arcs(rng)),
+    "several components": lambda rng: weighted(rng, several_components(rng)),
+    "double-stranded": double_stranded,
+}
+
+
+def graphs(shape, count):
+    return [SHAPES[shape](random.Random(seed)) for seed in range(count)]
+
+
+def arcs_of(graph):
+    return list(zip(graph.tails.tolist(), graph.heads.tolist(), strict=True))
+
+
+def legs_of(bubbles):
+    legs = bubbles.legs.lists()
+    return list(zip(legs[::2], legs[1::2], strict=True))
+
+
+def solve(graph, engine=Engine.AUTO, radius=1000, threads=1):
+    return compute_basis(graph, engine, radius, threads, Progress())
+
+
+def assert_is_basis(graph, basis):
+    arcs, lengths = arcs_of(graph), graph.lengths.tolist()
+    span, sizes = naive.Span(), []
+    for legs, strands in zip(legs_of(basis.bubbles), basis.strands, strict=True):
+        assert naive.is_bubble(arcs, *legs)
+        assert span.add(*legs)
+        gained = 1
+        if graph.mirrors is not None:
+            gained += span.add(*(graph.mirrors[leg].tolist() for leg in legs))
+        assert gained == strands
+        sizes += [naive.size_of(legs, lengths)] * gained
+    best = naive.shortest_basis_sizes(arcs, lengths)
+    assert len(sizes) == len(best) == basis.dimension
+    assert sizes == sorted(sizes)
+    radius = np.inf if basis.shortest_up_to is None else basis.shortest_up_to
+    assert [s for s in sizes if s[0] <= radius] == [s for s in best if s[0] <= radius]
+
+
+@pytest.mark.parametrize("engine", Engine)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_engine_gives_a_basis(shape, engine):
+    for graph in graphs(shape, 150):
+        assert_is_basis(graph, solve(graph, engine))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_short_bubbles_are_completed_at_any_radius(shape):
+    for seed, graph in enumerate(graphs(shape, 200)):
+        basis = solve(graph, radius=seed % 9)
+        assert basis.shortest_up_to == seed % 9
+        assert_is_basis(graph, basis)
+
+
+@pytest.mark.parametrize("budget", [Budget(0, 10**6), Budget(300, 10**6), Budget(10**6, 3)])
+def test_a_tight_budget_shrinks_the_radius_but_not_the_basis(budget, monkeypatch):
+    monkeypatch.setattr(Budget, "for_graph", lambda graph: budget)
+    radii = []
+    for graph in graphs("cyclic", 100) + graphs("double-stranded", 200):
+        basis = solve(graph)
+        assert_is_basis(graph, basis)
+        radii.append(basis.shortest_up_to)
+    assert sum(radius < 1000 for radius in radii) > 20
+
+
+@pytest.mark.parametrize("small_frontier", [0, 64])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_frontier_algorithm_without_contraction(shape, small_frontier, monkeypatch):
+    monkeypatch.setattr(frontier, "_SMALL_FRONTIER", small_frontier)
+    for graph in graphs(shape, 200):
+        simple = normalise(graph)
+        arcs, span = arcs_of(simple), naive.Span()
+        for legs in legs_of(Bubbles.joined(frontier_basis(simple).bubbles)):
+            assert naive.is_bubble(arcs, *legs)
+            assert span.add(*legs)
+        assert len(span) == len(naive.shortest_basis_sizes(arcs, simple.lengths))
+
+
+@pytest.mark.parametrize("engine", Engine)
+@pytest.mark.parametrize(
+    ("arcs", "cycle_dimension", "dimension"),
+    [([], 0, 0), ([(0, 1)], 0, 0), (HOLE, 1, 0), (THESIS_COUNTEREXAMPLE, 5, 5)],
+)
+def test_small_cases(arcs, cycle_dimension, dimension, engine):
+    basis = solve(digraph(arcs), engine)
+    assert (basis.cycle_dimension, basis.dimension) == (cycle_dimension, dimension)
+    assert_is_basis(digraph(arcs), basis)
+
+
+def test_the_extension_chooses_a_dependent_bubble_which_is_dropped():
+    assert solve(digraph(THESIS_COUNTEREXAMPLE), Engine.TOPOLOGICAL).num_dropped == 1
+
+
+def test_a_core_over_the_frontier_budget_still_gets_a_basis(monkeypatch):
+    monkeypatch.setattr(topological, "FRONTIER_STEPS", 5)
+    handed_over = 0
+    for graph in graphs("three layers", 100):
+        basis = solve(graph, Engine.TOPOLOGICAL)
+        assert_is_basis(graph, basis)
+        handed_over += basis.num_dropped is None
+    assert handed_over > 20
+
+
+def test_a_core_over_every_budget_is_refused(monkeypatch):
+    monkeypatch.setattr(topological, "FRONTIER_STEPS", 5)
+    monkeypatch.setattr(topological, "SOURCE_TREE_STEPS", 5)
+    with pytest.raises(BubblebaseError, match="core of 12 arcs"):
+        solve(digraph(THESIS_COUNTEREXAMPLE), Engine.TOPOLOGICAL)
+
+
+def test_contraction_that_stops_early_leaves_the_rest_to_the_core(monkeypatch):
+    monkeypatch.setattr(contraction, "_FREE_WORK", 0)
+    for graph in graphs("dag", 100):
+        assert_is_basis(graph, solve(graph, Engine.TOPOLOGICAL))
+
+
+@pytest.mark.parametrize("shape", ["loops and parallels", "double-stranded"])
+def test_normaliser_gives_a_simple_digraph_with_the_same_bubbles(shape):
+    for graph in graphs(shape, 200):
+        simple = normalise(graph)
+        pairs = [frozenset(arc) for arc in arcs_of(simple)]
+        assert len(set(pairs)) == len(pairs)
+        assert all(len(pair) == 2 for pair in pairs)
+        before, after = (naive.shortest_basis_sizes(arcs_of(g), g.lengths) for g in (graph, simple))
+        assert before == after
+        if simple.mirrors is not None:
+            assert np.array_equal(simple.mirrors[simple.mirrors], np.arange(simple.num_arcs))
+            assert np.array_equal(simple.vertex_mirrors[simple.tails], simple.heads[simple.mirrors])
+
+
+def test_strong_components_and_back_arcs():
+    for graph in graphs("several components", 100):
+        found = strong_components(graph)
+        expected = networkx.DiGraph(arcs_of(graph))
+        for component in networkx.strongly_connected_components(expected):
+            assert set(np.flatnonzero(found.labels == found.labels[min(component)])) == component
+        expected.remove_nodes_from(np.flatnonzero(found.on_back_arc).tolist())
+        assert networkx.is_directed_acyclic_graph(expected)
