@@ -54,6 +54,18 @@ def tabulated(*columns: Ragged | bytes) -> Ragged:
     return side_by_side(*pieces[:-1], b"\n")
 
 
+def containing(column: Ragged, word: bytes) -> Flags:
+    """Which rows hold `word`."""
+    text = column.values
+    starts = np.flatnonzero(text[: max(len(text) - len(word) + 1, 0)] == word[0])
+    for offset in range(1, len(word)):
+        starts = starts[text[starts + offset] == word[offset]]
+    rows = np.searchsorted(column.ends, starts, side="right")
+    found = np.zeros(column.num_rows, np.bool_)
+    found[rows[starts + len(word) <= column.ends[rows]]] = True
+    return found
+
+
 def byte_set(members: bytes) -> Flags:
     """A table that says which byte values are members."""
     table = np.zeros(256, np.bool_)

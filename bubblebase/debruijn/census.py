@@ -1,0 +1,27 @@
+"""What counting found out about the samples."""
+
+from dataclasses import dataclass
+
+from bubblebase.arrays.types import Floats, Longs
+
+
+@dataclass(frozen=True)
+class SampleFacts:
+    name: str
+    num_records: int
+    num_bases: int
+    min_count: int
+    reason: str  # For `min_count`.
+    is_assembled: bool
+    is_named: bool = True  # False for positional files.
+    is_reference: bool = False
+
+
+@dataclass(frozen=True)
+class Census:
+    """The reference, if there is one, is not among the samples."""
+
+    samples: list[SampleFacts]
+    histograms: Longs  # By sample and count: distinct k-mers.
+    depths: Floats  # By segment and sample: mean k-mer count.
+    num_kmers: int

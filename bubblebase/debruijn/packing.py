@@ -1,0 +1,94 @@
+"""Bases packed two bits each into 64-bit words, first base in the lowest bits.
+
+A vertex takes one word for each 32 bases. Kernels learn that number from the length of the `masks`
+tuple, which is part of its type. Their word loops therefore unroll, and only the width in use is
+ever compiled.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.hashing import GOLDEN
+from bubblebase.arrays.types import Ids, Words
+from bubblebase.jit import inline
+
+LOWEST_BIT = np.array([(byte & -byte).bit_length() - 1 for byte in range(256)], np.int8)
+
+_PAIRS = np.uint64(0x3333333333333333)
+_NIBBLES = np.uint64(0x0F0F0F0F0F0F0F0F)
+_BYTES = np.uint64(0x00FF00FF00FF00FF)
+_SHORTS = np.uint64(0x0000FFFF0000FFFF)
+
+
+class Shape(NamedTuple):
+    k: int
+    stranded: bool
+    masks: tuple[np.uint64, ...]  # The bits that a vertex uses in each of its words.
+
+    @staticmethod
+    def of(k: int, stranded: bool) -> "Shape":
+        bits = [min(64, 2 * (k - 1) - start) for start in range(0, 2 * (k - 1), 64)]
+        return Shape(k, stranded, tuple(np.uint64((1 << count) - 1) for count in bits))
+
+
+@inline
+def bits_at(words: Words, position: int) -> np.uint64:
+    """The 64 bits that start at a bit position. The next word must exist."""
+    index, shift = np.uint64(position) >> 6, np.uint64(position & 63)
+    return (words[index] >> shift) | ((words[index + np.uint64(1)] << 1) << (np.uint64(63) - shift))
+
+
+@inline
+def reverse_complement_word(word: np.uint64) -> np.uint64:
+    word = ((word >> 2) & _PAIRS) | ((word & _PAIRS) << 2)
+    word = ((word >> 4) & _NIBBLES) | ((word & _NIBBLES) << 4)
+    word = ((word >> 8) & _BYTES) | ((word & _BYTES) << 8)
+    word = ((word >> 16) & _SHORTS) | ((word & _SHORTS) << 16)
+    return ~((word >> 32) | (word << 32))
+
+
+@inline
+def base_at(words: Words, first_word: int, index: int) -> int:
+    return np.int64(words[np.uint64(first_word + (index >> 5))] >> (2 * (index & 31))) & 3  # type: ignore[return-value]
+
+
+@inline
+def find_slot(slots: Ids, keys: Words, shape: Shape, words: Words, position: int) -> np.uint64:
+    """The slot of the vertex at a bit position of `words`: its own, or else an empty one.
+
+    `slots` is an open-addressing table of rows of `keys`.
+    """
+    width = len(shape.masks)
+    digest = np.uint64(0)
+    for word in range(width):
+        digest = (digest ^ (bits_at(words, position + 64 * word) & shape.masks[word])) * GOLDEN
+        digest ^= digest >> 29
+    slot = (((digest * GOLDEN) >> 32) * np.uint64(len(slots))) >> 32
+    while slots[slot] >= 0:
+        difference = np.uint64(0)
+        for word in range(width):
+            key = keys[np.uint64(slots[slot] * width + word)]
+            difference |= key ^ (bits_at(words, position + 64 * word) & shape.masks[word])
+        if difference == 0:
+            break
+        slot = slot + np.uint64(1) if slot + np.uint64(1) < np.uint64(len(slots)) else np.uint64(0)
+    return slot
+
+
+@inline
+def is_palindromic_arc(keys: Words, shape: Shape, row: int, arc_end: int) -> bool:
+    """Whether the k-mer at this end of a vertex is its own reverse complement."""
+    if shape.stranded or shape.k & 1:
+        return False
+    size, first_word, backward = shape.k - 1, row * len(shape.masks), arc_end >> 2
+    if backward:
+        if base_at(keys, first_word, size - 1) != arc_end & 3:
+            return False
+    elif base_at(keys, first_word, np.int64(0)) != 3 - arc_end:
+        return False
+    for offset in range(size // 2):
+        left, right = offset + 1 - backward, size - 1 - offset - backward
+        if base_at(keys, first_word, left) + base_at(keys, first_word, right) != 3:
+            return False
+    return True

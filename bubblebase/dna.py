@@ -1,0 +1,58 @@
+"""The alphabet: two-bit codes, complements, and slices read on either strand."""
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, as_array, offsets_of
+from bubblebase.arrays.types import Array, Bytes, Flags, Longs, longs
+from bubblebase.jit import kernel
+
+LETTERS = as_array(b"ACGT")  # By code. The complement of code c is 3 - c.
+BREAK = 4  # The code of anything that no k-mer may span.
+
+CODES = np.full(256, BREAK, np.uint8)
+CODES[as_array(b"ACGTUacgtu")] = [0, 1, 2, 3, 3] * 2
+
+_UPPER = bytes(range(256)).upper()
+_COMPLEMENT = _UPPER.translate(bytes.maketrans(b"ACGTURYKMBVDH", b"TGCAAYRMKVBHD"))
+_PLAIN = as_array(b"ACGTN")[CODES].tobytes()
+_STRANDS = as_array(_UPPER + _COMPLEMENT).reshape(2, 256)
+
+
+def reverse_complement(sequence: bytes) -> bytes:
+    return sequence.translate(_COMPLEMENT)[::-1]
+
+
+def plain_bases(sequence: bytes) -> bytes:
+    """In upper case, with T for U, N for any other letter, and no white space."""
+    return sequence.translate(_PLAIN, b" \t\n")
+
+
+def oriented_slices(sequences: Ragged, steps: Array, skips: Array, sizes: Array) -> Ragged:
+    """Upper-case slices of oriented sequences.
+
+    Step `2 * i` is sequence `i` and step `2 * i + 1` its reverse complement. Each slice has
+    `sizes` bases and starts `skips` bases into its step.
+    """
+    rows, backward = steps >> 1, (steps & 1).astype(np.bool_)
+    firsts = np.where(backward, sequences.ends[rows] - 1 - skips, sequences.starts[rows] + skips)
+    offsets = offsets_of(np.broadcast_to(sizes, len(steps)))
+    text = np.empty(offsets[-1], np.uint8)
+    _copy_oriented(sequences.values, longs(firsts), backward, _STRANDS, offsets, text)
+    return Ragged(text, offsets)
+
+
+def oriented(sequences: Ragged, steps: Array) -> Ragged:
+    """Whole oriented sequences, in upper case."""
+    return oriented_slices(sequences, steps, longs(0), sequences.sizes[steps >> 1])
+
+
+@kernel
+def _copy_oriented(
+    source: Bytes, firsts: Longs, backward: Flags, strands: Bytes, offsets: Longs, text: Bytes
+) -> None:
+    for row in range(len(firsts)):
+        strand = np.int64(backward[row])
+        position = firsts[row]
+        for place in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            text[place] = strands[strand, source[np.uint64(position)]]
+            position += 1 - 2 * strand
