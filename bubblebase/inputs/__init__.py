@@ -1,0 +1,1 @@
+"""One adapter for each input format. Formats are told by content, never by file name."""

@@ -1,0 +1,191 @@
+"""GFA 1.0 to 1.2 and rGFA. Every other graph format is first turned into this one."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bubblebase.arrays.hashing import first_equal, look_up, number_distinct
+from bubblebase.arrays.ragged import Ragged, side_by_side
+from bubblebase.arrays.text import byte_set, containing, word_if
+from bubblebase.arrays.types import Flags, Floats, Ids, Longs, ids, require_ids, run_starts
+from bubblebase.errors import InputError, quoted
+from bubblebase.graph.palette import OWN_STYLE
+from bubblebase.graph.sequence_graph import ABSENT, Links, Segments, SequenceGraph, step_pairs
+from bubblebase.inputs.gfa_paths import BubblePaths, read_paths
+from bubblebase.inputs.lines import Lines, Tags
+from bubblebase.options import Model
+from bubblebase.progress import Progress
+
+MAX_SEGMENT_LENGTH = 10**10
+MAX_GRAPH_LENGTH = 10**15
+MAX_DEPTH = 10**12
+_MAX_COUNT = 10**18
+_MEAN_DEPTH_TAGS = (b"DP", b"dp", b"km", b"ka", b"ll", b"rd")
+_NOT_SEQUENCE = ~byte_set(bytes(range(65, 91)) + bytes(range(97, 123)) + b"=.")
+_CIGAR = re.compile(rb"(\d{1,11}[MIDNSHPX=])+")
+_OWN_HEADER_TAGS = (b"VN:", b"ks:", b"gm:", b"ss:", b"TS:")
+
+
+@dataclass(frozen=True)
+class GraphFile:
+    name: str
+    graph: SequenceGraph
+    bubbles: BubblePaths
+
+
+def read_gfa(
+    name: str, data: bytearray, numbers: Longs | None, stranded: bool, progress: Progress
+) -> GraphFile:
+    if re.match(rb"H\tVN:Z:1\.\d(\tks:i:\d+)?\tgm:Z:", data):
+        data = bytearray(OWN_STYLE.sub(b"", data))
+    records = _by_record_type(Lines.of(name, data, numbers), progress)
+    header = _header(records["H"])
+    stranded = stranded or header.get(b"ss:") == b"ss:i:1"
+    tags = Tags(records["S"], 3)
+    segments, is_sized = _segments(records["S"], tags, progress)
+    links = _links(records["L"], segments, is_sized, stranded)
+    k = _kmer_size(links, header)
+    graph = SequenceGraph(
+        segments._replace(depths=_depths(records["S"], tags, segments.lengths, k or 1)),
+        links,
+        stranded,
+        k,
+        {b"gm:Z:%s" % model.encode(): model for model in Model}.get(header.get(b"gm:", b"")),
+        header_tags=b"".join(b"\t" + v for key, v in header.items() if key not in _OWN_HEADER_TAGS),
+    )
+    paths, other_lines, bubbles = read_paths(records, graph, progress)
+    return GraphFile(name, replace(graph, paths=paths, other_lines=other_lines), bubbles)
+
+
+def _by_record_type(lines: Lines, progress: Progress) -> dict[str, Lines]:
+    lines = lines.take(lines.text[lines.starts] != ord("#"))
+    letters, types = lines.text[lines.starts], lines.field(0)
+    is_word = types.with_values(~byte_set(b' ,;"')[types.values]).sums() == types.sizes
+    lines.require(
+        is_word & (types.sizes > 0) & ((lines.num_tabs > 0) | (letters == ord("H"))),
+        "{} is not a record type followed by a tab",
+        "Separate the fields with tabs, and keep each record on one line",
+        types,
+    )
+    letters = np.where(types.sizes == 1, letters, 0)
+    lines.require(
+        ~byte_set(b"Esl")[letters],
+        "a record of type {} has no place in GFA 1",
+        "Write segments as S lines and links as L lines",
+        types,
+    )
+    unknown = types.take(~byte_set(b"HSLPWJC")[letters])
+    if unknown.num_rows:
+        names = ", ".join(map(quoted, unknown.take(number_distinct(unknown)[1][:5]).strings()))
+        progress.note(f"Left out {unknown.num_rows:,} lines of other record types: {names}.")
+    return {letter: lines.take(letters == ord(letter)) for letter in "HSLPWJC"}
+
+
+def _header(lines: Lines) -> dict[bytes, bytes]:
+    fields = [field for line in lines.after(0).strings() for field in line.split(b"\t")]
+    return {field[:3]: field for field in fields if re.match(rb"\w\w:\w:", field)}
+
+
+def _segments(lines: Lines, tags: Tags, progress: Progress) -> tuple[Segments, Flags]:
+    """The segments without their depths, and which have a known length."""
+    require_ids(4 * len(lines), "segment ends")
+    names, sequences = lines.field(1), lines.field(2)
+    cause = "an S line needs a name and a sequence or '*'"
+    lines.require((lines.num_tabs >= 2) & (names.sizes > 0), cause, "Complete or remove it")
+    cause = "the segment name {} holds a comma, which no GFA path can"
+    lines.require(~containing(names, b","), cause, "Rename the segment", names)
+    is_first = first_equal(names.values, names.starts, names.ends) == np.arange(len(lines))
+    lines.require(is_first, "segment {} is defined twice", "Give each a name of its own", names)
+
+    is_absent = (sequences.sizes == 1) & (lines.text[lines.bounds(2)[0]] == ABSENT)
+    is_plain = np.ones(len(lines), np.bool_)
+    odd = np.flatnonzero(_NOT_SEQUENCE[sequences.values])
+    is_plain[np.searchsorted(sequences.ends, odd, side="right")] = False
+    lines.require(is_plain | is_absent, "{} is not a sequence", "Write bases or '*'", sequences)
+
+    stated = tags.numbers(b"LN", MAX_SEGMENT_LENGTH)
+    is_absent = np.where(is_absent, stated != 0, (sequences.sizes == 0) & (stated > 0))
+    lengths = np.where(is_absent, np.nan_to_num(stated), sequences.sizes).astype(np.int64)
+    lines.require(~(stated % 1 > 0), "LN is not a whole number", "Correct the tag")
+    cause = f"the segments add up to more than {MAX_GRAPH_LENGTH:,} bases"
+    lines.require(np.cumsum(lengths, dtype=float) <= MAX_GRAPH_LENGTH, cause, "Correct the LN tags")
+    if len(wrong := lines.numbers[np.nan_to_num(stated - lengths) != 0]):
+        progress.warn(
+            f"{lines.name}, line {wrong[0]}: LN is not the length of the sequence, here and in "
+            f"{len(wrong) - 1:,} more lines. The sequence counts."
+        )
+    if (sequences.sizes != np.where(is_absent, 1, lengths)).any():
+        sequences = side_by_side(sequences.only(~is_absent), word_if(b"*", is_absent))
+    segments = Segments(names, sequences, lengths, np.zeros(0), lines.after(2))
+    return segments, ~(is_absent & np.isnan(stated))
+
+
+def _depths(lines: Lines, tags: Tags, lengths: Longs, k: int) -> Floats:
+    """From the first tag that a segment has: a mean, a sum over k-mers, or a sum over bases."""
+    depths = np.full(len(lines), np.nan)
+    units = dict.fromkeys(_MEAN_DEPTH_TAGS, np.ones(1, np.int64))
+    units |= {b"KC": lengths - (k - 1), b"RC": lengths, b"FC": lengths}
+    for key, unit in units.items():
+        if np.isnan(depths).any():
+            values = tags.numbers(key, _MAX_COUNT) / np.maximum(unit, 1)
+            depths = np.where(np.isnan(depths), values, depths)
+    lines.require(~(depths > MAX_DEPTH), f"the depth is above {MAX_DEPTH:,}", "Correct the tag")
+    return np.round(depths, 2)
+
+
+def _links(lines: Lines, segments: Segments, is_sized: Flags, stranded: bool) -> Links:
+    lines.require(
+        lines.num_tabs >= 4, "an L line needs two segments and their signs", "Complete it"
+    )
+    lefts, rights = (_steps(lines, index, segments.names) for index in (1, 3))
+    if stranded:
+        cause = "this link uses a reverse strand, which a stranded graph does not have"
+        lines.require((lefts | rights) & 1 == 0, cause, "Leave out --stranded")
+    cigars, overlaps = _overlaps(lines)
+    ends = np.column_stack([lefts >> 1, rights >> 1])
+    fits = (overlaps <= np.where(is_sized[ends], segments.lengths[ends], MAX_SEGMENT_LENGTH)).all(1)
+    lines.require(fits, "the overlap {} is longer than a segment", "Correct it", cigars)
+
+    keys = step_pairs(lefts, rights)
+    if not stranded:
+        keys = np.minimum(keys, step_pairs(rights ^ 1, lefts ^ 1))
+    order = np.argsort(keys, kind="stable")
+    once = np.sort(order[run_starts(keys[order])])
+    return Links(lefts, rights, overlaps, cigars, lines.after(5)).take(once)
+
+
+def _steps(lines: Lines, index: int, names: Ragged) -> Ids:
+    wanted, (starts, ends) = lines.field(index), lines.bounds(index + 1)
+    signs = lines.text[starts]
+    is_sign = (ends - starts == 1) & byte_set(b"+-")[signs]
+    lines.require(is_sign, "{} is not an orientation", "Write + or -", lines.field(index + 1))
+    found = look_up(names, wanted)
+    cause = "this link names segment {}, which has no S line"
+    lines.require(found >= 0, cause, "Add the segment or remove the link", wanted)
+    return ids(2 * found + (signs == ord("-")))
+
+
+def _overlaps(lines: Lines) -> tuple[Ragged, Longs]:
+    """An overlap that is not given counts as none, and is written so."""
+    given = lines.field(5)
+    kinds, examples = number_distinct(given)
+    cigars, overlaps = [], np.zeros((len(examples), 2), np.int64)
+    for kind, cigar in enumerate(given.take(examples).strings()):
+        cigars.append(b"0M" if cigar in (b"", b"*", b"0") else cigar)
+        if not _CIGAR.fullmatch(cigars[-1]):
+            cause = f"the overlap {quoted(cigar)} is not a CIGAR string of sensible size"
+            raise InputError(
+                lines.name, lines.numbers[examples[kind]], cause, "Write it as 30M or *"
+            )
+        for side, operations in enumerate((rb"(\d+)[MDNX=]", rb"(\d+)[MISX=]")):
+            overlaps[kind, side] = sum(map(int, re.findall(operations, cigars[-1])))
+    return Ragged.of_strings(cigars).take(kinds), overlaps[kinds]
+
+
+def _kmer_size(links: Links, header: dict[bytes, bytes]) -> int | None:
+    if not links.cigars.num_rows:
+        stated = re.fullmatch(rb"ks:i:([2-9]|[1-9]\d{1,8})", header.get(b"ks:", b""))
+        return int(stated[1]) if stated else None
+    uniform = re.fullmatch(rb"([1-9]\d*)M", links.cigars.string(0))
+    return int(uniform[1]) + 1 if uniform and len(number_distinct(links.cigars)[1]) == 1 else None

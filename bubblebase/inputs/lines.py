@@ -1,0 +1,126 @@
+"""A tab-separated text as arrays of positions, so that whole columns are read at once."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, gather, ranges, side_by_side
+from bubblebase.arrays.text import byte_set
+from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs
+from bubblebase.errors import InputError, quoted
+
+TAB, NEWLINE = 9, 10
+_BLANK = byte_set(b" \t")
+_PADDING = b"\n" * 8  # So that a look a few bytes past any position stays in bounds.
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Line `i` is `text[starts[i]:ends[i]]`, and its tabs are `num_tabs[i]` from `first_tab[i]`."""
+
+    name: str
+    text: Bytes
+    tabs: Longs
+    numbers: Longs
+    starts: Longs
+    ends: Longs
+    first_tab: Longs
+    num_tabs: Longs
+
+    @staticmethod
+    def of(name: str, data: bytearray, numbers: Longs | None = None) -> "Lines":
+        """The lines that are not blank. `numbers` gives their places in another file."""
+        data += _PADDING
+        text = np.frombuffer(data, np.uint8)
+        marks = np.flatnonzero(text <= NEWLINE)
+        kinds = text[marks]
+        line_marks = np.flatnonzero(kinds == NEWLINE)
+        if (kinds < TAB).any():
+            line = int(np.searchsorted(line_marks, np.argmax(kinds < TAB))) + 1
+            raise InputError(name, line, "this line holds binary data", "Copy the file again")
+        ends = marks[line_marks]
+        starts = np.append(0, ends[:-1] + 1)
+        first_tab = np.append(0, line_marks[:-1] + 1)
+        for line in np.flatnonzero(_BLANK[text[ends - 1]]).tolist():
+            ends[line] = starts[line] + len(data[starts[line] : ends[line]].rstrip(b" \t"))
+        if numbers is None:
+            numbers = np.arange(1, len(ends) + 1)
+        numbers = np.append(numbers, np.zeros(len(ends) - len(numbers), np.int64))
+        lines = Lines(name, text, marks, numbers, starts, ends, first_tab, line_marks - first_tab)
+        return lines.take(ends > starts)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def take(self, rows: Array) -> "Lines":
+        columns = ("numbers", "starts", "ends", "first_tab", "num_tabs")
+        return replace(self, **{column: getattr(self, column)[rows] for column in columns})
+
+    def whole(self) -> Ragged:
+        return gather(self.text, self.starts, self.ends)
+
+    def bounds(self, index: int) -> tuple[Longs, Longs]:
+        """Where a field starts and ends in each line; a missing one is empty."""
+        starts = np.minimum(self._tab(index - 1) + 1, self.ends) if index else self.starts
+        return starts, self._tab(index)
+
+    def field(self, index: int) -> Ragged:
+        return gather(self.text, *self.bounds(index))
+
+    def after(self, index: int) -> Ragged:
+        """All that follows a field, with the tab before it."""
+        return gather(self.text, self._tab(index), self.ends)
+
+    def require(self, holds: Flags, cause: str, remedy: str, values: Ragged | None = None) -> None:
+        """Refuse the first line where something does not hold. `{}` in `cause` shows its value."""
+        if not holds.all():
+            row = int(np.argmin(holds))
+            if values is not None:
+                cause = cause.replace("{}", quoted(values.string(row)))
+            raise InputError(self.name, int(self.numbers[row]), cause, remedy)
+
+    def _tab(self, index: int) -> Longs:
+        positions = self.tabs[self.first_tab + np.minimum(index, self.num_tabs)]
+        return np.minimum(positions, self.ends)
+
+
+class Tags:
+    """The `XX:T:value` fields that follow the fixed fields of some lines."""
+
+    def __init__(self, lines: Lines, num_fixed: int) -> None:
+        self._lines = lines
+        first = num_fixed - 1
+        tabs = ranges(lines.first_tab + first, np.maximum(lines.num_tabs - first, 0))
+        starts, text = lines.tabs[tabs.values] + 1, lines.text
+        rows = tabs.owners()
+        ends = np.minimum(lines.tabs[tabs.values + 1], lines.ends[rows])
+        is_tag = (ends - starts >= 5) & (text[starts + 2] == ord(":"))
+        self._rows, self._starts, self._ends = rows[is_tag], starts[is_tag], ends[is_tag]
+        self._keys = text[self._starts].astype(np.int64) << 8 | text[self._starts + 1]
+
+    def numbers(self, key: bytes, highest: float) -> Floats:
+        """A tag's value in each line, NaN where the line lacks it."""
+        found = self._keys == int.from_bytes(key)
+        rows = self._rows[found]
+        texts = gather(self._lines.text, self._starts[found] + 5, self._ends[found])
+        words = side_by_side(texts, b"\n").values.tobytes().split(b"\n")[:-1]
+        try:
+            values = np.array(list(map(float, words)))
+        except ValueError:
+            values = np.array([_number_or_negative(word) for word in words])
+        self._lines.take(rows).require(
+            ~((values < 0) | (values > highest)),
+            f"{key.decode()} is {{}}, which is not a number from 0 to {highest:,.0f}",
+            "Correct or remove the tag",
+            texts,
+        )
+        result = np.full(len(self._lines), np.nan)
+        result[rows] = values
+        return result
+
+
+def _number_or_negative(word: bytes) -> float:
+    try:
+        return float(word)
+    except ValueError:
+        return -1
