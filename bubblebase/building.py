@@ -1,4 +1,4 @@
-"""From samples' files to a de Bruijn graph. The single command and the workflow share these steps."""
+"""From samples to a de Bruijn graph. The single command and the workflow share these steps."""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -35,11 +35,12 @@ _SMALLEST_BUFFER, _LARGEST_BUFFER = 8 << 20, 1 << 30
 
 
 def affordable_threads(resources: Resources) -> int:
-    return max(1, min(resources.threads, (resources.memory - _FIXED_MEMORY) // 2 // _MEMORY_PER_THREAD))  # fmt: skip
+    affordable = (resources.memory - _FIXED_MEMORY) // (2 * _MEMORY_PER_THREAD)
+    return max(1, min(resources.threads, affordable))
 
 
 def buffer_bytes(resources: Resources) -> int:
-    """For super-k-mers. As much again is left for the graph that grows while they are counted."""
+    """For super-k-mers. The rest is for the graph, which grows while they are counted."""
     spare = resources.memory - _FIXED_MEMORY - affordable_threads(resources) * _MEMORY_PER_THREAD
     return min(max(spare // 3, _SMALLEST_BUFFER), _LARGEST_BUFFER)
 
@@ -87,11 +88,19 @@ def split_sample(
         progress.note(f"Chose --min-count {chosen.min_count} for {sample.title}: {chosen.reason}.")
         if chosen.min_count > 1 and 0 < contents.num_read_files < contents.num_files:
             progress.warn(
-                f"FASTA pooled with reads loses its k-mers below --min-count {chosen.min_count} too. "
+                f"FASTA pooled with reads also loses k-mers below --min-count {chosen.min_count}. "
                 "Give an assembly as a --sample of its own, or as the --reference."
             )
-    totals = contents.num_records, contents.num_bases
-    return SampleFacts(sample.name, *totals, *chosen, sample.is_named, sample.is_reference)
+    return SampleFacts(
+        sample.name,
+        contents.num_records,
+        contents.num_bases,
+        chosen.min_count,
+        chosen.reason,
+        chosen.is_assembled,
+        sample.is_named,
+        sample.is_reference,
+    )
 
 
 def _fill(

@@ -4,7 +4,7 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, as_array, offsets_of
 from bubblebase.arrays.types import Array, Bytes, Flags, Longs, longs
-from bubblebase.jit import kernel
+from bubblebase.jit import kernel, signed
 
 LETTERS = as_array(b"ACGT")  # By code. The complement of code c is 3 - c.
 BREAK = 4  # The code of anything that no k-mer may span.
@@ -51,7 +51,7 @@ def _copy_oriented(
     source: Bytes, firsts: Longs, backward: Flags, strands: Bytes, offsets: Longs, text: Bytes
 ) -> None:
     for row in range(len(firsts)):
-        strand = np.int64(backward[row])
+        strand = signed(backward[row])
         position = firsts[row]
         for place in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
             text[place] = strands[strand, source[np.uint64(position)]]

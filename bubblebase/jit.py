@@ -16,9 +16,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# In a kernel, `signed(x)` fixes the type of a literal or of a narrower or unsigned integer. Without
+# it, the function that receives the value is compiled once more for each type.
+signed = cast(Callable[[Any], int], np.int64)
 
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 _PACKAGE_IMPORT = re.compile(rb"^from (bubblebase[\w.]*) import", re.MULTILINE)

@@ -1,4 +1,4 @@
-"""How the library tells its caller what it is doing. The command line draws it; the API is silent."""
+"""How the library says what it is doing. The command line shows it all; the API only warns."""
 
 import warnings
 

@@ -11,7 +11,7 @@ from bubblebase.debruijn.counting import Counted
 from bubblebase.debruijn.kmers import pack_kmers, precedes
 from bubblebase.debruijn.packing import LOWEST_BIT, Shape, base_at, find_slot, is_palindromic_arc
 from bubblebase.dna import CODES, LETTERS
-from bubblebase.jit import inline, kernel
+from bubblebase.jit import inline, kernel, signed
 
 # How a fragment ends: at a junction, with an arc into another bin, or where it began.
 CLOSED, OPEN, CIRCULAR = 0, 1, 2
@@ -71,9 +71,9 @@ def compact(samples: Sequence[Counted], min_counts: Sequence[int], shape: Shape)
 def _find_solid(sample: Counted, shape: Shape, min_count: int, solid_ends: Bytes) -> None:
     position = 0
     for row in range(len(solid_ends)):
-        bits, solid = np.int64(sample.seen[row]), 0
+        bits, solid = signed(sample.seen[row]), 0
         while bits:
-            arc_end = np.int64(LOWEST_BIT[bits])
+            arc_end = signed(LOWEST_BIT[bits])
             bits &= bits - 1
             count = sample.counts[position] >> is_palindromic_arc(sample.keys, shape, row, arc_end)
             solid |= (count >= min_count) << arc_end
@@ -85,7 +85,7 @@ def _find_solid(sample: Counted, shape: Shape, min_count: int, solid_ends: Bytes
 def _slot_of_row(keys: Words, row: int, shape: Shape, scratch: Words, solid: Solid) -> np.uint64:
     for word in range(len(shape.masks)):
         scratch[word] = keys[row * len(shape.masks) + word]
-    return find_slot(solid.slots, solid.keys, shape, scratch, np.int64(0))
+    return find_slot(solid.slots, solid.keys, shape, scratch, signed(0))
 
 
 @kernel
@@ -110,7 +110,7 @@ def _add_counts(sample: Counted, shape: Shape, scratch: Words, solid: Solid, sum
     position = 0
     for row in range(len(sample.seen)):
         solid_row = solid.slots[_slot_of_row(sample.keys, row, shape, scratch, solid)]
-        bits = np.int64(sample.seen[row])
+        bits = signed(sample.seen[row])
         while bits:
             if solid_row >= 0:
                 fragment = solid.fragments[8 * solid_row + LOWEST_BIT[bits]]
@@ -124,7 +124,7 @@ def _add_counts(sample: Counted, shape: Shape, scratch: Words, solid: Solid, sum
 def _onward_end(solid: Solid, shape: Shape, row: int, arc_end: int) -> int:
     """The arc end opposite this one if a unitig passes through the vertex, else -1."""
     others = solid.arc_ends[row] ^ (1 << arc_end)
-    onward = np.int64(LOWEST_BIT[others])
+    onward = signed(LOWEST_BIT[others])
     if others == 0 or others & (others - 1) or onward >> 2 == arc_end >> 2:
         return -1
     if is_palindromic_arc(solid.keys, shape, row, arc_end):
@@ -157,12 +157,12 @@ def _reverse_complement(text: Bytes, start: int, end: int) -> None:
 def _extend(
     solid: Solid, shape: Shape, strands: Words, seed: int, fragment: int, text: Bytes, end: int
 ) -> tuple[int, int]:
-    """Walk out of arc end `seed`, at whose vertex `text` ends. Return the new end and the ending."""
+    """Walk out of arc end `seed`, at whose vertex `text` ends. Return its new end and ending."""
     width, size = len(shape.masks), shape.k - 1
     for word in range(2 * width):
         strands[word] = 0
     for position in range(end - size, end):
-        _append(strands, shape, np.int64(CODES[text[position]]))
+        _append(strands, shape, signed(CODES[text[position]]))
     row, arc_end = seed >> 3, seed & 7
     while True:
         solid.fragments[8 * row + arc_end] = fragment
@@ -174,10 +174,10 @@ def _extend(
             side = back_side = 0
             for word in range(width):
                 if strands[word] != strands[width + word]:
-                    side = np.int64(strands[word] > strands[width + word])
+                    side = signed(strands[word] > strands[width + word])
                     back_side = 1 - side
         slot = find_slot(solid.slots, solid.keys, shape, strands, 64 * width * side)
-        row = np.int64(solid.slots[slot])
+        row = signed(solid.slots[slot])
         if row < 0:
             return end, OPEN
         arrival = 4 * back_side + 3 - CODES[text[end - 1 - size]]
@@ -191,13 +191,13 @@ def _extend(
 
 @kernel
 def _walk_all(solid: Solid, shape: Shape, strands: Words, out: Ragged, endings: Bytes) -> int:
-    """From each vertex with an arc in no fragment, walk backwards, turn round, and walk forwards."""
+    """From each vertex with an arc in no fragment, walk back, turn round, and walk forwards."""
     text, size = out.values, shape.k - 1
     count = 0
     for row in range(len(solid.arc_ends)):
-        bits = np.int64(solid.arc_ends[row])
+        bits = signed(solid.arc_ends[row])
         while bits:
-            arc_end = np.int64(LOWEST_BIT[bits])
+            arc_end = signed(LOWEST_BIT[bits])
             bits &= bits - 1
             if solid.fragments[8 * row + arc_end] >= 0:
                 continue

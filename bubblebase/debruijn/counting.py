@@ -19,7 +19,7 @@ from bubblebase.debruijn.packing import (
     reverse_complement_word,
 )
 from bubblebase.debruijn.superkmers import ENTERED, HEADER_BITS, LEFT, MAX_VERTICES, record_size
-from bubblebase.jit import kernel
+from bubblebase.jit import kernel, signed
 
 HISTOGRAM_SIZE = 10_001  # The last entry holds all higher counts.
 _MAX_COUNT = 2**32 - 1
@@ -28,7 +28,7 @@ _SLOTS_PER_ROW = 4
 
 
 class Counted(NamedTuple):
-    """Distinct vertices, each with a bit for every arc end that was seen, and those ends' counts."""
+    """Distinct vertices, each with a bit for every arc end seen, and those ends' counts."""
 
     keys: Words
     seen: Bytes
@@ -81,7 +81,7 @@ def _count(records: Words, shape: Shape, scratch: Words, table: Table) -> int:
     width, span = len(shape.masks), 2 * (shape.k - 1)
     num_rows = place = 0
     while place < len(records):
-        header = np.int64(records[place])
+        header = signed(records[place])
         num_vertices = header & MAX_VERTICES
         size = record_size(num_vertices, shape.k)
         if 8 * (num_rows + num_vertices) > len(counts):
@@ -111,10 +111,8 @@ def _count(records: Words, shape: Shape, scratch: Words, table: Table) -> int:
                 for arc_end in range(8):
                     counts[np.uint64(8 * num_rows + arc_end)] = 0
                 num_rows += 1
-            ahead = 8 * slots[slot] + 4 * larger + (np.int64(bits_at(scratch, forward + span)) & 3)
-            behind = (
-                8 * slots[slot] + 4 * smaller + (np.int64(bits_at(scratch, reverse + span)) & 3)
-            )
+            ahead = 8 * slots[slot] + 4 * larger + (signed(bits_at(scratch, forward + span)) & 3)
+            behind = 8 * slots[slot] + 4 * smaller + (signed(bits_at(scratch, reverse + span)) & 3)
             goes_on = (vertex < num_vertices - 1) | (header & LEFT != 0)
             came_in = (vertex > 0) | (header & ENTERED != 0)
             counts[np.uint64(ahead)] += goes_on & (counts[np.uint64(ahead)] != _MAX_COUNT)
@@ -138,7 +136,7 @@ def _tidy(table: Table, shape: Shape, seen: Bytes, histogram: Longs) -> int:
         for position in range(first, num_ends):
             arc_end = LOWEST_BIT[bits]
             bits &= bits - 1
-            doubled = is_palindromic_arc(table.keys, shape, row, np.int64(arc_end))
-            count = np.int64(counts[position]) >> doubled
+            doubled = is_palindromic_arc(table.keys, shape, row, signed(arc_end))
+            count = signed(counts[position]) >> doubled
             histogram[count if count < len(histogram) else len(histogram) - 1] += 1 + doubled
     return num_ends

@@ -40,7 +40,9 @@ def glue(parts: list[Fragments], k: int, stranded: bool) -> Unitigs:
     # A circle of glued fragments comes back to its first k-mer.
     sizes[offsets[1:][endings[firsts] == OPEN] - 1] -= 1
     sequences = oriented_slices(fragments, steps, skips, sizes).merged(offsets)
-    for circle in np.flatnonzero((endings[firsts] == OPEN) | (endings[firsts] == CIRCULAR)):
+    for circle in np.flatnonzero(
+        (endings[firsts] == OPEN) | (endings[firsts] == CIRCULAR)
+    ).tolist():
         _rotate(sequences.row(circle), k, stranded)
     totals = np.add.reduceat(counts[steps >> 1], offsets[:-1]) // 2 if size else counts
     return _canonical(Unitigs(sequences, totals), k, stranded)

@@ -11,7 +11,7 @@ import numpy as np
 
 from bubblebase.arrays.hashing import GOLDEN
 from bubblebase.arrays.types import Ids, Words
-from bubblebase.jit import inline
+from bubblebase.jit import inline, signed
 
 LOWEST_BIT = np.array([(byte & -byte).bit_length() - 1 for byte in range(256)], np.int8)
 
@@ -50,7 +50,7 @@ def reverse_complement_word(word: np.uint64) -> np.uint64:
 
 @inline
 def base_at(words: Words, first_word: int, index: int) -> int:
-    return np.int64(words[np.uint64(first_word + (index >> 5))] >> (2 * (index & 31))) & 3  # type: ignore[return-value]
+    return signed(words[np.uint64(first_word + (index >> 5))] >> (2 * (index & 31))) & 3
 
 
 @inline
@@ -85,7 +85,7 @@ def is_palindromic_arc(keys: Words, shape: Shape, row: int, arc_end: int) -> boo
     if backward:
         if base_at(keys, first_word, size - 1) != arc_end & 3:
             return False
-    elif base_at(keys, first_word, np.int64(0)) != 3 - arc_end:
+    elif base_at(keys, first_word, signed(0)) != 3 - arc_end:
         return False
     for offset in range(size // 2):
         left, right = offset + 1 - backward, size - 1 - offset - backward

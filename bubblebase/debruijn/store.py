@@ -58,6 +58,7 @@ class BinStore:
     def __init__(self, buffer_bytes: int, spill_file: SpillFile) -> None:
         self.sizes = np.zeros(NUM_BINS, np.int64)
         self.num_kmers = 0
+        self.fingerprint = 0  # Of the records, in whatever order they came.
         self._spill_file = spill_file
         self._capacity = buffer_bytes // 8
         self._buffer = np.empty(0, np.uint64)
@@ -69,7 +70,7 @@ class BinStore:
 
     def add(self, records: Ragged, num_kmers: int) -> None:
         """Any thread may call this."""
-        size = len(records.values)
+        size, checksum = len(records.values), int(records.values.sum())
         with self._lock:
             # The index of a piece takes memory too.
             if self._filled + size + 2 * NUM_BINS * len(self._pieces) > len(self._buffer):
@@ -81,6 +82,7 @@ class BinStore:
             self._filled += size
             self.sizes += records.sizes
             self.num_kmers += num_kmers
+            self.fingerprint = (self.fingerprint + checksum) % 2**64
 
     @property
     def buffered_bytes(self) -> int:

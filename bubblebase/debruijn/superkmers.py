@@ -56,7 +56,8 @@ def _window_minima(values: Array, width: int) -> Array:
     covered, spare = 1, np.empty_like(values)
     while covered < width:
         shift = min(covered, width - covered)
-        values, spare = np.minimum(values[:-shift], values[shift:], out=spare[: len(values) - shift]), values  # fmt: skip
+        minima = np.minimum(values[:-shift], values[shift:], out=spare[: len(values) - shift])
+        values, spare = minima, values
         covered += shift
     return values
 

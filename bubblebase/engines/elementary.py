@@ -17,7 +17,7 @@ from bubblebase.arrays.types import Flags, Ids, Longs, Words, grown, ids, no_ids
 from bubblebase.engines.gf2 import UNLIMITED
 from bubblebase.engines.traversal import strong_components, without_tips
 from bubblebase.graph.digraph import Bubbles, Digraph
-from bubblebase.jit import inline, kernel
+from bubblebase.jit import inline, kernel, signed
 
 EXHAUSTED = UNLIMITED  # The reach of a search that can find nothing more at any radius.
 # Writing a bubble out is charged more than following an arc, so that steps bound memory too.
@@ -112,12 +112,14 @@ class ElementarySearch:
         if not hasattr(self._local, "tree"):
             size = len(self._arcs.in_degrees)
             self._local.tree = Tree(
-                np.zeros(size, np.int64),
-                *(np.empty(size, np.int32) for _ in range(3)),
-                np.empty(size, np.uint64),
-                np.zeros(self._max_branches + 1, np.int64),
-                new_heap(len(self._arcs.heads)),
-                np.zeros(1, np.int64),
+                stamps=np.zeros(size, np.int64),
+                via=no_ids(size),
+                branches=no_ids(size),
+                depths=no_ids(size),
+                potentials=np.empty(size, np.uint64),
+                loose_ends=np.zeros(self._max_branches + 1, np.int64),
+                heap=new_heap(len(self._arcs.heads)),
+                clock=np.zeros(1, np.int64),
             )
         return self._local.tree
 
@@ -155,7 +157,7 @@ def _search(
     tree.depths[source], tree.potentials[source] = 0, 0
     tree.loose_ends[own_branch] = arcs.in_degrees[source] if arcs.seeks_cycles[source] else 0
     num_open = own_branch + arcs.seeks_cycles[source]
-    size = np.int64(0)
+    size = signed(0)
     for branch in range(own_branch):
         tree.loose_ends[branch] = 1
         key = 4 * arcs.lengths[first_arc + branch] + (branch if branch < 3 else 3)
@@ -185,13 +187,13 @@ def _search(
             if other != branch and tree.loose_ends[other] == 0:
                 num_open -= 1
             if other != branch and potential != tree.potentials[head]:
-                longer, shorter = tree.depths[tail] + 1, np.int64(tree.depths[head])
+                longer, shorter = tree.depths[tail] + 1, signed(tree.depths[head])
                 if leg + 2 >= len(out.offsets):
                     return 0, 0, -1
                 if out.offsets[leg] + longer + shorter > len(out.values):
                     return 0, 0, -1
                 _write_leg(arcs, tree, arc, longer, out, leg)
-                _write_leg(arcs, tree, np.int64(tree.via[head]), shorter, out, leg + 1)
+                _write_leg(arcs, tree, signed(tree.via[head]), shorter, out, leg + 1)
                 leg += 2
                 steps += _STEPS_PER_BUBBLE + _STEPS_PER_WRITTEN_ARC * (longer + shorter)
         if tree.loose_ends[branch] == 0:
@@ -211,7 +213,7 @@ def _search_all(
     out: Ragged,
 ) -> int:
     """Return the first search not done, which is early if `out` needs more room."""
-    leg = np.int64(0)
+    leg = signed(0)
     for index in range(start):
         leg += 2 * outcomes.num_bubbles[index]
     for index in range(start, len(sources)):

@@ -12,7 +12,7 @@ import numpy as np
 from bubblebase.arrays.heap import drop_top, new_heap, push
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, Words, grown, ids, no_ids
-from bubblebase.jit import inline, kernel
+from bubblebase.jit import inline, kernel, signed
 
 UNLIMITED = 2**62
 _SIGNATURE_SEED = 2021
@@ -114,7 +114,7 @@ class Span:
 @inline
 def _toggle(work: Workspace, size: int, members: Ids, start: int, end: int) -> int:
     for position in range(start, end):
-        member = np.int64(members[position])
+        member = signed(members[position])
         if not work.states[member] & _QUEUED:
             size = push(work.heap, size, -member, member)
         work.states[member] = (work.states[member] ^ _PRESENT) | _QUEUED
@@ -164,7 +164,7 @@ def _insert(
         if tally.steps[0] > step_limit or end + 2 * len(of_pivot) > len(entries):
             return row
         size = _toggle(
-            work, np.int64(0), vectors.values, vectors.offsets[row], vectors.offsets[row + 1]
+            work, signed(0), vectors.values, vectors.offsets[row], vectors.offsets[row + 1]
         )
         num_added = 0
         while True:
@@ -198,7 +198,7 @@ def _express(vector: Ids, columns: Columns, work: Workspace) -> int:
     count = len(vector)
     members = vector
     for unfolding in range(2):
-        size = _toggle(work, np.int64(0), members, np.int64(0), count)
+        size = _toggle(work, signed(0), members, signed(0), count)
         count = 0
         while True:
             member, size = _take_highest(work, size)
@@ -206,7 +206,7 @@ def _express(vector: Ids, columns: Columns, work: Workspace) -> int:
                 break
             column = member if unfolding else of_pivot[member]
             if column < 0:
-                _drain(work, size, work.added, np.int64(0))
+                _drain(work, size, work.added, signed(0))
                 return -1
             work.added[count] = column
             count += 1

@@ -36,6 +36,9 @@ class Selection:
         self._gained.append(by_bubble[kept])
         return by_bubble.sum(axis=1)
 
+    def kept(self) -> Bubbles:
+        return Bubbles.joined(self._kept)
+
     def generators(self) -> Longs:
         """For each column of the span, `2 * bubble + strand`, with bubbles numbered as kept."""
         bubbles, strands = np.nonzero(np.concatenate(self._gained))
@@ -43,7 +46,7 @@ class Selection:
 
     def shortest_first(self) -> tuple[Bubbles, Longs]:
         """The basis in its final order, and the dimensions that each bubble adds in that order."""
-        bubbles = Bubbles.joined(self._kept)
+        bubbles = self.kept()
         order = bubbles.shortest_first(self.graph)
         strands = self._independent_in(order, bubbles).sum(axis=1)
         return bubbles.take(order[strands > 0]), strands[strands > 0]
@@ -62,7 +65,7 @@ class Selection:
         generators, arc_sets = self.generators(), bubbles.arcs
         column_places = 2 * places[generators >> 1] + (generators & 1)
         relations: dict[int, set[int]] = {}
-        for bubble in np.flatnonzero(~gained[:, 1]):
+        for bubble in np.flatnonzero(~gained[:, 1]).tolist():
             columns = self.span.express(self.graph.mirrors[arc_sets.row(bubble)])
             assert columns is not None
             relation = {2 * int(places[bubble]) + 1, *column_places[columns].tolist()}

@@ -58,16 +58,11 @@ class Topology:
             selection.offer(self._lift(level.bubbles(span.lacks_pivot(closing)), depth + 1))
         if span.is_full:
             return 0
-        core = self.core_basis(progress)
+        core = self._core_basis(progress)
         selection.offer(self._lift(core.bubbles, len(self._levels)))
         return core.num_dropped
 
-    def dimension(self, progress: Progress) -> int:
-        """The dimension of the bubble space. All holes are in the core."""
-        holes = len(closing_arcs(self.core)) - len(self.core_basis(progress).bubbles)
-        return len(self.coordinate_arcs) - holes
-
-    def core_basis(self, progress: Progress) -> CoreBasis:
+    def _core_basis(self, progress: Progress) -> CoreBasis:
         try:
             found = frontier_basis(self.core, FRONTIER_STEPS)
             return CoreBasis(Bubbles.joined(found.bubbles), found.num_dropped)

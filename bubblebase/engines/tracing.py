@@ -11,7 +11,7 @@ from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Ids, no_ids
 from bubblebase.engines.traversal import Forest, common_ancestor
 from bubblebase.graph.digraph import Bubbles, Digraph
-from bubblebase.jit import inline, kernel
+from bubblebase.jit import inline, kernel, signed
 
 
 def tree_bubbles(graph: Digraph, forest: Forest, ears: Ragged) -> Bubbles:
@@ -77,7 +77,7 @@ def _turning_point(down: Forest, up: Forest, entry: int, departure: int, marks: 
 
 @kernel
 def _close(tails: Ids, heads: Ids, forest: Forest, ears: Ragged, out: Ragged) -> int:
-    size = np.int64(0)
+    size = signed(0)
     for row in range(len(ears.offsets) - 1):
         start, end = ears.offsets[row], ears.offsets[row + 1]
         departure, sink = tails[ears.values[start]], heads[ears.values[end - 1]]
@@ -96,7 +96,7 @@ def _lift(
     tails: Ids, heads: Ids, down: Forest, up: Forest, legs: Ragged, marks: Ids, out: Ragged
 ) -> int:
     arcs, offsets = legs
-    size = np.int64(0)
+    size = signed(0)
     for first in range(0, len(offsets) - 1, 2):
         start, middle, end = offsets[first], offsets[first + 1], offsets[first + 2]
         source = common_ancestor(down, tails[arcs[start]], tails[arcs[middle]])

@@ -8,7 +8,7 @@ from bubblebase.arrays.heap import drop_top, new_heap, push
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids, run_starts, where
 from bubblebase.graph.digraph import Digraph
-from bubblebase.jit import inline, kernel
+from bubblebase.jit import inline, kernel, signed
 
 
 class Components(NamedTuple):
@@ -208,7 +208,7 @@ def _dijkstra(
     """The heap holds arcs out of the tree, keyed by the distance to their far end."""
     count = 0
     for root in roots:
-        size = push(heap, np.int64(0), np.int64(0), np.int64(-1))
+        size = push(heap, signed(0), signed(0), signed(-1))
         while size:
             distance, arc = heap[0, 0], heap[0, 1]
             size = drop_top(heap, size)
@@ -223,6 +223,6 @@ def _dijkstra(
             forest.parents[vertex] = -1 if arc < 0 else tails[arc]
             forest.depths[vertex] = 0 if arc < 0 else forest.depths[tails[arc]] + 1
             for position in range(leaving.offsets[vertex], leaving.offsets[vertex + 1]):
-                following = np.int64(leaving.values[position])
+                following = signed(leaving.values[position])
                 size = push(heap, size, distance + lengths[following], following)
     return count

@@ -7,8 +7,18 @@ import numpy as np
 
 from bubblebase.arrays.hashing import number_distinct
 from bubblebase.arrays.ragged import Ragged, interleave, side_by_side
-from bubblebase.arrays.text import words
-from bubblebase.arrays.types import Array, Ids, Longs, ids, longs, no_ids, require_ids, run_starts
+from bubblebase.arrays.text import delimited, words
+from bubblebase.arrays.types import (
+    Array,
+    Flags,
+    Ids,
+    Longs,
+    ids,
+    longs,
+    no_ids,
+    require_ids,
+    run_starts,
+)
 from bubblebase.dna import oriented, oriented_slices
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.sequence_graph import Links, Segments, SequenceGraph, step_pairs
@@ -36,7 +46,12 @@ class ModelledGraph:
     def added_bases(self) -> Longs:
         """By arc: the bases that it adds to a walk, where all links overlap alike."""
         beyond_overlap = self.segments.lengths[self.steps >> 1] - ((self.sequence_graph.k or 1) - 1)
-        return np.where(self.steps >= 0, beyond_overlap, 0)
+        return np.where(self.steps >= 0, np.maximum(beyond_overlap, 0), 0)
+
+    @cached_property
+    def lacks_sequence(self) -> Flags:
+        """By arc."""
+        return (self.steps >= 0) & ~self.segments.has_sequence[self.steps >> 1]
 
     def leg_steps(self, bubbles: Bubbles) -> Ragged:
         steps = self.steps[bubbles.legs.values]
@@ -56,6 +71,12 @@ class ModelledGraph:
         before, after = (np.repeat(flank, 2) for flank in self.flanks(bubbles))
         ends = [Ragged.singletons(flank).keep_values(flank >= 0) for flank in (before, after)]
         return side_by_side(ends[0], self.leg_steps(bubbles), ends[1])
+
+    def path_texts(self, paths: Ragged) -> Ragged:
+        """As in a P line: `1+,2-`."""
+        signs = words([b"+", b"-"], paths.values & 1)
+        steps = side_by_side(self.segments.names.take(paths.values >> 1), signs)
+        return delimited(steps, paths.offsets, b",")
 
     def arcs_along(self, paths: Ragged) -> Ragged:
         """The arcs of paths of steps; -1 for a missing link."""

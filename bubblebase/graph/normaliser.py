@@ -6,7 +6,7 @@ length; the others are numbered after all the original arcs and have length 0.
 
 import numpy as np
 
-from bubblebase.arrays.ragged import ranges
+from bubblebase.arrays.ragged import Ragged, ranges, side_by_side
 from bubblebase.arrays.types import Flags, Ids, Longs, ids, require_ids, run_starts
 from bubblebase.graph.digraph import Bubbles, Digraph
 
@@ -41,6 +41,16 @@ def normalise(graph: Digraph) -> Digraph:
         np.concatenate([graph.lengths, np.zeros(added, np.int64)]),
         mirrors,
     )
+
+
+def with_auxiliary(bubbles: Bubbles, graph: Digraph, simple: Digraph) -> Bubbles:
+    """Bubbles of `graph` as bubbles of `simple`, which is `normalise(graph)`."""
+    arcs = bubbles.legs.values
+    first_auxiliary = simple.heads[arcs] - graph.num_vertices
+    counts = (first_auxiliary >= 0) * (1 + (graph.tails[arcs] == graph.heads[arcs]))
+    added = ranges(graph.num_arcs + first_auxiliary, counts)
+    pieces = side_by_side(Ragged.singletons(arcs), added.with_values(ids(added.values)))
+    return Bubbles(pieces.merged(bubbles.legs.offsets))
 
 
 def without_auxiliary(bubbles: Bubbles, graph: Digraph) -> Bubbles:

@@ -1,4 +1,4 @@
-"""Segments and links, as in a GFA. Step `2 * s` is segment `s` forwards; `2 * s + 1` is reversed."""
+"""Segments and links, as in a GFA. Step `2 * s` is segment `s`, and `2 * s + 1` its reverse."""
 
 import re
 from dataclasses import dataclass, field

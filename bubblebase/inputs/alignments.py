@@ -31,7 +31,7 @@ def sam_reads(chunks: Chunks, name: str) -> Iterator[bytes]:
 def binary_reads(
     chunks: Chunks, name: str, is_cram: bool, reference: str | None
 ) -> Iterator[bytes]:
-    """htslib reads from a pipe that we fill, so it never sees a name that it might take for a URL."""
+    """htslib reads from a pipe that we fill, so it sees no name that it might take for a URL."""
     import pysam
 
     pysam.set_verbosity(0)

@@ -11,7 +11,7 @@ from bubblebase.arrays.ragged import as_array
 from bubblebase.arrays.types import Bytes, Longs
 from bubblebase.dna import BREAK, CODES
 from bubblebase.errors import InputError, quoted
-from bubblebase.jit import inline, kernel
+from bubblebase.jit import inline, kernel, signed
 
 # Entries of the scanner's state.
 _EXPECTING, _ROLE, _LINE, _BASES, _QUALITIES, _AFTER_SPACE = range(6)
@@ -125,11 +125,11 @@ def _role_of_line(first: int, is_fastq: bool, state: Longs) -> int:
 @kernel
 def _scan(text: Bytes, line_ends: Longs, is_fastq: bool, state: Longs, codes: Bytes) -> int:
     """Return the number of codes, or a fault, which is negative."""
-    size, start = np.int64(0), np.int64(0)
+    size, start = signed(0), signed(0)
     for line in range(len(line_ends) + 1):
         end = line_ends[line] if line < len(line_ends) else len(text)
         while state[_ROLE] == _UNDECIDED and start < end:
-            state[_ROLE] = _role_of_line(np.int64(text[start]), is_fastq, state)
+            state[_ROLE] = _role_of_line(signed(text[start]), is_fastq, state)
             if state[_ROLE] < 0:
                 return state[_ROLE]
             if state[_ROLE] == _TITLE:

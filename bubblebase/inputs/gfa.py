@@ -98,15 +98,15 @@ def _segments(lines: Lines, tags: Tags, progress: Progress) -> tuple[Segments, F
     is_first = first_equal(names.values, names.starts, names.ends) == np.arange(len(lines))
     lines.require(is_first, "segment {} is defined twice", "Give each a name of its own", names)
 
-    is_absent = (sequences.sizes == 1) & (lines.text[lines.bounds(2)[0]] == ABSENT)
+    is_star = (sequences.sizes == 1) & (lines.text[lines.bounds(2)[0]] == ABSENT)
     is_plain = np.ones(len(lines), np.bool_)
     odd = np.flatnonzero(_NOT_SEQUENCE[sequences.values])
     is_plain[np.searchsorted(sequences.ends, odd, side="right")] = False
-    lines.require(is_plain | is_absent, "{} is not a sequence", "Write bases or '*'", sequences)
+    lines.require(is_plain | is_star, "{} is not a sequence", "Write bases or '*'", sequences)
 
     stated = tags.numbers(b"LN", MAX_SEGMENT_LENGTH)
-    is_absent = np.where(is_absent, stated != 0, (sequences.sizes == 0) & (stated > 0))
-    lengths = np.where(is_absent, np.nan_to_num(stated), sequences.sizes).astype(np.int64)
+    is_absent = np.where(is_star, stated != 0, (sequences.sizes == 0) & (stated > 0))
+    lengths = np.where(is_star | is_absent, np.nan_to_num(stated), sequences.sizes).astype(np.int64)
     lines.require(~(stated % 1 > 0), "LN is not a whole number", "Correct the tag")
     cause = f"the segments add up to more than {MAX_GRAPH_LENGTH:,} bases"
     lines.require(np.cumsum(lengths, dtype=float) <= MAX_GRAPH_LENGTH, cause, "Correct the LN tags")
@@ -116,7 +116,7 @@ def _segments(lines: Lines, tags: Tags, progress: Progress) -> tuple[Segments, F
             f"{len(wrong) - 1:,} more lines. The sequence counts."
         )
     if (sequences.sizes != np.where(is_absent, 1, lengths)).any():
-        sequences = side_by_side(sequences.only(~is_absent), word_if(b"*", is_absent))
+        sequences = side_by_side(sequences.only(~is_star), word_if(b"*", is_absent))
     segments = Segments(names, sequences, lengths, np.zeros(0), lines.after(2))
     return segments, ~(is_absent & np.isnan(stated))
 
@@ -144,7 +144,9 @@ def _links(lines: Lines, segments: Segments, is_sized: Flags, stranded: bool) ->
         lines.require((lefts | rights) & 1 == 0, cause, "Leave out --stranded")
     cigars, overlaps = _overlaps(lines)
     ends = np.column_stack([lefts >> 1, rights >> 1])
-    fits = (overlaps <= np.where(is_sized[ends], segments.lengths[ends], MAX_SEGMENT_LENGTH)).all(1)
+    room = np.where(is_sized[ends], segments.lengths[ends], MAX_SEGMENT_LENGTH)
+    # Producers disagree on which side I and D count for, so either reading may fit.
+    fits = (np.sort(room) - np.sort(overlaps)).min(axis=1, initial=0) >= 0
     lines.require(fits, "the overlap {} is longer than a segment", "Correct it", cigars)
 
     keys = step_pairs(lefts, rights)

@@ -8,7 +8,8 @@ from bubblebase.inputs.streams import numbered_lines
 from bubblebase.progress import Progress
 
 _SEGMENT = re.compile(rb"S\t([^\t]+)\t(\d{1,18})\t([^\t]+)(.*)")
-_EDGE = re.compile(rb"E\t[^\t]+" + rb"\t([^\t]+)([+-])" * 2 + rb"\t(\d{1,18})\$?" * 4 + rb"\t[^\t]+(.*)")  # fmt: skip
+_ORIENTED, _POSITION = rb"\t([^\t]+)([+-])", rb"\t(\d{1,18}\$?)"
+_EDGE = re.compile(rb"E\t[^\t]+" + _ORIENTED * 2 + _POSITION * 4 + rb"\t[^\t]+(.*)")
 
 
 def is_gfa2(data: bytearray) -> bool:
@@ -55,18 +56,25 @@ def _fields(pattern: re.Pattern[bytes], line: bytes, name: str, number: int) -> 
 def _link(edge: tuple[bytes, ...], lengths: dict[bytes, int], name: str, number: int) -> bytes:
     """The edge as an L line; empty if it is a containment or an inner match."""
     sides = []
-    for segment, sign, bounds in ((*edge[:2], edge[4:6]), (*edge[2:4], edge[6:8])):
+    for side in (0, 1):
+        segment, sign = edge[2 * side : 2 * side + 2]
+        bounds = edge[4 + 2 * side : 6 + 2 * side]
+        begin, end = (int(bound.rstrip(b"$")) for bound in bounds)
         if segment not in lengths:
             cause = f"this edge names segment {quoted(segment)}, which has no S line"
             raise InputError(name, number, cause, "Add the segment or remove the edge")
-        begin, end = map(int, bounds)
-        if not begin <= end <= lengths[segment]:
+        # A "$" marks the end, even where the segment's stated length is only nominal.
+        before, after = begin, 0 if bounds[1].endswith(b"$") else lengths[segment] - end
+        if begin > end or after < 0:
             cause = f"this edge lies outside segment {quoted(segment)}"
             raise InputError(name, number, cause, "Correct its positions")
-        touches = (begin == 0, end == lengths[segment])[:: 1 if sign == b"+" else -1]
-        sides.append((segment + b"\t" + sign, end - begin, *touches))
-    for (left, covered, whole, at_end), (right, taken, at_start, all_of) in (sides, sides[::-1]):
-        if at_end and at_start and not (whole and covered) and not (all_of and taken):
+        if sign == b"-":
+            before, after = after, before
+        if end > begin and not before and not after:
+            return b""
+        sides.append((segment + b"\t" + sign, before, end - begin, after))
+    for (left, _, covered, after), (right, before, taken, _) in (sides, sides[::-1]):
+        if not after and not before:
             gap = b"%d%s" % (abs(covered - taken), b"D" if covered > taken else b"I")
             cigar = b"%dM%s" % (min(covered, taken), gap * (covered != taken))
             return b"L\t%s\t%s\t%s%s" % (left, right, cigar, edge[8])

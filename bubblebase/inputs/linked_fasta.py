@@ -90,7 +90,7 @@ def _fastg_step(text: bytes) -> tuple[bytes, bytes]:
 def _link_lines(
     name: str, links: list[Link], sequences: dict[bytes, bytes], k: int | None, shortest: int
 ) -> Iterator[tuple[int, bytes]]:
-    """Take the overlap that -k asks for if every link bears it out, else the longest that all do."""
+    """Take the overlap that -k asks for if it fits every link, else the longest that does."""
     candidates = list(range(MAX_INFERRED_OVERLAP, shortest - 1, -1))
     for link in links:
         if link.right in sequences:  # The GFA reader refuses the others.

@@ -7,14 +7,15 @@ from bubblebase.dna import plain_bases
 from bubblebase.errors import InputError, quoted
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.detect import Format, Input, open_input
+from bubblebase.inputs.reads import OpenSample, SequenceReader
 from bubblebase.inputs.streams import CHUNK_SIZE
 
 _TITLE = re.compile(rb"^[ \t]*>[ \t]*(\S*).*", re.MULTILINE)
 _COMMENT = re.compile(rb"\n[ \t]*[;#].*")
 
 
-def read_reference(path: str) -> tuple[list[Contig], Input]:
-    """The contigs, and the same text as an input to count, since a pipe can be read only once."""
+def read_reference(path: str) -> tuple[list[Contig], OpenSample]:
+    """The contigs, and the same text as a sample to count, since a pipe can be read only once."""
     source = open_input(path)
     if source.format != Format.FASTA:
         cause = f"a reference must be FASTA, and this is {source.format.value}"
@@ -30,4 +31,5 @@ def read_reference(path: str) -> tuple[list[Contig], Input]:
             raise InputError(source.name, line, cause, "Give each contig a name of its own")
         contigs[name] = Contig(name, 0, plain_bases(_COMMENT.sub(b"", text[title.end() : end])))
     chunks = (text[start : start + CHUNK_SIZE] for start in range(0, len(text), CHUNK_SIZE))
-    return list(contigs.values()), Input(path, Format.FASTA, None, chunks)
+    reader = SequenceReader(Input(path, Format.FASTA, None, chunks), None)
+    return list(contigs.values()), OpenSample("reference", [reader], is_reference=True)

@@ -27,7 +27,7 @@ _PACKED_PIECE = 1 << 18
 _MAX_LAYERS = 3
 _BGZF_START = re.compile(rb"\x1f\x8b\x08\x04.{8}BC\x02\x00", re.DOTALL)
 _BGZF_END = bytes.fromhex("1b0003000000000000000000")
-_LARGEST_ZSTD_WINDOW = {zstd.DecompressionParameter.window_log_max: 31}
+_LARGEST_ZSTD_WINDOW: dict[int, int] = {zstd.DecompressionParameter.window_log_max: 31}
 _PACKERS: dict[str, tuple[bytes, Callable[[], Any]]] = {
     "gzip": (rb"\x1f\x8b", lambda: igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP)),
     "bzip2": (rb"BZh[1-9]", bz2.BZ2Decompressor),
@@ -37,6 +37,7 @@ _PACKERS: dict[str, tuple[bytes, Callable[[], Any]]] = {
         lambda: zstd.ZstdDecompressor(options=_LARGEST_ZSTD_WINDOW),
     ),
 }
+_UNPACKING_ERRORS: Any = (OSError, igzip_lib.error, lzma.LZMAError, zstd.ZstdError)
 _WIDE_ENCODINGS = (
     (rb"\xff\xfe\x00\x00|\x00\x00\xfe\xff", "utf-32"),
     (rb"\xff\xfe|\xfe\xff", "utf-16"),
@@ -97,7 +98,7 @@ def read_text(path: str) -> bytes:
 
 def numbered_lines(chunks: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
     """The lines that are not blank."""
-    number, unfinished = 0, []
+    number, unfinished = 0, list[bytes]()
     for chunk in chain(chunks, [b"\n"]):
         *lines, rest = chunk.split(b"\n")
         if lines:
@@ -129,7 +130,7 @@ def _decompressed(chunks: Chunks, packer: str, name: str) -> Chunks:
                     ends_as_bgzf = bool(_BGZF_START.match(data))
                 try:
                     pending += decompressor.decompress(data, CHUNK_SIZE)
-                except (OSError, igzip_lib.error, lzma.LZMAError, zstd.ZstdError):
+                except _UNPACKING_ERRORS:
                     raise damaged(name, f"the {packer} data is damaged") from None
                 data = b""
                 if decompressor.eof:

@@ -1,0 +1,170 @@
+"""Global alignment with affine gaps, in a band that is widened until the result is optimal.
+
+An edit is a row (start in a, size in a, start in b, size in b): a substitution of one base, an
+insertion or a deletion. Gaps lie as far left as the optimum allows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.types import Bytes, Flags, Ids, Longs
+from bubblebase.jit import inline, kernel, signed
+from bubblebase.parallel import ordered_map, slices
+
+# Legs are free of read errors, so a long gap is one event and costs little more than a short one.
+MISMATCH, GAP_OPEN, GAP_EXTEND = 10, 14, 2
+MAX_CELLS = 1 << 25
+_FIRST_BAND = 8
+_PAIRS_PER_TASK = 2048
+_NEVER = 1 << 40
+_DELETION, _INSERTION, _LONGER_DELETION, _LONGER_INSERTION = 1, 2, 4, 8
+
+
+class Alignments(NamedTuple):
+    edits: Ids  # Those of pair `i` are rows `offsets[i]` up to `offsets[i + 1]`, left to right.
+    offsets: Longs
+    is_aligned: Flags  # False where the pair needs more than MAX_CELLS.
+
+    def of_pair(self, pair: int) -> list[list[int]]:
+        return self.edits[self.offsets[pair] : self.offsets[pair + 1]].tolist()
+
+
+class Workspace(NamedTuple):
+    costs: Longs  # By diagonal, for the current row.
+    deletions: Longs
+    moves: Bytes
+
+
+def with_gaps(a: str, b: str, edits: list[list[int]]) -> tuple[str, str]:
+    """Both sequences with `-` where the other has bases, so that they line up."""
+    for start_a, size_a, start_b, size_b in reversed(edits):
+        if size_a != size_b:
+            a = a[:start_a] + "-" * size_b + a[start_a:]
+            b = b[:start_b] + "-" * size_a + b[start_b:]
+    return a, b
+
+
+def align_pairs(sequences: Ragged, threads: int = 1) -> Alignments:
+    """Align row `2 * i + 1` to row `2 * i`."""
+
+    def align(pairs: slice) -> Alignments:
+        offsets = sequences.offsets[2 * pairs.start : 2 * pairs.stop + 1]
+        count, longest = pairs.stop - pairs.start, int(np.diff(offsets).max(initial=0))
+        diagonals = np.empty((2, min(2 * longest + 4, MAX_CELLS + 4)), np.int64)
+        moves = np.empty(min((longest + 1) * (2 * longest + 1), MAX_CELLS), np.uint8)
+        edits = np.empty((offsets[-1] - offsets[0] + count, 4), np.int32)
+        found = Alignments(edits, np.zeros(count + 1, np.int64), np.ones(count, np.bool_))
+        _align_all(sequences.values, offsets, Workspace(diagonals[0], diagonals[1], moves), found)
+        return found._replace(edits=edits[: found.offsets[-1]].copy())
+
+    tasks = slices(sequences.num_rows // 2, _PAIRS_PER_TASK) or [slice(0, 0)]
+    parts = list(ordered_map(align, tasks, threads))
+    counts = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
+    return Alignments(
+        np.concatenate([part.edits for part in parts]),
+        np.cumsum(counts),
+        np.concatenate([part.is_aligned for part in parts]),
+    )
+
+
+@inline
+def _fill(a: Bytes, b: Bytes, low: int, width: int, work: Workspace) -> int:
+    """Gotoh's recurrence on diagonals `low` up to `low + width`. Return the best cost."""
+    costs, deletions, moves = work
+    for diagonal in range(width + 1):
+        column = low + diagonal
+        inside = column >= 0 and diagonal < width
+        costs[diagonal] = (GAP_OPEN * (column > 0) + GAP_EXTEND * column) if inside else _NEVER
+        deletions[diagonal] = _NEVER
+    for row in range(1, len(a) + 1):
+        first, last = 1 - row - low, len(b) - row - low + 1
+        left = insertion = _NEVER
+        if first > 0:
+            left = costs[first - 1] = deletions[first - 1] = GAP_OPEN + GAP_EXTEND * row
+        for diagonal in range(first if first > 0 else 0, last if last < width else width):
+            here, above = np.uint64(diagonal), np.uint64(diagonal + 1)
+            deletion, opened = deletions[above], costs[above] + GAP_OPEN
+            move = _LONGER_DELETION * (deletion < opened)
+            deletion = (deletion if deletion < opened else opened) + GAP_EXTEND
+            move |= _LONGER_INSERTION * (insertion < left + GAP_OPEN)
+            insertion = (insertion if insertion < left + GAP_OPEN else left + GAP_OPEN) + GAP_EXTEND
+            left = costs[here] + MISMATCH * (a[row - 1] != b[np.uint64(row + low + diagonal - 1)])
+            move |= _DELETION * (deletion < left)
+            left = deletion if deletion < left else left
+            move |= _INSERTION * (insertion < left)
+            left = insertion if insertion < left else left
+            costs[here], deletions[here] = left, deletion
+            moves[np.uint64(row * width + diagonal)] = move
+    return costs[len(b) - len(a) - low]
+
+
+@inline
+def _trace_back(
+    a: Bytes, b: Bytes, low: int, width: int, moves: Bytes, shift: int, edits: Ids, count: int
+) -> int:
+    """Append the edits, right to left."""
+    row, column = len(a), len(b)
+    while row or column:
+        end_a, end_b = row, column
+        move = moves[row * width + column - row - low] if row and column else 0
+        if not row or not column:
+            row = column = 0
+        elif move & _INSERTION:
+            while column > 1 and moves[row * width + column - row - low] & _LONGER_INSERTION:
+                column -= 1
+            column -= 1
+        elif move & _DELETION:
+            while row > 1 and moves[row * width + column - row - low] & _LONGER_DELETION:
+                row -= 1
+            row -= 1
+        else:
+            row, column = row - 1, column - 1
+            if a[row] == b[column]:
+                continue
+        edits[count, 0], edits[count, 1] = row + shift, end_a - row
+        edits[count, 2], edits[count, 3] = column + shift, end_b - column
+        count += 1
+    return count
+
+
+@kernel
+def _align_all(text: Bytes, offsets: Longs, work: Workspace, out: Alignments) -> None:
+    count = signed(0)
+    for pair in range(len(out.is_aligned)):
+        start_a, start_b, end_b = offsets[2 * pair], offsets[2 * pair + 1], offsets[2 * pair + 2]
+        end_a, shift = start_b, signed(0)
+        # Matching ends cost nothing. The right one goes first, which moves a gap left, but one
+        # shared base stays on the left as the gap's anchor.
+        anchor = start_a < end_a and start_b < end_b and text[start_a] == text[start_b]
+        while end_a > start_a + anchor and end_b > start_b + anchor:
+            if text[end_a - 1] != text[end_b - 1]:
+                break
+            end_a, end_b = end_a - 1, end_b - 1
+        while start_a < end_a and start_b < end_b and text[start_a] == text[start_b]:
+            start_a, start_b, shift = start_a + 1, start_b + 1, shift + 1
+        a, b = text[start_a:end_a], text[start_b:end_b]
+        excess, band = len(b) - len(a), _FIRST_BAND
+        shorter, gap = (len(a), excess) if excess > 0 else (len(b), -excess)
+        low = width = signed(0)
+        while shorter:
+            band = band if band < shorter else shorter
+            low, width = (0 if excess > 0 else excess) - band, gap + 2 * band + 1
+            if (len(a) + 1) * width > len(work.moves):
+                out.is_aligned[pair] = False
+                break
+            # To leave the band takes two gaps, each longer than the band is wide.
+            spare = _fill(a, b, low, width, work) - 2 * GAP_OPEN - GAP_EXTEND * gap
+            if spare // (2 * GAP_EXTEND) <= band or band == shorter:
+                break
+            band = spare // (2 * GAP_EXTEND)
+        if out.is_aligned[pair]:
+            first = count
+            count = _trace_back(a, b, low, width, work.moves, shift, out.edits, count)
+            for offset in range((count - first) // 2):
+                for field in range(4):
+                    left = out.edits[first + offset, field]
+                    out.edits[first + offset, field] = out.edits[count - 1 - offset, field]
+                    out.edits[count - 1 - offset, field] = left
+        out.offsets[pair + 1] = count
