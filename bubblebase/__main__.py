@@ -1,0 +1,3 @@
+from bubblebase.cli import main
+
+main()

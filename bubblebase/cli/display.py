@@ -1,0 +1,94 @@
+"""Progress and the closing table, on standard error: bars on a terminal, plain lines in a log."""
+
+import threading
+import time
+from typing import Any
+
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from bubblebase.exporters.headlines import headline_figures
+from bubblebase.machine import peak_memory
+from bubblebase.progress import Progress
+
+_SECONDS_BETWEEN_LOG_LINES = 10
+
+
+class Display(Progress):
+    def __init__(self, quiet: bool, show_stages: bool) -> None:
+        self.console = Console(stderr=True, highlight=False)
+        self._quiet, self._show_stages = quiet, show_stages and not quiet
+        self._lock = threading.Lock()
+        self._started = self._last_line = time.monotonic()
+        self._name, self._done, self._total = "", 0, 0
+        self._bars: bars.Progress | None = None
+
+    def stage(self, name: str, total: int | None = None) -> None:
+        if not self._show_stages:
+            return
+        is_new = name != self._name
+        self._name, self._done, self._total = name, 0, total or 0
+        if not self.console.is_interactive:
+            if is_new:
+                self._log(name)
+            return
+        if self._bars is None:
+            self._bars = bars.Progress(
+                bars.SpinnerColumn(),
+                bars.TextColumn("{task.description}", markup=False),
+                bars.BarColumn(),
+                bars.TaskProgressColumn(),
+                bars.TimeElapsedColumn(),
+                console=self.console,
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._bars.start()
+        for task in self._bars.task_ids:
+            self._bars.remove_task(task)
+        self._bars.add_task(printable(name), total=total)
+
+    def advance(self, amount: int = 1) -> None:
+        with self._lock:
+            self._done += amount
+            if self._bars is not None:
+                self._bars.advance(self._bars.task_ids[0], amount)
+            elif self._total and time.monotonic() - self._last_line > _SECONDS_BETWEEN_LOG_LINES:
+                self._log(f"{self._name}: {100 * self._done // self._total}%")
+
+    def note(self, message: str) -> None:
+        if not self._quiet:
+            self.say("", message)
+
+    def warn(self, message: str) -> None:
+        self.say("warning: ", message, "yellow")
+
+    def say(self, prefix: str, message: str, style: str = "") -> None:
+        self.console.print(Text.assemble((prefix, style), printable(message)), soft_wrap=True)
+
+    def close(self) -> None:
+        if self._bars is not None:
+            self._bars.stop()
+            self._bars = None
+
+    def summary(self, summary: dict[str, Any]) -> None:
+        self.close()
+        if self._quiet:
+            return
+        table = Table(show_header=False, box=None, padding=(0, 2))
+        for title, value in headline_figures(summary):
+            table.add_row(Text(title, "dim"), Text(value))
+        self.console.print(table)
+        seconds = time.monotonic() - self._started
+        self.note(f"Done in {seconds:.1f} s, with {peak_memory() >> 20:,} MB of memory at most.")
+
+    def _log(self, message: str) -> None:
+        self._last_line = time.monotonic()
+        self.note(f"[{self._last_line - self._started:6.1f} s] {message}")
+
+
+def printable(text: str) -> str:
+    """A name from a user's file must not steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -1,0 +1,116 @@
+"""The main job: `bubblebase INPUT... -o bubbles.gfa`."""
+
+from typing import Annotated
+
+import typer
+
+from bubblebase.cli import parameters as shared
+from bubblebase.cli.parameters import INPUT, RUNNING, option
+from bubblebase.options import (
+    DEFAULT_MAX_LENGTH,
+    DEFAULT_RADIUS,
+    Engine,
+    Model,
+    Options,
+    Resources,
+    parse_sample,
+)
+from bubblebase.version import __version__
+
+app = shared.new_app()
+
+_EPILOG = """[bold]Examples[/bold]
+
+bubblebase reads.fq.gz -k 31 -o bubbles.gfa
+
+bubblebase graph.gfa -o bubbles.gfa --report report.html
+
+bubblebase --sample-sheet samples.tsv --reference ref.fa -o bubbles.gfa --vcf calls.vcf.gz
+
+[bold]More commands[/bold], each with its own --help: bubblebase view, verify, decompose, stage
+
+[bold]Exit codes[/bold]: 0 done, 1 bad data or failed write, 2 bad usage, 130 interrupted
+"""
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"bubblebase {__version__}")
+        raise typer.Exit
+
+
+@app.command(epilog=_EPILOG, no_args_is_help=True)
+def find(
+    inputs: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="INPUT",
+            help="Reads or genomes (FASTA, FASTQ, SAM, BAM, CRAM), pooled as one sample; or one "
+            "graph (GFA, FASTG, BCALM unitigs). Any may be compressed; - is standard input.",
+        ),
+    ] = None,
+    sample: Annotated[
+        list[str] | None,
+        option(INPUT, "NAME=FILES", "A sample and its files, split by commas. Repeatable."),
+    ] = None,
+    sample_sheet: Annotated[
+        str | None, option(INPUT, "TSV", "A table with the columns 'sample' and 'file'.")
+    ] = None,
+    model: Annotated[
+        Model | None,
+        option(INPUT, "NAME", "How to read a graph: junction or segment.", show_default="as fits"),
+    ] = None,
+    cram_reference: shared.CramReference = None,
+    k: shared.KmerSize = None,
+    min_count: shared.MinCount = "auto",
+    stranded: shared.Stranded = False,
+    engine: shared.EngineChoice = Engine.AUTO,
+    shortest_up_to: shared.ShortestUpTo = DEFAULT_RADIUS,
+    vcf: shared.Vcf = None,
+    reference: shared.ReferenceName = None,
+    ploidy: shared.Ploidy = 2,
+    *,
+    output: shared.Output,
+    tsv: shared.Tsv = None,
+    summary: shared.Summary = None,
+    report: shared.Report = None,
+    max_length: shared.MaxLength = DEFAULT_MAX_LENGTH,
+    threads: shared.Threads = None,
+    memory: shared.Memory = None,
+    tmp_dir: shared.TmpDir = None,
+    quiet: shared.Quiet = False,
+    _version: Annotated[
+        bool,
+        option(
+            RUNNING, None, "Show the version.", "--version", callback=_show_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """Find an exact, shortest-first basis of the bubbles in reads or in a graph."""
+    from bubblebase.cli.session import session
+
+    with session(quiet) as display:
+        options = Options(
+            output=output,
+            inputs=tuple(inputs or ()),
+            samples=tuple(map(parse_sample, sample or ())),
+            sample_sheet=sample_sheet,
+            k=k,
+            min_count=shared.parse_min_count(min_count),
+            stranded=stranded,
+            model=model,
+            cram_reference=cram_reference,
+            engine=engine,
+            shortest_up_to=shortest_up_to,
+            reference=reference,
+            ploidy=ploidy,
+            tsv=tsv,
+            vcf=vcf,
+            summary=summary,
+            report=report,
+            max_length=max_length,
+            resources=Resources.given(threads, memory, tmp_dir),
+        )
+        from bubblebase.pipeline import run_pipeline
+
+        display.summary(run_pipeline(options, display))

@@ -1,0 +1,93 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bubblebase.options import DEFAULT_K, MAX_K, MIN_K, Engine
+
+INPUT, GRAPH, BASIS, VARIANTS = "Input", "De Bruijn graph", "Basis", "Variant calls"
+OUTPUT, RUNNING = "Output", "Running"
+
+
+def new_app() -> typer.Typer:
+    return typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        no_args_is_help=True,
+        rich_markup_mode="rich",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+
+def option(panel: str, metavar: str | None, text: str, *flags: str, **more: Any) -> Any:
+    return typer.Option(*flags, metavar=metavar or " ", help=text, rich_help_panel=panel, **more)
+
+
+CramReference = Annotated[
+    str | None, option(INPUT, "FASTA", "The reference that CRAM input was written against.")
+]
+KmerSize = Annotated[
+    int | None,
+    option(GRAPH, "K", f"k-mer size, {MIN_K} to {MAX_K}.", "-k", show_default=str(DEFAULT_K)),
+]
+MinCount = Annotated[
+    str, option(GRAPH, "N", "Keep k-mers seen this often in a sample; auto reads the histogram.")
+]
+Stranded = Annotated[
+    bool, option(GRAPH, None, "Take sequences as given, without the other strand.", "--stranded")
+]
+EngineChoice = Annotated[
+    Engine,
+    option(
+        BASIS,
+        "NAME",
+        "auto (short bubbles first, at any scale), topological, gaussian or gaussian-sources.",
+    ),
+]
+ShortestUpTo = Annotated[
+    int, option(BASIS, "L", "For auto: the leg length up to which the basis is the shortest.")
+]
+ReferenceName = Annotated[
+    str | None,
+    option(VARIANTS, "FASTA", "A genome to place bubbles on; for a graph, the name of its path."),
+]
+Ploidy = Annotated[int, option(VARIANTS, "N", "Chromosome copies in each sample.")]
+Vcf = Annotated[
+    str | None, option(VARIANTS, "FILE", "Write SNPs and indels as VCF; .vcf.gz is also indexed.")
+]
+Output = Annotated[
+    str,
+    option(
+        OUTPUT, "GFA", "The graph and its bubbles; may be .gz, or - for a pipe.", "-o", "--output"
+    ),
+]
+Tsv = Annotated[
+    str | None, option(OUTPUT, "FILE", "The table of bubbles.", show_default="beside the GFA")
+]
+Summary = Annotated[str | None, option(OUTPUT, "JSON", "Write the run's figures.")]
+Report = Annotated[str | None, option(OUTPUT, "HTML", "Write one page with plots and a table.")]
+MaxLength = Annotated[int, option(OUTPUT, "L", "The longest leg to spell out and align.")]
+Threads = Annotated[
+    int | None, option(RUNNING, "N", "Threads.", "-t", "--threads", show_default="all cores")
+]
+Memory = Annotated[
+    str | None,
+    option(
+        RUNNING,
+        "SIZE",
+        "Count on disk to stay within this, such as 4G.",
+        show_default="half of all",
+    ),
+]
+TmpDir = Annotated[
+    Path | None, option(RUNNING, "DIR", "Where to count on disk.", show_default="$TMPDIR")
+]
+Quiet = Annotated[bool, option(RUNNING, None, "Show only warnings and errors.", "-q", "--quiet")]
+
+
+def parse_min_count(text: str) -> int | None:
+    if text != "auto" and not (text.isascii() and text.isdigit() and len(text) < 20):
+        raise typer.BadParameter("give a whole number, or auto.", param_hint="--min-count")
+    return None if text == "auto" else int(text)

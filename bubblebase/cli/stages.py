@@ -1,0 +1,138 @@
+"""`bubblebase stage ...`: the steps that the Snakemake workflow runs."""
+
+from typing import Annotated
+
+import typer
+
+from bubblebase.cli import parameters as shared
+from bubblebase.cli.parameters import INPUT, OUTPUT, option
+from bubblebase.errors import UsageError
+from bubblebase.options import (
+    DEFAULT_MAX_LENGTH,
+    DEFAULT_RADIUS,
+    MAX_MIN_COUNT,
+    Engine,
+    Options,
+    Resources,
+    Sample,
+    kmer_size,
+    require_range,
+)
+
+app = shared.new_app()
+
+Shard = Annotated[str, option(OUTPUT, "SHARD", "The shard to write.", "-o", "--output")]
+Shards = Annotated[list[str], typer.Argument(metavar="SHARD", help="From the stage before.")]
+
+
+@app.callback()
+def stages() -> None:
+    """The main job in steps that can run on different machines: split, count, compact, join."""
+
+
+@app.command(no_args_is_help=True)
+def split(
+    files: Annotated[list[str], typer.Argument(metavar="FILE", help="One sample's reads.")],
+    prefix: Annotated[
+        str,
+        option(OUTPUT, "PREFIX", "Write PREFIX0.shard, PREFIX1.shard and so on.", "-o", "--output"),
+    ],
+    name: Annotated[str, option(INPUT, "NAME", "The sample's name.", "--name")] = "sample",
+    is_reference: Annotated[
+        bool, option(INPUT, None, "This is the reference.", "--is-reference")
+    ] = False,
+    cram_reference: shared.CramReference = None,
+    partitions: Annotated[int, option(OUTPUT, "N", "The number of shards, up to 1024.")] = 1,
+    k: shared.KmerSize = None,
+    min_count: shared.MinCount = "auto",
+    stranded: shared.Stranded = False,
+    threads: shared.Threads = None,
+    memory: shared.Memory = None,
+    tmp_dir: shared.TmpDir = None,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Spread one sample's k-mers over partitions, and choose its count threshold."""
+    from bubblebase.cli.session import session
+
+    with session(quiet) as display:
+        from bubblebase.debruijn.packing import Shape
+        from bubblebase.workflow.stages import split_stage
+
+        sample = Sample(name, tuple(files), shared.parse_min_count(min_count))
+        require_range("--min-count", sample.min_count, 1, MAX_MIN_COUNT)
+        if is_reference and len(files) > 1:
+            raise UsageError("--is-reference takes one file.")
+        shape, resources = (
+            Shape.of(kmer_size(k), stranded),
+            Resources.given(threads, memory, tmp_dir),
+        )
+        split_stage(
+            sample, is_reference, cram_reference, shape, prefix, partitions, resources, display
+        )
+
+
+@app.command(no_args_is_help=True)
+def count(
+    shard: Annotated[str, typer.Argument(metavar="SHARD", help="From split.")],
+    output: Shard,
+    threads: shared.Threads = None,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Count the k-mers of one sample in one partition."""
+    from bubblebase.cli.session import session
+
+    with session(quiet) as display:
+        from bubblebase.workflow.stages import count_stage
+
+        count_stage(shard, output, Resources.given(threads, None, None).threads, display)
+
+
+@app.command(no_args_is_help=True)
+def compact(
+    shards: Shards, output: Shard, threads: shared.Threads = None, quiet: shared.Quiet = False
+) -> None:
+    """Compact one partition, from the counts of every sample in it."""
+    from bubblebase.cli.session import session
+
+    with session(quiet) as display:
+        from bubblebase.workflow.stages import compact_stage
+
+        compact_stage(shards, output, Resources.given(threads, None, None).threads, display)
+
+
+@app.command(no_args_is_help=True)
+def join(
+    shards: Shards,
+    output: shared.Output,
+    engine: shared.EngineChoice = Engine.AUTO,
+    shortest_up_to: shared.ShortestUpTo = DEFAULT_RADIUS,
+    vcf: shared.Vcf = None,
+    reference: shared.ReferenceName = None,
+    ploidy: shared.Ploidy = 2,
+    tsv: shared.Tsv = None,
+    summary: shared.Summary = None,
+    report: shared.Report = None,
+    max_length: shared.MaxLength = DEFAULT_MAX_LENGTH,
+    threads: shared.Threads = None,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Join the unitigs of all partitions, compute the basis, and write the outputs."""
+    from bubblebase.cli.session import session
+
+    with session(quiet) as display:
+        from bubblebase.workflow.join import join_stage
+
+        options = Options(
+            output=output,
+            engine=engine,
+            shortest_up_to=shortest_up_to,
+            vcf=vcf,
+            reference=reference,
+            ploidy=ploidy,
+            tsv=tsv,
+            summary=summary,
+            report=report,
+            max_length=max_length,
+            resources=Resources.given(threads, None, None),
+        )
+        display.summary(join_stage(shards, options, display))

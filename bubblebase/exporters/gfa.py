@@ -1,0 +1,139 @@
+"""GFA: the whole graph, coloured for Bandage, then the bubbles as paths."""
+
+from collections.abc import Callable
+from typing import BinaryIO
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, batches, offsets_of, side_by_side
+from bubblebase.arrays.text import containing, decimals, tabulated, word_if, words
+from bubblebase.arrays.types import Array, Flags, Longs
+from bubblebase.graph.models import ModelledGraph
+from bubblebase.graph.palette import COLOURS
+from bubblebase.graph.sequence_graph import LEG_NAME, SequenceGraph
+from bubblebase.options import Model
+from bubblebase.parallel import ordered_map
+from bubblebase.variants.table import BubbleTable
+
+LONGEST_COLOURED_LEG = 1000
+_BYTES_PER_BATCH = 1 << 22
+_BYTES_PER_LINE = 64  # Roughly, besides a sequence or the steps of a path.
+_FLANK = 2
+
+
+def free_bubble_numbers(names: Ragged, count: int) -> Longs:
+    """From 1 up, skipping any that would give a path the name of a segment."""
+    suspects = names.take(containing(names, b"bubble")).strings()
+    taken = [int(match[1]) for match in map(LEG_NAME.fullmatch, suspects) if match]
+    numbers = np.arange(1, count + len(taken) + 1)
+    return numbers[~np.isin(numbers, taken)][:count]
+
+
+def write_gfa(file: BinaryIO, table: BubbleTable, threads: int) -> None:
+    graph = table.graph
+    is_short = table.lengths.max(axis=1, initial=0) <= LONGEST_COLOURED_LEG
+    everything = np.arange(graph.segments.count), np.arange(len(graph.sequence_graph.links.lefts))
+    _write(file, table, is_short, *everything, graph.sequence_graph.other_lines, threads)
+
+
+def write_excerpt(file: BinaryIO, table: BubbleTable, segments: Flags) -> None:
+    """Some segments and the links between them, with all the table's bubbles coloured."""
+    links = table.graph.sequence_graph.links
+    inner = np.flatnonzero(segments[links.lefts >> 1] & segments[links.rights >> 1])
+    _write(file, table, np.ones(len(table), np.bool_), np.flatnonzero(segments), inner, b"", 1)
+
+
+def _write(
+    file: BinaryIO,
+    table: BubbleTable,
+    is_coloured: Flags,
+    segments: Longs,
+    links: Longs,
+    other_lines: bytes,
+    threads: int,
+) -> None:
+    def write_batches(rows: Longs, sizes: Array, lines: Callable[[Longs], Ragged]) -> None:
+        parts = batches(sizes + _BYTES_PER_LINE, _BYTES_PER_BATCH)
+        for text in ordered_map(lambda part: lines(rows[part]), parts, threads):
+            file.write(text.values.data)
+
+    graph, style = table.graph, _Style(table, is_coloured)
+    file.write(_header(graph, other_lines))
+    sizes = graph.segments.sequences.sizes[segments]
+    write_batches(segments, sizes, lambda rows: _segment_lines(graph, rows, style))
+    write_batches(links, np.zeros_like(links), lambda rows: _link_lines(graph.sequence_graph, rows))
+    file.write(other_lines)
+    paths, names = graph.paths(table.bubbles), table.leg_names
+    legs = np.flatnonzero(paths.sizes)
+    write_batches(
+        legs,
+        8 * paths.sizes[legs],
+        lambda rows: _path_lines(graph, names.take(rows), paths.take(rows)),
+    )
+
+
+def _header(graph: ModelledGraph, other_lines: bytes) -> bytes:
+    kinds = b"\n" + other_lines
+    has_jumps = b"\nJ\t" in kinds or b"+;" in kinds or b"-;" in kinds
+    tags = [b"VN:Z:1.2" if has_jumps else b"VN:Z:1.1" if b"\nW\t" in kinds else b"VN:Z:1.0"]
+    if graph.model == Model.JUNCTION:
+        tags.append(b"ks:i:%d" % (graph.overlap + 1))
+    tags.append(b"gm:Z:" + graph.model.encode())
+    if graph.sequence_graph.stranded:
+        tags.append(b"ss:i:1")
+    return b"\t".join([b"H", *tags]) + graph.sequence_graph.header_tags + b"\n"
+
+
+class _Style:
+    """A segment takes its colour and label from the shortest bubble with a leg through it."""
+
+    def __init__(self, table: BubbleTable, is_coloured: Flags) -> None:
+        graph, bubbles = table.graph, table.bubbles.take(is_coloured)
+        self._leg_names = table.leg_names.take(np.repeat(is_coloured, 2))
+        steps = graph.leg_steps(bubbles)
+        self._legs = np.full(graph.segments.count, steps.num_rows)
+        np.minimum.at(self._legs, steps.values >> 1, steps.owners())
+        self._is_on_leg = self._legs < steps.num_rows
+        self._colours = np.full(graph.segments.count, -1)
+        for flanks in graph.flanks(bubbles):
+            self._colours[flanks[flanks >= 0] >> 1] = _FLANK
+        self._colours[self._is_on_leg] = self._legs[self._is_on_leg] & 1
+
+    def tags(self, rows: Longs, own: Ragged) -> Ragged:
+        """Bandage reads CL and BandageNG reads CB. A user's own colours and labels stay."""
+        has_colour = (
+            containing(own, b"\tCL:") | containing(own, b"\tCB:") | containing(own, b"\tC2:")
+        )
+        choices = [b"", *(f"\tCL:Z:{colour}\tCB:Z:{colour}".encode() for colour in COLOURS)]
+        colours = words(choices, np.where(has_colour, 0, self._colours[rows] + 1))
+        is_labelled = self._is_on_leg[rows] & ~containing(own, b"\tLB:")
+        labels = side_by_side(b"\tLB:Z:", self._leg_names.take(self._legs[rows[is_labelled]]))
+        return side_by_side(colours, labels.merged(offsets_of(is_labelled)))
+
+
+def _segment_lines(graph: ModelledGraph, rows: Longs, style: _Style) -> Ragged:
+    segments = graph.segments
+    own, sequences = segments.tags.take(rows), segments.sequences.take(rows)
+    depths, is_empty = segments.depths[rows], sequences.sizes == 0
+    needs_depth = ~np.isnan(depths) & ~containing(own, b"\tDP:")
+    rest = side_by_side(
+        sequences,
+        word_if(b"*", is_empty),
+        own,
+        word_if(b"\tLN:i:0", is_empty & ~containing(own, b"\tLN:")),
+        side_by_side(b"\tDP:f:", decimals(depths)).only(needs_depth),
+        style.tags(rows, own),
+    )
+    return tabulated(b"S", segments.names.take(rows), rest)
+
+
+def _link_lines(graph: SequenceGraph, rows: Longs) -> Ragged:
+    links = graph.links.take(rows)
+    columns = []
+    for steps in (links.lefts, links.rights):
+        columns += [graph.segments.names.take(steps >> 1), words([b"+", b"-"], steps & 1)]
+    return tabulated(b"L", *columns, side_by_side(links.cigars, links.tags))
+
+
+def _path_lines(graph: ModelledGraph, names: Ragged, paths: Ragged) -> Ragged:
+    return tabulated(b"P", names, graph.path_texts(paths), b"*")

@@ -1,0 +1,29 @@
+"""The summary's main figures in words, for the terminal and the report."""
+
+from typing import Any
+
+
+def headline_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    model = summary["model"] + (f", k = {summary['k']}" if summary["k"] else "")
+    rows = [("model", model + ", stranded" * summary["stranded"])]
+    if summary["kmers"] is not None:
+        thresholds = sorted({sample["min_count"] for sample in summary["samples"]})
+        rows.append(
+            ("k-mers", f"{summary['kmers']:,} (min count {', '.join(map(str, thresholds))})")
+        )
+    types = ", ".join(f"{count:,} {name}" for name, count in summary["types"].items() if count)
+    radius, cut = summary["shortest_up_to"], summary["searches_cut"]
+    shortest = "at every length" if radius is None else f"up to length {radius:,}"
+    rows += [
+        ("graph", f"{summary['segments']:,} segments, {summary['links']:,} links"),
+        ("dimension", f"{summary['dimension']:,} (cycle space {summary['cycle_dimension']:,})"),
+        ("bubbles", f"{summary['bubbles']:,}" + f" ({types})" * bool(types)),
+        ("shortest first", shortest + f" ({cut:,} searches cut)" * bool(cut)),
+    ]
+    if summary["unplaced"] is not None:
+        rows.append(("unplaced", f"{summary['unplaced']:,} bubbles"))
+    if summary["records"] is not None:
+        rows.append(
+            ("VCF records", f"{summary['records']:,} ({summary['records_passing']:,} PASS)")
+        )
+    return rows

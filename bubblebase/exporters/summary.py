@@ -1,0 +1,53 @@
+"""The figures of a run, as JSON. docs/formats.md describes the keys."""
+
+import json
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from bubblebase.result import Result
+from bubblebase.variants.table import TYPE_NAMES
+from bubblebase.version import __version__
+
+
+def summarise(result: Result) -> dict[str, Any]:
+    graph, basis, census = result.table.graph, result.basis, result.census
+    samples = census.samples if census else []
+    placement, calls = result.genome_placement, result.calls
+    type_counts = np.bincount(result.table.types, minlength=len(TYPE_NAMES)).tolist()
+    return {
+        "version": __version__,
+        "model": str(graph.model),
+        "k": graph.overlap + 1 if graph.overlap else None,
+        "stranded": graph.sequence_graph.stranded,
+        "min_count": samples[0].min_count if len(samples) == 1 else None,
+        "samples": [
+            {
+                "name": sample.name,
+                "records": sample.num_records,
+                "bases": sample.num_bases,
+                "min_count": sample.min_count,
+                "min_count_reason": sample.reason,
+            }
+            for sample in samples
+        ],
+        "kmers": census.num_kmers if census else None,
+        "segments": graph.segments.count,
+        "links": len(graph.sequence_graph.links.lefts),
+        "engine": str(result.options.engine),
+        "cycle_dimension": basis.cycle_dimension,
+        "dimension": basis.dimension,
+        "bubbles": len(basis.bubbles),
+        "types": dict(zip(TYPE_NAMES, type_counts, strict=True)),
+        "shortest_up_to": basis.shortest_up_to,
+        "searches_cut": basis.num_cut,
+        "core_arcs": basis.num_core_arcs,
+        "dependent_dropped": basis.num_dropped,
+        "unplaced": int((placement.stops < 0).sum()) if placement else None,
+        "records": None if calls is None else len(calls),
+        "records_passing": None if calls is None else sum(not call.filters for call in calls),
+    }
+
+
+def write_summary(file: BinaryIO, summary: dict[str, Any]) -> None:
+    file.write(json.dumps(summary, indent=2).encode() + b"\n")

@@ -1,0 +1,102 @@
+"""The whole flow: input, basis, annotation, export."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from bubblebase.engines.basis import compute_basis
+from bubblebase.exporters.gfa import free_bubble_numbers, write_gfa
+from bubblebase.exporters.report import write_report
+from bubblebase.exporters.summary import summarise, write_summary
+from bubblebase.exporters.tsv import write_tsv
+from bubblebase.exporters.vcf import VcfWriter
+from bubblebase.graph.sequence_graph import Contig
+from bubblebase.loading import Loaded, list_samples, load, open_sources
+from bubblebase.options import POOLED_SAMPLE, Model, Options
+from bubblebase.outputs import Outputs, sibling
+from bubblebase.progress import Progress
+from bubblebase.result import Result
+from bubblebase.variants.calling import call_variants
+from bubblebase.variants.filters import Coverage
+from bubblebase.variants.judging import bubble_filters, sample_leg_depths
+from bubblebase.variants.placement import place_on_legs, place_on_reference
+from bubblebase.variants.table import arrange, describe
+
+
+def run_pipeline(options: Options, progress: Progress) -> dict[str, Any]:
+    samples = list_samples(options)
+    sources = open_sources(samples, options)
+    files = [file for sample in samples for file in sample.files]
+    return finish(
+        lambda: load(sources, options, progress), files, sources.contigs, options, progress
+    )
+
+
+def finish(
+    get_graph: Callable[[], Loaded],
+    files: Iterable[str],
+    contigs: list[Contig] | None,
+    options: Options,
+    progress: Progress,
+) -> dict[str, Any]:
+    """Claim the outputs, only then get the graph, analyse it and write. Return the summary."""
+    tsv = options.tsv or sibling(options.output, ".gfa", ".tsv")
+    others = options.sample_sheet, options.reference, options.cram_reference
+    with Outputs([*files, *others]) as outputs:
+        for path in (options.output, tsv, options.summary, options.report):
+            outputs.claim(path)
+        vcf = None if options.vcf is None else VcfWriter(outputs, options, contigs)
+
+        result = analyse(get_graph(), options, progress)
+        summary = summarise(result)
+
+        progress.stage("Writing")
+        for path, write in (
+            (tsv, lambda file: write_tsv(file, result)),
+            (options.summary, lambda file: write_summary(file, summary)),
+            (options.report, lambda file: write_report(file, result, summary)),
+            (options.output, lambda file: write_gfa(file, result.table, options.resources.threads)),
+        ):
+            if path is not None:
+                with outputs.writing(path) as file:
+                    write(file)  # type: ignore[no-untyped-call]
+        if vcf is not None:
+            vcf.write(result)
+    return summary
+
+
+def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
+    graph, threads = loaded.graph, options.resources.threads
+    basis = compute_basis(graph.digraph, options.engine, options.shortest_up_to, threads, progress)
+
+    progress.stage("Spelling and aligning legs")
+    numbers = free_bubble_numbers(graph.segments.names, len(basis.bubbles))
+    table = describe(graph, arrange(graph, basis.bubbles), numbers, options.max_length, threads)
+    coverage = _coverage(loaded, options.ploidy)
+    depths = None if coverage is None else sample_leg_depths(table, coverage)
+
+    placement, calls = None, None
+    if loaded.reference is not None:
+        progress.stage("Placing bubbles on the reference")
+        placement = place_on_reference(table, loaded.reference, options.max_length, threads)
+    filters = bubble_filters(table, depths, coverage, placement)
+    if options.vcf is not None:
+        progress.stage("Calling variants")
+        placement = placement or place_on_legs(table)
+        calls = call_variants(placement, coverage, threads)
+    return Result(options, loaded.census, basis, table, coverage, depths, filters, placement, calls)
+
+
+def _coverage(loaded: Loaded, ploidy: int) -> Coverage | None:
+    """A graph's own depths count as one sample's if they are k-mer depths."""
+    graph, census = loaded.graph, loaded.census
+    lengths = graph.segments.lengths - graph.overlap
+    if census is not None:
+        names = [sample.name for sample in census.samples]
+        assembled = np.array([sample.is_assembled for sample in census.samples])
+        return Coverage.of(names, census.depths, lengths, assembled, ploidy)
+    if graph.model != Model.JUNCTION or np.isnan(graph.segments.depths).any():
+        return None
+    depths = graph.segments.depths[:, None]
+    return Coverage.of([POOLED_SAMPLE], depths, lengths, np.zeros(1, np.bool_), ploidy)
