@@ -1,7 +1,7 @@
 """The definitions, restated as slowly and plainly as possible. Nothing here imports the product."""
 
 from collections import Counter, defaultdict
-from itertools import combinations
+from itertools import combinations, pairwise, product
 
 
 def reverse_complement(sequence):
@@ -89,3 +89,92 @@ def shortest_basis_sizes(arcs, lengths):
     span = Span()
     ordered = sorted(all_bubbles(arcs), key=lambda legs: size_of(legs, lengths))
     return [size_of(legs, lengths) for legs in ordered if span.add(*legs)]
+
+
+def random_bases(rng, count, alphabet="ACGT"):
+    return "".join(rng.choices(alphabet, k=count))
+
+
+def flip(step):
+    return step[:-1] + {"+": "-", "-": "+"}[step[-1]]
+
+
+class Gfa:
+    """A GFA that bubblebase wrote, with its digraph as docs/algorithm.md defines it."""
+
+    def __init__(self, text):
+        rows = [line.split("\t") for line in text.splitlines()]
+        self.header = {tag[:2]: tag[5:] for tag in rows[0][1:]}
+        self.sequences = {row[1]: row[2].upper() for row in rows if row[0] == "S"}
+        self.tags = {row[1]: {t[:2]: t[5:] for t in row[3:]} for row in rows if row[0] == "S"}
+        self.paths = {row[1]: row[2].split(",") for row in rows if row[0] == "P"}
+        self.links = {(r[1] + r[2], r[3] + r[4]): r[5] for r in rows if r[0] == "L"}
+        self.stranded = "ss" in self.header
+        if not self.stranded:
+            self.links |= {(flip(b), flip(a)): cigar for (a, b), cigar in self.links.items()}
+        self.steps = [name + sign for name in self.sequences for sign in "+-"[: 2 - self.stranded]]
+        self.overlap = int(self.header.get("ks", 1)) - 1
+
+    def sequence(self, step):
+        forward = self.sequences[step[:-1]]
+        return forward if step[-1] == "+" else reverse_complement(forward)
+
+    def spell(self, path):
+        skips = [0, *(int(self.links[pair][:-1]) for pair in pairwise(path))]
+        return "".join(self.sequence(step)[skip:] for step, skip in zip(path, skips, strict=True))
+
+    def digraph(self):
+        """Each arc's tail, head and length, by the arc's name."""
+        if self.overlap:
+            texts, size = map(self.sequence, self.steps), self.overlap
+            return {text: (text[:size], text[-size:], len(text) - size) for text in texts}
+        arcs = {step: ((step, 0), (step, 1), len(self.sequence(step))) for step in self.steps}
+        return arcs | {(left, right): ((left, 1), (right, 0), 0) for left, right in self.links}
+
+    def legs(self, name):
+        """A bubble's paths without their flanks."""
+        if f"{name}.b" not in self.paths:
+            return [self.paths[f"{name}.a"]]
+        first, second = self.paths[f"{name}.a"], self.paths[f"{name}.b"]
+        if not self.overlap:
+            return [first, second]
+        start, end = first[0] == second[0], first[-1] == second[-1]
+        return [path[start : len(path) - end] for path in (first, second)]
+
+    def arcs_of(self, legs):
+        if self.overlap:
+            return [[self.sequence(step) for step in leg] for leg in legs]
+        walks = legs if len(legs) == 2 else [legs[0] + legs[0][:1]]
+        arcs = [[arc for pair in pairwise(walk) for arc in (pair, pair[1])] for walk in walks]
+        return [leg[:-1] for leg in arcs] if len(legs) == 2 else arcs
+
+    def assert_holds_shortest_basis(self):
+        graph = self.digraph()
+        numbers = {arc: number for number, arc in enumerate(graph)}
+        arcs, lengths = [arc[:2] for arc in graph.values()], [arc[2] for arc in graph.values()]
+        span, sizes = Span(), []
+        for name in (name[:-2] for name in self.paths if name.endswith(".a")):
+            assert all(pair in self.links for pair in pairwise(self.paths[f"{name}.a"]))
+            legs = self.legs(name)
+            mirror = [[flip(step) for step in reversed(leg)] for leg in legs]
+            before = len(span)
+            for strand in [legs] if self.stranded else [legs, mirror]:
+                bubble = ([[numbers[arc] for arc in leg] for leg in self.arcs_of(strand)] + [[]])[
+                    :2
+                ]
+                assert is_bubble(arcs, *bubble)
+                sizes += [size_of(bubble, lengths)] * span.add(*bubble)
+            assert len(span) > before
+        assert sizes == shortest_basis_sizes(arcs, lengths)
+
+
+def alignment_cost(a, b, mismatch=10, gap_open=14, gap_extend=2):
+    """The cheapest global alignment, trying every gap length at every cell."""
+    costs = {(0, 0): 0}
+    for i, j in list(product(range(len(a) + 1), range(len(b) + 1)))[1:]:
+        ways = [costs[i - n, j] + gap_open + gap_extend * n for n in range(1, i + 1)]
+        ways += [costs[i, j - n] + gap_open + gap_extend * n for n in range(1, j + 1)]
+        if i and j:
+            ways.append(costs[i - 1, j - 1] + mismatch * (a[i - 1] != b[j - 1]))
+        costs[i, j] = min(ways)
+    return costs[len(a), len(b)]
