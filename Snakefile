@@ -1,0 +1,119 @@
+# From a cohort's reads to bubbles, variant calls and a report. See docs/workflow.md.
+
+
+include: "workflow/common.smk"
+
+
+rule all:
+    input:
+        multiext(f"{OUTPUT}/bubbles", ".gfa", ".tsv"),
+        multiext(f"{OUTPUT}/calls.vcf.gz", "", INDEX_SUFFIX),
+        f"{OUTPUT}/report.html",
+        f"{OUTPUT}/verified.txt",
+    default_target: True
+
+
+rule split:
+    input:
+        reads=files_of_sample,
+        cram_reference=CRAM_REFERENCE,
+    output:
+        temp(expand(f"{SHARDS}/split/{{{{sample}}}}/{{part}}.shard", part=PARTITIONS)),
+    log:
+        f"{OUTPUT}/logs/split/{{sample}}.log",
+    benchmark:
+        f"{OUTPUT}/benchmarks/split/{{sample}}.tsv"
+    conda:
+        "workflow/environment.yaml"
+    threads: config["threads"]["split"]
+    resources:
+        mem_mb=memory_for("split"),
+    params:
+        flags=split_flags,
+        prefix=lambda wildcards, output: output[0].removesuffix("0.shard"),
+    shell:
+        "bubblebase stage split {input.reads:q} {params.flags:q} -o {params.prefix:q}"
+        " -t {threads} --memory {resources.mem_mb}M --tmp-dir {resources.tmpdir:q} 2> {log:q}"
+
+
+rule count:
+    input:
+        f"{SHARDS}/split/{{sample}}/{{part}}.shard",
+    output:
+        f"{SHARDS}/count/{{sample}}/{{part}}.shard",
+    log:
+        f"{OUTPUT}/logs/count/{{sample}}.{{part}}.log",
+    benchmark:
+        f"{OUTPUT}/benchmarks/count/{{sample}}.{{part}}.tsv"
+    conda:
+        "workflow/environment.yaml"
+    threads: config["threads"]["count"]
+    resources:
+        mem_mb=memory_for("count"),
+    shell:
+        "bubblebase stage count {input:q} -o {output:q} -t {threads} 2> {log:q}"
+
+
+rule compact:
+    input:
+        expand(f"{SHARDS}/count/{{sample}}/{{{{part}}}}.shard", sample=SAMPLES),
+    output:
+        f"{SHARDS}/compact/{{part}}.shard",
+    log:
+        f"{OUTPUT}/logs/compact/{{part}}.log",
+    benchmark:
+        f"{OUTPUT}/benchmarks/compact/{{part}}.tsv"
+    conda:
+        "workflow/environment.yaml"
+    threads: config["threads"]["compact"]
+    resources:
+        mem_mb=memory_for("compact"),
+    shell:
+        "bubblebase stage compact {input:q} -o {output:q} -t {threads} 2> {log:q}"
+
+
+rule join:
+    input:
+        shards=expand(f"{SHARDS}/compact/{{part}}.shard", part=PARTITIONS),
+        reference=REFERENCE,
+    output:
+        gfa=f"{OUTPUT}/bubbles.gfa",
+        tsv=f"{OUTPUT}/bubbles.tsv",
+        vcf=f"{OUTPUT}/calls.vcf.gz",
+        index=f"{OUTPUT}/calls.vcf.gz{INDEX_SUFFIX}",
+        legs=[] if REFERENCE else f"{OUTPUT}/calls.legs.fa",
+        summary=f"{OUTPUT}/summary.json",
+        page=f"{OUTPUT}/report.html",
+    log:
+        f"{OUTPUT}/logs/join.log",
+    benchmark:
+        f"{OUTPUT}/benchmarks/join.tsv"
+    conda:
+        "workflow/environment.yaml"
+    threads: config["threads"]["join"]
+    resources:
+        mem_mb=memory_for("join"),
+    params:
+        flags=join_flags,
+    shell:
+        "bubblebase stage join {input.shards:q} {params.flags:q} -o {output.gfa:q}"
+        " --tsv {output.tsv:q} --vcf {output.vcf:q} --summary {output.summary:q}"
+        " --report {output.page:q} -t {threads} 2> {log:q}"
+
+
+rule verify:
+    input:
+        f"{OUTPUT}/bubbles.gfa",
+    output:
+        f"{OUTPUT}/verified.txt",
+    log:
+        f"{OUTPUT}/logs/verify.log",
+    benchmark:
+        f"{OUTPUT}/benchmarks/verify.tsv"
+    conda:
+        "workflow/environment.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for("verify"),
+    shell:
+        "bubblebase verify {input:q} > {output:q} 2> {log:q}"

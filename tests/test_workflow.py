@@ -1,0 +1,153 @@
+"""The stages, by hand and through Snakemake, against the single command."""
+
+import gzip
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from support import DATA, EXAMPLE, ROOT, Found, write
+
+NAMES = ["sample1", "sample2", "sample3"]
+REFERENCE = DATA / "reference.fa"
+SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "2"]
+
+
+@pytest.fixture
+def stage(command):
+    def run(*arguments):
+        outcome = command("stage", *arguments, "-q")
+        assert outcome.code == 0, outcome.err
+
+    return run
+
+
+def scatter(stage, name, file, partitions, *flags):
+    stage("split", file, "--name", name, "--partitions", partitions, "-o", f"{name}.", *flags)
+    for part in range(partitions):
+        stage("count", f"{name}.{part}.shard", "-o", f"{name}.{part}.counts")
+
+
+@pytest.mark.parametrize(("partitions", "k"), [(1, 31), (4, 31), (16, 31), (3, 40)])
+def test_stages_give_the_single_commands_bytes(partitions, k, stage, find):
+    flags = ["--reference", REFERENCE, "--vcf", "out.vcf", "--report", "out.html"]
+    expected = find("--sample-sheet", DATA / "samples.tsv", "-k", k, *flags)
+    others = [Path(name).read_text() for name in ("out.vcf", "out.html")]
+    scatter(stage, "ref", REFERENCE, partitions, "--is-reference", "-k", k)
+    for name in NAMES:
+        scatter(stage, name, DATA / f"{name}.fq.gz", partitions, "-k", k)
+    for part in range(partitions):
+        stage("compact", *(f"{name}.{part}.counts" for name in ["ref", *NAMES]), "-o", part)
+    stage("join", *reversed(range(partitions)), "-o", "x.gfa", "--summary", "x.json", *flags)
+    found = Found.read("x")
+    assert (found.files, found.summary) == (expected.files, expected.summary)
+    assert [Path(name).read_text() for name in ("out.vcf", "out.html")] == others
+
+
+def test_bad_shards_are_refused_by_name(stage, command):
+    scatter(stage, "a", EXAMPLE, 2)
+    scatter(stage, "other_k", EXAMPLE, 2, "-k", 21)
+    for part in (0, 1):
+        stage("compact", f"a.{part}.counts", "-o", f"part{part}")
+    stage("split", DATA / "sample2.fq.gz", "--name", "a", "--partitions", 2, "-o", "newer.")
+    stage("count", "newer.1.shard", "-o", "newer.counts")
+    stage("compact", "newer.counts", "-o", "newer")
+    whole = Path("part1").read_bytes()
+    (
+        write("cut", whole[:-1]),
+        write("stub", whole[:14]),
+        write("future", whole[:8] + b"\2" + whole[9:]),
+    )
+    for arguments, words in [
+        (["join", "part0", "absent"], "absent: cannot read this shard"),
+        (["join", "part0"], "Partition 1 of 2 is missing beside part0"),
+        (["join", "part0", "part1", "part1"], "part1: it holds partition 1"),
+        (["join", "part0", "cut"], "cut: it is truncated"),
+        (["join", "part0", "stub"], "stub: it is truncated"),
+        (["join", "part0", "future"], "future: its format version is 2"),
+        (["join", "part0", "newer"], "newer: it was made from other samples or reads"),
+        (["join", "part0", EXAMPLE], "sample1.fq.gz: it is not a bubblebase shard"),
+        (["join", "part0", "part1", "--reference", REFERENCE], "not made with the same reference"),
+        (["join", "a.0.counts"], "a.0.counts: it comes from stage count"),
+        (["compact", "a.0.counts", "other_k.0.counts"], "other_k.0.counts: it has k 21"),
+        (["compact", "a.0.counts", "a.1.counts"], "a.1.counts: it has partition 1"),
+        (["compact", "a.0.counts", "a.0.counts"], "a.0.counts: it holds sample 'a'"),
+    ]:
+        outcome = command("stage", *arguments, "-o", "x.gfa")
+        assert outcome.code == 1
+        assert words in outcome.err
+    for position in range(12, len(whole), len(whole) // 40):
+        write("flipped", whole[:position] + bytes([whole[position] ^ 4]) + whole[position + 1 :])
+        assert (
+            "flipped: it is damaged"
+            in command("stage", "join", "part0", "flipped", "-o", "x.gfa").err
+        )
+    assert not list(Path().glob("*x.gfa*"))
+
+
+def snakemake(*arguments, succeeds=True):
+    done = subprocess.run([*SNAKEMAKE, *arguments], capture_output=True, text=True)
+    assert (done.returncode == 0) == succeeds, done.stderr
+    return done.stdout + done.stderr
+
+
+def assert_same_results(folder, expected):
+    assert (
+        Path(folder, "bubbles.gfa").read_text(),
+        Path(folder, "bubbles.tsv").read_text(),
+    ) == expected.files
+    assert (
+        gzip.decompress(Path(folder, "calls.vcf.gz").read_bytes()) == Path("out.vcf").read_bytes()
+    )
+    assert Path(folder, "verified.txt").read_text().startswith("A basis")
+
+
+def test_snakemake_with_no_config_survives_a_kill(find):
+    expected = find(
+        "--sample-sheet", DATA / "samples.tsv", "--reference", REFERENCE, "--vcf", "out.vcf"
+    )
+    arguments = [*SNAKEMAKE, "-s", ROOT / "Snakefile"]
+    with subprocess.Popen(arguments, stderr=subprocess.DEVNULL, start_new_session=True) as process:
+        while not list(Path().glob("results/shards/count/*/.*.tmp")) and process.poll() is None:
+            time.sleep(0.002)
+        os.killpg(process.pid, signal.SIGKILL)
+    assert not Path("results/bubbles.gfa").exists()
+    snakemake("-s", ROOT / "Snakefile", "--rerun-incomplete", "--nolock")
+    assert_same_results("results", expected)
+
+
+def test_snakemake_as_a_module_with_awkward_names_and_a_new_sample(find):
+    names = ["a b'; touch pwned; '", "-$(touch pwned) {x} `ñ`", "../up"]
+    files = ["it's $(touch pwned) 1.fq.gz", "-2 {wild}&.fq.gz", "3.fq.gz"]
+    for source, file in zip(NAMES, files, strict=True):
+        shutil.copy(DATA / f"{source}.fq.gz", file)
+    rows = ["sample\tfile", *map("\t".join, zip(names, files, strict=True))]
+    settings = {"samples": "my sheet.tsv", "output": "my results", "partitions": 2, "k": 25}
+    write(
+        "Snakefile",
+        f"module bubbles:\n    snakefile: {json.dumps(str(ROOT / 'Snakefile'))}\n"
+        f"    config: {settings}\n\nuse rule * from bubbles as bubbles_*\n",
+    )
+    write("my sheet.tsv", "\n".join(rows[:3]))
+    snakemake()
+    counted = {path: path.stat().st_mtime_ns for path in Path().glob("my results/shards/count/*/*")}
+    write("my sheet.tsv", "\n".join(rows))
+    snakemake()
+    assert len(counted) == 4
+    assert all(path.stat().st_mtime_ns == when for path, when in counted.items())
+    assert_same_results(
+        "my results", find("--sample-sheet", "my sheet.tsv", "-k", 25, "--vcf", "out.vcf")
+    )
+    assert not list(Path().rglob("pwned"))
+
+
+def test_snakemake_lint_and_schema():
+    assert "good condition" in snakemake("-s", ROOT / "Snakefile", "--lint")
+    for setting in ("partitions=0", "smaples=x.tsv"):
+        said = snakemake("-s", ROOT / "Snakefile", "-n", "--config", setting, succeeds=False)
+        assert setting.split("=")[0] in said

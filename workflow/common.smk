@@ -1,0 +1,95 @@
+# The configuration and the samples, in the form that the rules need.
+
+import hashlib
+import os
+import re
+import sys
+
+from snakemake.exceptions import WorkflowError
+from snakemake.utils import validate
+
+from bubblebase import BubblebaseError
+from bubblebase.inputs.sample_sheet import read_sample_sheet
+
+CHECKOUT = os.path.dirname(str(workflow.current_basedir))
+validate(config, "config.schema.yaml")
+if "samples" not in config:
+    config["samples"] = os.path.join(CHECKOUT, "data", "samples.tsv")
+    config.setdefault("reference", os.path.join(CHECKOUT, "data", "reference.fa"))
+
+# Jobs find the command even if the environment that holds Snakemake was never activated.
+os.environ.update(
+    PATH=os.pathsep.join([*os.get_exec_path(), os.path.dirname(sys.executable)]),
+    BUBBLEBASE_SOURCE=CHECKOUT,
+)
+
+
+wildcard_constraints:
+    sample=r"\w+",
+    part=r"\d+",
+
+
+def folder_name(name):
+    """Safe in any path and shell, and the same whichever other samples there are."""
+    digest = hashlib.sha256(name.encode()).hexdigest()[:12]
+    return "_".join([re.sub(r"[^A-Za-z0-9]+", "_", name)[:40], digest])
+
+
+def read_samples():
+    try:
+        samples = read_sample_sheet(config["samples"])
+    except BubblebaseError as error:
+        raise WorkflowError(str(error)) from None
+    by_folder = {folder_name(sample.name): sample for sample in samples}
+    return {"reference": None, **by_folder} if REFERENCE else by_folder
+
+
+def as_input(path):
+    """Snakemake takes braces in any input for a wildcard, so such a file is reached by a link."""
+    path = os.path.abspath(path)
+    if "{" not in path:
+        return path
+    link = os.path.abspath(os.path.join(SHARDS, "links", folder_name(path)))
+    os.makedirs(os.path.dirname(link), exist_ok=True)
+    if not os.path.lexists(link):
+        os.symlink(path, link)
+    return link
+
+
+def optional_file(key):
+    return [as_input(config[key])] if config.get(key) else []
+
+
+def files_of_sample(wildcards):
+    sample = SAMPLES[wildcards.sample]
+    return REFERENCE if sample is None else [as_input(file) for file in sample.files]
+
+
+def split_flags(wildcards):
+    sample = SAMPLES[wildcards.sample]
+    flags = [f"-k{config['k']}", f"--partitions={config['partitions']}"]
+    flags += ["--stranded"] * config["stranded"]
+    if sample is None:
+        return [*flags, "--is-reference"]
+    flags += [f"--name={sample.name}", f"--min-count={sample.min_count or config['min_count']}"]
+    return flags + [f"--cram-reference={path}" for path in CRAM_REFERENCE]
+
+
+def join_flags(wildcards):
+    keys = ("engine", "shortest_up_to", "ploidy", "max_length")
+    flags = [f"--{key.replace('_', '-')}={config[key]}" for key in keys]
+    return flags + [f"--reference={path}" for path in REFERENCE]
+
+
+def memory_for(step):
+    """A job that is tried again gets more."""
+    return lambda wildcards, attempt: config["mem_mb"][step] * attempt
+
+
+OUTPUT = os.path.normpath(config["output"])
+SHARDS = os.path.join(OUTPUT, "shards")
+PARTITIONS = range(config["partitions"])
+INDEX_SUFFIX = f".{config['vcf_index']}"
+REFERENCE = optional_file("reference")
+CRAM_REFERENCE = optional_file("cram_reference")
+SAMPLES = read_samples()
