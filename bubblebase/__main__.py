@@ -1,3 +1,3 @@
-from bubblebase.cli import main
+from bubblebase.cli import run
 
-main()
+run()

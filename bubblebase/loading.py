@@ -92,7 +92,9 @@ def load(sources: Sources, options: Options, progress: Progress) -> Loaded:
 
 
 def _load_graph(source: Input, options: Options, progress: Progress) -> Loaded:
-    sequence_graph = read_graph(source, options.k, options.stranded, progress).graph
+    sequence_graph = read_graph(
+        source, options.k, options.stranded, options.resources.threads, progress
+    ).graph
     if not sequence_graph.segments.count:
         raise InputError(source.name, None, "the graph has no segment", "Check what wrote it")
     k = sequence_graph.k

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 
 def ordered_map(
@@ -27,6 +28,17 @@ def ordered_map(
             yield in_flight.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def both(
+    first: Callable[[], Result], second: Callable[[], Other], threads: int
+) -> tuple[Result, Other]:
+    """Two unrelated steps at once. If both fail, the first one's error is the one raised."""
+    if threads == 1:
+        return first(), second()
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(second)
+        return first(), other.result()
 
 
 def slices(total: int, size: int) -> list[slice]:

@@ -15,6 +15,7 @@ from bubblebase.graph.sequence_graph import Contig
 from bubblebase.loading import Loaded, list_samples, load, open_sources
 from bubblebase.options import POOLED_SAMPLE, Model, Options
 from bubblebase.outputs import Outputs, sibling
+from bubblebase.parallel import both
 from bubblebase.progress import Progress
 from bubblebase.result import Result
 from bubblebase.variants.calling import call_variants
@@ -52,15 +53,20 @@ def finish(
         summary = summarise(result)
 
         progress.stage("Writing")
-        for path, write in (
-            (tsv, lambda file: write_tsv(file, result)),
-            (options.summary, lambda file: write_summary(file, summary)),
-            (options.report, lambda file: write_report(file, result, summary)),
-            (options.output, lambda file: write_gfa(file, result.table, options.resources.threads)),
-        ):
+
+        def write(path: str | None, writer: Callable[..., None], *contents: object) -> None:
             if path is not None:
                 with outputs.writing(path) as file:
-                    write(file)  # type: ignore[no-untyped-call]
+                    writer(file, *contents)
+
+        threads = options.resources.threads
+        both(
+            lambda: write(options.output, write_gfa, result.table, threads),
+            lambda: write(tsv, write_tsv, result),
+            threads,
+        )
+        write(options.summary, write_summary, summary)
+        write(options.report, write_report, result, summary)
         if vcf is not None:
             vcf.write(result)
     return summary

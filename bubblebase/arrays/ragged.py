@@ -184,7 +184,11 @@ def _copy_slices(
     for row in range(len(starts)):
         # Unsigned indices spare the test for negative ones, and the loop vectorises.
         start, place = np.uint64(starts[row] * width), np.uint64(places[row] * width)
-        for offset in range(np.uint64((ends[row] - starts[row]) * width)):
+        size = np.uint64((ends[row] - starts[row]) * width)
+        if size == 1:
+            target[place] = source[start]
+            continue
+        for offset in range(size):
             target[place + offset] = source[start + offset]
 
 

@@ -1,18 +1,28 @@
 """The command line. It imports numpy and numba only once there is work to do, so help is quick."""
 
+import gc
 import os
 import sys
 
 
-def main(arguments: list[str] | None = None) -> None:
-    """`bubblebase NAME ...` runs the subcommand NAME if there is one; all else is the main job."""
+def run() -> None:
+    """The installed command."""
     # Nothing here calls BLAS, whose threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # numba's many objects make each collection slow, above all the one at exit.
+    gc.set_threshold(100_000)
+    try:
+        main(sys.argv[1:])
+    finally:
+        gc.freeze()
+
+
+def main(arguments: list[str]) -> None:
+    """`bubblebase NAME ...` runs the subcommand NAME if there is one; all else is the main job."""
     from bubblebase.cli.find import app as find
     from bubblebase.cli.inspect import app as inspect
     from bubblebase.cli.stages import app as stages
 
-    arguments = sys.argv[1:] if arguments is None else arguments
     first = arguments[0] if arguments else None
     if first == "stage":
         stages(arguments[1:], prog_name="bubblebase stage")

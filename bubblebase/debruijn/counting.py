@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.arrays.hashing import GOLDEN
 from bubblebase.arrays.types import Array, Bytes, Ids, Longs, Words, no_ids
 from bubblebase.debruijn.packing import (
     LOWEST_BIT,
@@ -19,7 +20,7 @@ from bubblebase.debruijn.packing import (
     reverse_complement_word,
 )
 from bubblebase.debruijn.superkmers import ENTERED, HEADER_BITS, LEFT, MAX_VERTICES, record_size
-from bubblebase.jit import kernel, signed
+from bubblebase.jit import inline, kernel, signed
 
 HISTOGRAM_SIZE = 10_001  # The last entry holds all higher counts.
 _MAX_COUNT = 2**32 - 1
@@ -52,11 +53,13 @@ class Counter:
         """Also add each arc end to `histogram`, by its count. Any thread may call this."""
         width = len(self._shape.masks)
         scratch = np.zeros(2 * _LONGEST_RECORD + 2, np.uint64)
+        repeats = np.zeros(len(records), np.int64)
+        _find_repeats(records, self._shape.k, np.full(len(records) * 5 // 4 + 1, -1), repeats)
         capacity = int(1.5 * self._rows_per_word * len(records)) + 2 * MAX_VERTICES
         while True:
             keys, counts = np.empty(capacity * width, np.uint64), np.empty(8 * capacity, np.uint32)
             table = Table(no_ids(_SLOTS_PER_ROW * capacity), keys, counts)
-            num_rows = _count(records, self._shape, scratch, table)
+            num_rows = _count(records, repeats, self._shape, scratch, table)
             if num_rows >= 0:
                 break
             capacity *= 2
@@ -71,7 +74,36 @@ def new_histogram() -> Longs:
 
 
 @kernel
-def _count(records: Words, shape: Shape, scratch: Words, table: Table) -> int:
+def _find_repeats(records: Words, k: int, slots: Longs, repeats: Longs) -> None:
+    """Count each distinct record at the place of its first copy. At depth, most are copies."""
+    place = 0
+    while place < len(records):
+        size = record_size(signed(records[place]) & MAX_VERTICES, k)
+        digest = np.uint64(0)
+        for word in range(size):
+            digest = (digest ^ (digest >> 29) ^ records[np.uint64(place + word)]) * GOLDEN
+        slot = signed(((digest >> 32) * np.uint64(len(slots))) >> 32)
+        while slots[slot] >= 0:
+            matched = 0
+            while matched < size and records[slots[slot] + matched] == records[place + matched]:
+                matched += 1
+            if matched == size:
+                break
+            slot = slot + 1 if slot + 1 < len(slots) else 0
+        if slots[slot] < 0:
+            slots[slot] = place
+        repeats[slots[slot]] += 1
+        place += size
+
+
+@inline
+def _add(counts: Array, arc_end: int, amount: int) -> None:
+    total = counts[np.uint64(arc_end)] + amount
+    counts[np.uint64(arc_end)] = total if total < _MAX_COUNT else _MAX_COUNT
+
+
+@kernel
+def _count(records: Words, repeats: Longs, shape: Shape, scratch: Words, table: Table) -> int:
     """Return the number of rows, or -1 if the table is too small.
 
     `scratch` holds a record and then its reverse complement, so that a vertex on either strand is
@@ -84,6 +116,10 @@ def _count(records: Words, shape: Shape, scratch: Words, table: Table) -> int:
         header = signed(records[place])
         num_vertices = header & MAX_VERTICES
         size = record_size(num_vertices, shape.k)
+        copies = repeats[place]
+        if not copies:
+            place += size
+            continue
         if 8 * (num_rows + num_vertices) > len(counts):
             return -1
         for word in range(size):
@@ -115,8 +151,8 @@ def _count(records: Words, shape: Shape, scratch: Words, table: Table) -> int:
             behind = 8 * slots[slot] + 4 * smaller + (signed(bits_at(scratch, reverse + span)) & 3)
             goes_on = (vertex < num_vertices - 1) | (header & LEFT != 0)
             came_in = (vertex > 0) | (header & ENTERED != 0)
-            counts[np.uint64(ahead)] += goes_on & (counts[np.uint64(ahead)] != _MAX_COUNT)
-            counts[np.uint64(behind)] += came_in & (counts[np.uint64(behind)] != _MAX_COUNT)
+            _add(counts, ahead, copies * goes_on)
+            _add(counts, behind, copies * came_in)
     return num_rows
 
 

@@ -5,8 +5,6 @@ bits, then 1 bit for "an arc enters the first vertex" and 1 for "an arc leaves t
 bases from the one before the first vertex to the one after the last.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
@@ -19,16 +17,9 @@ NUM_BINS = 1024
 HEADER_BITS = 10
 MAX_VERTICES = 255
 ENTERED, LEFT = 1 << 8, 1 << 9
-_MINIMIZER_SIZE = 11
+_MINIMIZER_SIZE = 11  # At most 12.
 _ODD = np.uint64(0x9E3779B1)
 _LOW_HALF = np.uint64(0xFFFFFFFF)
-
-
-class Runs(NamedTuple):
-    """Run `i` covers vertices `starts[i]` up to `starts[i + 1]`. Its bin is -1 if it is none."""
-
-    starts: Ids
-    bins: Ids
 
 
 def split(codes: Bytes, k: int, stranded: bool) -> tuple[Ragged, int]:
@@ -39,15 +30,19 @@ def split(codes: Bytes, k: int, stranded: bool) -> tuple[Ragged, int]:
     size = min(_MINIMIZER_SIZE, (k + 1) // 2)
     padded = np.full((len(codes) + 2 * k + 127) // 32 * 32, BREAK, np.uint8)
     padded[1 : len(codes) + 1] = codes
-    packed, hashes = np.empty(len(padded) // 32, np.uint64), np.empty(len(padded), np.uint32)
-    _pack_and_hash(padded, size, stranded, packed, hashes)
-    minimizers = _window_minima(hashes[size - 1 :], k - size)[: len(codes) + 2]
+    quads, hashes = np.zeros((2, len(padded)), np.uint8), np.zeros(len(padded), np.uint32)
+    _hash_mers(padded, np.flatnonzero(padded == BREAK), size, stranded, quads[0], quads[1], hashes)
+    packed = quads[0, ::4].copy().view(np.uint64)
+    minimizers = _window_minima(hashes, k - size)[: len(codes) + 2]
 
-    runs = Runs(*np.empty((2, len(minimizers) + 1), np.int32))
-    sizes = np.zeros(NUM_BINS, np.int64)
-    num_runs, num_kmers = _find_runs(minimizers, k, runs, sizes)
+    # The first and last vertices hold a break, and are in no record.
+    is_boundary = minimizers[1:] != minimizers[:-1]
+    is_boundary[::MAX_VERTICES] = True
+    starts = np.flatnonzero(is_boundary) + 1
+    bins, sizes = np.empty(len(starts) - 1, np.int32), np.zeros(NUM_BINS, np.int64)
+    num_kmers = _assign_bins(minimizers, starts, k, bins, sizes)
     records = Ragged.of_sizes(np.empty(sizes.sum(), np.uint64), sizes)
-    _write_records(packed, minimizers, k, runs, num_runs, records.starts.copy(), records.values)
+    _write_records(packed, starts, bins, k, records.starts.copy(), records.values)
     return records, num_kmers
 
 
@@ -68,62 +63,62 @@ def record_size(num_vertices: int, k: int) -> int:
 
 
 @kernel
-def _pack_and_hash(codes: Bytes, size: int, stranded: bool, packed: Words, hashes: Array) -> None:
-    """`hashes[i]` is for the `size` bases that end at `i`; it is 0 only if they hold a break."""
-    mask, top = np.uint64((1 << 2 * size) - 1), np.uint64(2 * size - 2)
-    ignore_reverse = _LOW_HALF if stranded else np.uint64(0)
-    forward = reverse = np.uint64(0)
-    clean_from = 0
-    for index in range(len(packed)):
-        word = np.uint64(0)
-        for offset in range(32):
-            position = 32 * index + offset
-            code = codes[np.uint64(position)]
-            base = np.uint64(code & 3)
-            word |= base << np.uint64(2 * offset)
-            forward = ((forward << 2) | base) & mask
-            reverse = (reverse >> 2) | ((base ^ np.uint64(3)) << top)
-            other = reverse | ignore_reverse
-            digest = ((forward if forward < other else other) ^ _ODD) * _ODD | np.uint64(1)
-            clean_from = position + size if code == BREAK else clean_from
-            hashes[np.uint64(position)] = digest if position >= clean_from else np.uint64(0)
-        packed[index] = word
+def _hash_mers(
+    codes: Bytes, breaks: Longs, size: int, stranded: bool, ahead: Bytes, back: Bytes, hashes: Array
+) -> None:
+    """`hashes[i]` is for the `size` bases from `i`; it is 0 only if they hold a break.
+
+    `ahead[i]` packs the four bases from `i`, and `back[i]` their reverse complement. No step
+    depends on the one before, so both loops vectorise.
+    """
+    for i in range(len(codes) - 3):
+        a, b, c, d = codes[i] & 3, codes[i + 1] & 3, codes[i + 2] & 3, codes[i + 3] & 3
+        ahead[i] = a | b << 2 | c << 4 | d << 6
+        back[i] = ~(d | c << 2 | b << 4 | a << 6)
+    mask, surplus = np.uint32((1 << 2 * size) - 1), np.uint32(24 - 2 * size) & 31
+    ignore_reverse = np.uint32(_LOW_HALF if stranded else np.uint64(0))
+    for i in range(len(codes) - 11):
+        forward = np.uint32((ahead[i] | ahead[i + 4] << 8 | ahead[i + 8] << 16) & mask)
+        reverse = np.uint32(back[i + 8] | back[i + 4] << 8 | back[i] << 16)
+        reverse = np.uint32(reverse >> surplus | ignore_reverse)
+        hashes[i] = ((forward if forward < reverse else reverse) ^ _ODD) * _ODD | np.uint64(1)
+    for position in breaks:
+        for i in range(position - size + 1 if position >= size else 0, position + 1):
+            hashes[np.uint64(i)] = 0
 
 
 @kernel
-def _find_runs(minimizers: Array, k: int, runs: Runs, sizes: Longs) -> tuple[int, int]:
-    """The first and last vertices are breaks. Add each record's words to the size of its bin."""
-    count = 0
-    for vertex in range(1, len(minimizers)):
-        runs.starts[np.uint64(count)] = vertex
-        changed = minimizers[np.uint64(vertex)] != minimizers[np.uint64(vertex - 1)]
-        count += changed | (vertex % MAX_VERTICES == 0)
-    runs.starts[count] = len(minimizers)
+def _assign_bins(minimizers: Array, starts: Longs, k: int, bins: Ids, sizes: Longs) -> int:
+    """Run `i` is vertices `starts[i]` up to `starts[i + 1]`. Return the number of k-mers."""
     num_kmers = 0
-    for run in range(count):
-        start, end = runs.starts[run], runs.starts[run + 1]
+    for run in range(len(bins)):
+        start, end = starts[run], starts[run + 1]
         minimizer = np.uint64(minimizers[start])
-        runs.bins[run] = -1
+        bins[run] = -1
         if minimizer:
             digest = ((minimizer ^ (minimizer >> 15)) * _ODD) & _LOW_HALF
-            runs.bins[run] = (digest * np.uint64(NUM_BINS)) >> 32
-            sizes[runs.bins[run]] += record_size(end - start, k)
+            bins[run] = (digest * np.uint64(NUM_BINS)) >> 32
+            sizes[bins[run]] += record_size(end - start, k)
             num_kmers += end - start - (minimizers[end] == 0)
-    return count, num_kmers
+    return num_kmers
 
 
 @kernel
 def _write_records(
-    packed: Words, minimizers: Array, k: int, runs: Runs, count: int, places: Longs, out: Words
+    packed: Words, starts: Longs, bins: Ids, k: int, places: Longs, out: Words
 ) -> None:
-    for run in range(count):
-        if runs.bins[run] < 0:
+    """Spare bits are cleared, so that equal super-k-mers are equal words."""
+    for run in range(len(bins)):
+        if bins[run] < 0:
             continue
-        start, end = runs.starts[run], runs.starts[run + 1]
-        header = end - start + ENTERED * (minimizers[start - 1] > 0) + LEFT * (minimizers[end] > 0)
-        place, position = places[runs.bins[run]], 2 * (start - 1)
-        size = record_size(end - start, k)
+        num_vertices, position = starts[run + 1] - starts[run], 2 * (starts[run] - 1)
+        is_entered = run > 0 and bins[run - 1] >= 0
+        is_left = run + 1 < len(bins) and bins[run + 1] >= 0
+        header = num_vertices + ENTERED * is_entered + LEFT * is_left
+        place, size = places[bins[run]], record_size(num_vertices, k)
         out[place] = (bits_at(packed, position) << HEADER_BITS) | np.uint64(header)
         for word in range(1, size):
             out[place + word] = bits_at(packed, position + 64 * word - HEADER_BITS)
-        places[runs.bins[run]] += size
+        spare_bits = 64 * size - HEADER_BITS - 2 * (num_vertices + k)
+        out[place + size - 1] &= ~np.uint64(0) >> np.uint64(spare_bits)
+        places[bins[run]] += size

@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 
 from bubblebase.arrays.types import Longs
+from bubblebase.engines.elementary import ElementarySearch
 from bubblebase.engines.gaussian import Budget, Guarantee, offer_shortest, warn_if_slow
 from bubblebase.engines.gf2 import UNLIMITED
 from bubblebase.engines.selection import Selection
 from bubblebase.engines.source_trees import SourceTrees
 from bubblebase.engines.topological import Topology
+from bubblebase.engines.traversal import localised
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.normaliser import normalise, without_auxiliary
 from bubblebase.options import Engine
+from bubblebase.parallel import both
 from bubblebase.progress import Progress
 
 
@@ -33,27 +36,30 @@ def compute_basis(
     graph: Digraph, engine: Engine, shortest_up_to: int, threads: int, progress: Progress
 ) -> Basis:
     progress.stage("Normalising the graph")
+    graph, originals = localised(graph)
     simple = normalise(graph)
-    topology = Topology(simple)
+    is_shortest = engine in (Engine.AUTO, Engine.GAUSSIAN)
+    topology, search = both(
+        lambda: Topology(simple), lambda: ElementarySearch(simple) if is_shortest else None, threads
+    )
     selection = Selection(simple, topology.coordinate_arcs)
     guarantee, num_dropped = Guarantee(0, 0), None
 
-    if engine == Engine.GAUSSIAN:
-        guarantee = offer_shortest(selection, UNLIMITED, Budget(), threads, progress)
-    elif engine == Engine.GAUSSIAN_SOURCES:
+    if search is not None:
+        limits = shortest_up_to, Budget.for_graph(simple)
+        radius, budget = (UNLIMITED, Budget()) if engine == Engine.GAUSSIAN else limits
+        guarantee = offer_shortest(search, selection, radius, budget, threads, progress)
+    if engine == Engine.GAUSSIAN_SOURCES:
         trees = SourceTrees(selection)
         warn_if_slow(trees.estimated_steps(), 1, progress)
         trees.offer_all(progress)
-    else:
-        if engine == Engine.AUTO:
-            budget = Budget.for_graph(simple)
-            guarantee = offer_shortest(selection, shortest_up_to, budget, threads, progress)
+    if engine in (Engine.AUTO, Engine.TOPOLOGICAL):
         progress.stage("Completing the basis")
         num_dropped = topology.complete(selection, progress)
 
     bubbles, strands = selection.shortest_first()
     return Basis(
-        without_auxiliary(bubbles, graph),
+        without_auxiliary(bubbles, graph).renamed(originals),
         strands,
         cycle_dimension=len(topology.coordinate_arcs),
         shortest_up_to=None if guarantee.radius == UNLIMITED else guarantee.radius,

@@ -69,20 +69,16 @@ class ElementarySearch:
     def __init__(self, graph: Digraph) -> None:
         useful = without_tips(graph)
         pruned = graph.subgraph(useful)
-        components = strong_components(pruned)
-        # Numbering in depth-first order keeps neighbours close in memory.
-        numbers = no_ids(graph.num_vertices)
-        numbers[components.finish_order] = np.arange(graph.num_vertices)
-        leaving = pruned.leaving.take(components.finish_order)
+        leaving = pruned.leaving
         self._originals = useful[leaving.values]
-        heads = numbers[graph.heads[self._originals]]
+        heads = graph.heads[self._originals]
         self._arcs = Arcs(
             leaving.offsets,
-            numbers[graph.tails[self._originals]],
+            graph.tails[self._originals],
             heads,
             graph.lengths[self._originals],
             ids(np.bincount(heads, minlength=graph.num_vertices)),
-            components.on_back_arc[components.finish_order],
+            strong_components(pruned).on_back_arc,
         )
         self.sources = ids(np.flatnonzero((leaving.sizes > 1) | self._arcs.seeks_cycles))
         self._max_branches = int(leaving.sizes.max(initial=0))

@@ -44,11 +44,15 @@ class Guarantee:
 
 
 def offer_shortest(
-    selection: Selection, radius: int, budget: Budget, threads: int, progress: Progress
+    search: ElementarySearch,
+    selection: Selection,
+    radius: int,
+    budget: Budget,
+    threads: int,
+    progress: Progress,
 ) -> Guarantee:
     """Offer all elementary bubbles up to `radius`, as far as the budget allows."""
     graph, span = selection.graph, selection.span
-    search = ElementarySearch(graph)
     if budget.search_steps == UNLIMITED:
         warn_if_slow(_estimated_steps(search), threads, progress)
     rounds = _Rounds(search, budget.search_steps, threads, progress)

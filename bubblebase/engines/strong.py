@@ -8,6 +8,7 @@ bubble then holds no later arc than the one that it closes, and the same goes fo
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,17 +24,21 @@ class StrongComponents:
     """The arcs within components, in the order that makes their bubbles triangular."""
 
     def __init__(self, graph: Digraph, components: Components) -> None:
-        self.graph = graph
-        labels, roots = components.labels, components.representatives()
-        self._labels = labels
-        self._inner = where(labels[graph.tails] == labels[graph.heads])
-        self.down, times = self._search(graph, roots)
-        self.up, _ = self._search(graph.reversed(), roots)
+        self.graph, self._labels = graph, components.labels
+        self._roots = components.representatives()
+        self._inner = where(self._labels[graph.tails] == self._labels[graph.heads])
+        self._within = graph.subgraph(self._inner)
+        self.down, times = self._search(self._within)
         self._tree, self._onward = self.down, no_ids(graph.num_vertices)
         self._times = self._joins = times
         if graph.mirrors is not None:
-            self._grow_with_mirror(graph.mirrors, roots)
-        self.arc_order = self._inner[np.argsort(self._joins[self._inner], kind="stable")]
+            self._grow_with_mirror(graph.mirrors)
+        self.arc_order = self._inner[np.argsort(self._joins[self._inner])]
+
+    @cached_property
+    def up(self) -> Forest:
+        """Paths to each root, as `down` holds paths from it."""
+        return self._search(self._within.reversed())[0]
 
     def bubbles(self, closing: Ids) -> Bubbles:
         """Bubbles that, with their mirrors, account for these cycle-closing arcs."""
@@ -48,20 +53,20 @@ class StrongComponents:
         _follow_ears(*walk, sizes, ears)
         return tree_bubbles(graph, self._tree, ears)
 
-    def _search(self, graph: Digraph, roots: Ids) -> tuple[Forest, Longs]:
+    def _search(self, within: Digraph) -> tuple[Forest, Longs]:
         """A tree in each component, and the time at which it met each arc. Times are even."""
-        forest, visits = search_forest(graph.subgraph(self._inner), roots)
-        times = np.zeros(graph.num_arcs + 1, np.int64)
+        forest, visits = search_forest(within, self._roots)
+        times = np.zeros(self.graph.num_arcs + 1, np.int64)
         times[self._inner[visits]] = 2 * np.arange(len(visits))
         return forest._replace(via=ids(np.append(self._inner, -1)[forest.via])), times
 
-    def _grow_with_mirror(self, mirrors: Ids, roots: Ids) -> None:
+    def _grow_with_mirror(self, mirrors: Ids) -> None:
         graph, images = self.graph, self.graph.vertex_mirrors
-        seed = self._paths_to_mirror_roots(roots)
+        seed = self._paths_to_mirror_roots(self._roots)
         seed |= seed[mirrors]
         # The seed comes first, so every walk along the mirror tree ends in the tree.
         lengths = np.where(seed, 0, graph.lengths + 1)
-        self._tree, self._times = self._search(replace(graph, lengths=lengths), roots)
+        self._tree, self._times = self._search(replace(self._within, lengths=lengths[self._inner]))
         times = self._times[:-1]
         self._joins = np.where(seed, times, np.minimum(times, times[mirrors] + 1))
         self._onward = ids(np.append(mirrors, -1)[self._tree.via[images]])

@@ -37,7 +37,7 @@ class Topology:
         inside = components.labels[graph.tails] == components.labels[graph.heads]
         between = where(~inside)
         self._passes, self.core = contract(graph.quotient(components.labels, between))
-        self._levels = [Level(graph, self._strong.down, self._strong.up, between), *self._passes]
+        self._between = between
 
         order = [self._strong.arc_order]
         self._closing: list[Ids] = []
@@ -55,11 +55,11 @@ class Topology:
         closing = self._strong_closing
         selection.offer(self._strong.bubbles(closing[span.lacks_pivot(closing)]))
         for depth, (level, closing) in enumerate(zip(self._passes, self._closing, strict=True)):
-            selection.offer(self._lift(level.bubbles(span.lacks_pivot(closing)), depth + 1))
+            selection.offer(self._lift(level.bubbles(span.lacks_pivot(closing)), depth))
         if span.is_full:
             return 0
         core = self._core_basis(progress)
-        selection.offer(self._lift(core.bubbles, len(self._levels)))
+        selection.offer(self._lift(core.bubbles, len(self._passes)))
         return core.num_dropped
 
     def _core_basis(self, progress: Progress) -> CoreBasis:
@@ -83,7 +83,10 @@ class Topology:
         return CoreBasis(selection.shortest_first()[0], None)
 
     def _lift(self, bubbles: Bubbles, depth: int) -> Bubbles:
-        """Carry bubbles from the graph of level `depth` back to the original graph."""
-        for level in reversed(self._levels[:depth] if len(bubbles) else []):
+        """Carry bubbles from the graph that `depth` passes leave back to the original graph."""
+        if not len(bubbles):
+            return bubbles
+        strong = Level(self._strong.graph, self._strong.down, self._strong.up, self._between)
+        for level in [*self._passes[:depth][::-1], strong]:
             bubbles = level.lift(bubbles.renamed(level.surviving))
         return bubbles

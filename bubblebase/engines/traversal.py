@@ -45,6 +45,17 @@ def strong_components(graph: Digraph) -> Components:
     return found
 
 
+def localised(graph: Digraph) -> tuple[Digraph, Ids]:
+    """The graph renumbered so that neighbours are close in memory, and each arc's old number."""
+    order = strong_components(graph).finish_order[::-1]
+    originals = graph.leaving.take(order).values
+    vertices, arcs = no_ids(graph.num_vertices), no_ids(graph.num_arcs)
+    vertices[order], arcs[originals] = np.arange(len(order)), np.arange(len(originals))
+    ends = vertices[graph.tails[originals]], vertices[graph.heads[originals]]
+    mirrors = None if graph.mirrors is None else arcs[graph.mirrors[originals]]
+    return Digraph(graph.num_vertices, *ends, graph.lengths[originals], mirrors), originals
+
+
 def sources(graph: Digraph, components: Components) -> Ids:
     """One vertex of each strong component that no arc enters (thesis 3.12)."""
     representatives = components.representatives()

@@ -1,20 +1,22 @@
 """GFA 1.0 to 1.2 and rGFA. Every other graph format is first turned into this one."""
 
 import re
+import string
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bubblebase.arrays.hashing import first_equal, look_up, number_distinct
-from bubblebase.arrays.ragged import Ragged, side_by_side
+from bubblebase.arrays.ragged import Ragged, side_by_side, stack
 from bubblebase.arrays.text import byte_set, containing, word_if
-from bubblebase.arrays.types import Flags, Floats, Ids, Longs, ids, require_ids, run_starts
+from bubblebase.arrays.types import Flags, Floats, Ids, Longs, ids, require_ids
 from bubblebase.errors import InputError, quoted
 from bubblebase.graph.palette import OWN_STYLE
 from bubblebase.graph.sequence_graph import ABSENT, Links, Segments, SequenceGraph, step_pairs
 from bubblebase.inputs.gfa_paths import BubblePaths, read_paths
-from bubblebase.inputs.lines import Lines, Tags
+from bubblebase.inputs.lines import TAB, Lines, Tags
 from bubblebase.options import Model
+from bubblebase.parallel import both
 from bubblebase.progress import Progress
 
 MAX_SEGMENT_LENGTH = 10**10
@@ -22,7 +24,7 @@ MAX_GRAPH_LENGTH = 10**15
 MAX_DEPTH = 10**12
 _MAX_COUNT = 10**18
 _MEAN_DEPTH_TAGS = (b"DP", b"dp", b"km", b"ka", b"ll", b"rd")
-_NOT_SEQUENCE = ~byte_set(bytes(range(65, 91)) + bytes(range(97, 123)) + b"=.")
+_SEQUENCE_LETTERS = string.ascii_letters.encode() + b"=."
 _CIGAR = re.compile(rb"(\d{1,11}[MIDNSHPX=])+")
 _OWN_HEADER_TAGS = (b"VN:", b"ks:", b"gm:", b"ss:", b"TS:")
 
@@ -35,16 +37,26 @@ class GraphFile:
 
 
 def read_gfa(
-    name: str, data: bytearray, numbers: Longs | None, stranded: bool, progress: Progress
+    name: str,
+    data: bytearray,
+    numbers: Longs | None,
+    stranded: bool,
+    threads: int,
+    progress: Progress,
 ) -> GraphFile:
     if re.match(rb"H\tVN:Z:1\.\d(\tks:i:\d+)?\tgm:Z:", data):
         data = bytearray(OWN_STYLE.sub(b"", data))
     records = _by_record_type(Lines.of(name, data, numbers), progress)
     header = _header(records["H"])
     stranded = stranded or header.get(b"ss:") == b"ss:i:1"
-    tags = Tags(records["S"], 3)
-    segments, is_sized = _segments(records["S"], tags, progress)
-    links = _links(records["L"], segments, is_sized, stranded)
+    names = records["S"].field(1)
+    (segments, is_sized, tags), (links, first_mentions) = both(
+        lambda: _segments(records["S"], names, progress),
+        lambda: _links(records["L"], names, stranded),
+        threads,
+    )
+    _require_overlaps_fit(records["L"], links, segments, is_sized)
+    links = links.take(first_mentions)
     k = _kmer_size(links, header)
     graph = SequenceGraph(
         segments._replace(depths=_depths(records["S"], tags, segments.lengths, k or 1)),
@@ -59,23 +71,32 @@ def read_gfa(
 
 
 def _by_record_type(lines: Lines, progress: Progress) -> dict[str, Lines]:
-    lines = lines.take(lines.text[lines.starts] != ord("#"))
-    letters, types = lines.text[lines.starts], lines.field(0)
-    is_word = types.with_values(~byte_set(b' ,;"')[types.values]).sums() == types.sizes
-    lines.require(
-        is_word & (types.sizes > 0) & ((lines.num_tabs > 0) | (letters == ord("H"))),
+    is_letter = (lines.text[lines.starts + 1] == TAB) & (lines.text[lines.starts] > ord('"'))
+    others = lines.take(~is_letter & (lines.text[lines.starts] != ord("#")))
+    types = others.field(0)
+    is_word = types.with_values(byte_set(b' ,;"')[types.values]).sums() == 0
+    is_bare_header = (types.sizes == 1) & (others.text[others.starts] == ord("H"))
+    others.require(
+        is_word & (types.sizes > 0) & ((others.num_tabs > 0) | is_bare_header),
         "{} is not a record type followed by a tab",
         "Separate the fields with tabs, and keep each record on one line",
         types,
     )
-    letters = np.where(types.sizes == 1, letters, 0)
-    lines.require(
-        ~byte_set(b"Esl")[letters],
+    letters = lines.text[lines.starts] * is_letter
+    strays = lines.take(byte_set(b"Esl")[letters])
+    strays.require(
+        np.zeros(len(strays), np.bool_),
         "a record of type {} has no place in GFA 1",
         "Write segments as S lines and links as L lines",
-        types,
+        strays.field(0),
     )
-    unknown = types.take(~byte_set(b"HSLPWJC")[letters])
+    unknown = stack(
+        [
+            lines.take(is_letter & ~byte_set(b"HSLPWJC#")[letters]).field(0),
+            types.take(~is_bare_header),
+        ],
+        np.uint8,
+    )
     if unknown.num_rows:
         names = ", ".join(map(quoted, unknown.take(number_distinct(unknown)[1][:5]).strings()))
         progress.note(f"Left out {unknown.num_rows:,} lines of other record types: {names}.")
@@ -87,10 +108,10 @@ def _header(lines: Lines) -> dict[bytes, bytes]:
     return {field[:3]: field for field in fields if re.match(rb"\w\w:\w:", field)}
 
 
-def _segments(lines: Lines, tags: Tags, progress: Progress) -> tuple[Segments, Flags]:
-    """The segments without their depths, and which have a known length."""
+def _segments(lines: Lines, names: Ragged, progress: Progress) -> tuple[Segments, Flags, Tags]:
+    """The segments without their depths, which of them have a known length, and their tags."""
     require_ids(4 * len(lines), "segment ends")
-    names, sequences = lines.field(1), lines.field(2)
+    sequences, tags = lines.field(2), Tags(lines, 3)
     cause = "an S line needs a name and a sequence or '*'"
     lines.require((lines.num_tabs >= 2) & (names.sizes > 0), cause, "Complete or remove it")
     cause = "the segment name {} holds a comma, which no GFA path can"
@@ -99,10 +120,10 @@ def _segments(lines: Lines, tags: Tags, progress: Progress) -> tuple[Segments, F
     lines.require(is_first, "segment {} is defined twice", "Give each a name of its own", names)
 
     is_star = (sequences.sizes == 1) & (lines.text[lines.bounds(2)[0]] == ABSENT)
-    is_plain = np.ones(len(lines), np.bool_)
-    odd = np.flatnonzero(_NOT_SEQUENCE[sequences.values])
-    is_plain[np.searchsorted(sequences.ends, odd, side="right")] = False
-    lines.require(is_plain | is_star, "{} is not a sequence", "Write bases or '*'", sequences)
+    odd = sequences.values.tobytes().translate(None, _SEQUENCE_LETTERS)
+    if len(odd) > is_star.sum():
+        is_plain = sequences.with_values(~byte_set(_SEQUENCE_LETTERS)[sequences.values]).sums() == 0
+        lines.require(is_plain | is_star, "{} is not a sequence", "Write bases or '*'", sequences)
 
     stated = tags.numbers(b"LN", MAX_SEGMENT_LENGTH)
     is_absent = np.where(is_star, stated != 0, (sequences.sizes == 0) & (stated > 0))
@@ -118,7 +139,7 @@ def _segments(lines: Lines, tags: Tags, progress: Progress) -> tuple[Segments, F
     if (sequences.sizes != np.where(is_absent, 1, lengths)).any():
         sequences = side_by_side(sequences.only(~is_star), word_if(b"*", is_absent))
     segments = Segments(names, sequences, lengths, np.zeros(0), lines.after(2))
-    return segments, ~(is_absent & np.isnan(stated))
+    return segments, ~(is_absent & np.isnan(stated)), tags
 
 
 def _depths(lines: Lines, tags: Tags, lengths: Longs, k: int) -> Floats:
@@ -134,27 +155,31 @@ def _depths(lines: Lines, tags: Tags, lengths: Longs, k: int) -> Floats:
     return np.round(depths, 2)
 
 
-def _links(lines: Lines, segments: Segments, is_sized: Flags, stranded: bool) -> Links:
+def _links(lines: Lines, names: Ragged, stranded: bool) -> tuple[Links, Longs]:
+    """Every line as a link, and those that do not repeat or mirror an earlier one."""
     lines.require(
         lines.num_tabs >= 4, "an L line needs two segments and their signs", "Complete it"
     )
-    lefts, rights = (_steps(lines, index, segments.names) for index in (1, 3))
+    lefts, rights = (_steps(lines, index, names) for index in (1, 3))
     if stranded:
         cause = "this link uses a reverse strand, which a stranded graph does not have"
         lines.require((lefts | rights) & 1 == 0, cause, "Leave out --stranded")
     cigars, overlaps = _overlaps(lines)
-    ends = np.column_stack([lefts >> 1, rights >> 1])
-    room = np.where(is_sized[ends], segments.lengths[ends], MAX_SEGMENT_LENGTH)
-    # Producers disagree on which side I and D count for, so either reading may fit.
-    fits = (np.sort(room) - np.sort(overlaps)).min(axis=1, initial=0) >= 0
-    lines.require(fits, "the overlap {} is longer than a segment", "Correct it", cigars)
-
     keys = step_pairs(lefts, rights)
     if not stranded:
         keys = np.minimum(keys, step_pairs(rights ^ 1, lefts ^ 1))
-    order = np.argsort(keys, kind="stable")
-    once = np.sort(order[run_starts(keys[order])])
-    return Links(lefts, rights, overlaps, cigars, lines.after(5)).take(once)
+    bounds = 8 * np.arange(len(keys) + 1)
+    firsts = first_equal(keys.view(np.uint8), bounds[:-1], bounds[1:])
+    links = Links(lefts, rights, overlaps, cigars, lines.after(5))
+    return links, np.flatnonzero(firsts == np.arange(len(keys)))
+
+
+def _require_overlaps_fit(lines: Lines, links: Links, segments: Segments, is_sized: Flags) -> None:
+    """Producers disagree on which side I and D count for, so either reading may fit."""
+    room = np.where(is_sized, segments.lengths, MAX_SEGMENT_LENGTH)
+    left, right, (first, second) = room[links.lefts >> 1], room[links.rights >> 1], links.overlaps.T
+    fits = ((first <= left) & (second <= right)) | ((second <= left) & (first <= right))
+    lines.require(fits, "the overlap {} is longer than a segment", "Correct it", links.cigars)
 
 
 def _steps(lines: Lines, index: int, names: Ragged) -> Ids:

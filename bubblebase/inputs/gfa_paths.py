@@ -97,6 +97,8 @@ def _walk_steps(lines: Lines, graph: SequenceGraph) -> tuple[Ragged, Flags]:
 
 def _are_linked(paths: Ragged, jumps: Flags, graph: SequenceGraph) -> Flags:
     steps = paths.values
+    if not len(steps):  # Spare the index of links.
+        return np.ones(paths.num_rows, np.bool_)
     needs_link = ~jumps
     needs_link[paths.ends[paths.sizes > 0] - 1] = False
     is_broken = (steps < 0) | (needs_link & (graph.find_links(steps, np.roll(steps, -1)) < 0))

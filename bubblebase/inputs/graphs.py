@@ -13,7 +13,9 @@ from bubblebase.progress import Progress
 _QUOTED_FIELD = re.compile(rb'(?<![^\t\n])"((?:[^"\t\n]|"")*+)"(?![^\t\n])')
 
 
-def read_graph(source: Input, k: int | None, stranded: bool, progress: Progress) -> GraphFile:
+def read_graph(
+    source: Input, k: int | None, stranded: bool, threads: int, progress: Progress
+) -> GraphFile:
     name = source.name
     if not source.format.is_graph:
         raise InputError(name, None, f"it is {source.format.value}, not a graph", "Give a GFA")
@@ -31,6 +33,6 @@ def read_graph(source: Input, k: int | None, stranded: bool, progress: Progress)
     elif is_gfa2(data):
         lines = list(gfa2_as_gfa(name, bytes(data), progress))
     else:
-        return read_gfa(name, data, None, stranded, progress)
+        return read_gfa(name, data, None, stranded, threads, progress)
     data = bytearray(b"\n".join(line for _, line in lines))
-    return read_gfa(name, data, longs([number for number, _ in lines]), stranded, progress)
+    return read_gfa(name, data, longs([number for number, _ in lines]), stranded, threads, progress)

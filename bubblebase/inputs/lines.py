@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, gather, ranges, side_by_side
+from bubblebase.arrays.ragged import Ragged, gather, ranges
 from bubblebase.arrays.text import byte_set
 from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs
 from bubblebase.errors import InputError, quoted
+from bubblebase.jit import kernel
 
 TAB, NEWLINE = 9, 10
 _BLANK = byte_set(b" \t")
@@ -54,6 +55,7 @@ class Lines:
 
     def take(self, rows: Array) -> "Lines":
         columns = ("numbers", "starts", "ends", "first_tab", "num_tabs")
+        rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
         return replace(self, **{column: getattr(self, column)[rows] for column in columns})
 
     def whole(self) -> Ragged:
@@ -103,11 +105,10 @@ class Tags:
         found = self._keys == int.from_bytes(key)
         rows = self._rows[found]
         texts = gather(self._lines.text, self._starts[found] + 5, self._ends[found])
-        words = side_by_side(texts, b"\n").values.tobytes().split(b"\n")[:-1]
-        try:
-            values = np.array(list(map(float, words)))
-        except ValueError:
-            values = np.array([_number_or_negative(word) for word in words])
+        values = np.empty(len(rows))
+        _parse_decimals(texts.values, texts.offsets, values)
+        for row in np.flatnonzero(values < 0).tolist():
+            values[row] = _number_or_negative(texts.string(row))
         self._lines.take(rows).require(
             ~((values < 0) | (values > highest)),
             f"{key.decode()} is {{}}, which is not a number from 0 to {highest:,.0f}",
@@ -124,3 +125,17 @@ def _number_or_negative(word: bytes) -> float:
         return float(word)
     except ValueError:
         return -1
+
+
+@kernel
+def _parse_decimals(text: Bytes, offsets: Longs, values: Floats) -> None:
+    """Up to 15 digits and a point, which one division rounds correctly; -1 for anything else."""
+    for row in range(len(values)):
+        digits, scale, is_plain = 0, 0, 0 < offsets[row + 1] - offsets[row] <= 15
+        for position in range(offsets[row], offsets[row + 1]):
+            if 48 <= text[position] <= 57:
+                digits, scale = 10 * digits + text[position] - 48, 10 * scale
+            else:
+                is_plain &= text[position] == 46 and scale == 0 and position > offsets[row]
+                scale = 1
+        values[row] = digits / (scale if scale else 1) if is_plain else -1

@@ -14,6 +14,7 @@ from bubblebase.graph.models import ModelledGraph, apply_model
 from bubblebase.inputs.detect import open_input
 from bubblebase.inputs.gfa import GraphFile
 from bubblebase.inputs.graphs import read_graph
+from bubblebase.machine import available_cores
 from bubblebase.progress import Progress
 
 
@@ -41,7 +42,7 @@ class StoredBasis:
 
 
 def read_basis(path: str, progress: Progress) -> StoredBasis:
-    file = read_graph(open_input(path), None, False, progress)
+    file = read_graph(open_input(path), None, False, available_cores(), progress)
     graph = apply_model(file.graph)
     numbers, rows, repeated = _pair_legs(file)
     is_valid = np.append(file.bubbles.is_valid, True)[rows].all(axis=1)

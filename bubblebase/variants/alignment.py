@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.ragged import Ragged, batches
 from bubblebase.arrays.types import Bytes, Flags, Ids, Longs
 from bubblebase.jit import inline, kernel, signed
-from bubblebase.parallel import ordered_map, slices
+from bubblebase.parallel import ordered_map
 
 # Legs are free of read errors, so a long gap is one event and costs little more than a short one.
 MISMATCH, GAP_OPEN, GAP_EXTEND = 10, 14, 2
 MAX_CELLS = 1 << 25
-_FIRST_BAND = 8
-_PAIRS_PER_TASK = 2048
+_FIRST_BAND = 4
+_CELLS_PER_TASK = 1 << 22
 _NEVER = 1 << 40
 _DELETION, _INSERTION, _LONGER_DELETION, _LONGER_INSERTION = 1, 2, 4, 8
 
@@ -59,7 +59,9 @@ def align_pairs(sequences: Ragged, threads: int = 1) -> Alignments:
         _align_all(sequences.values, offsets, Workspace(diagonals[0], diagonals[1], moves), found)
         return found._replace(edits=edits[: found.offsets[-1]].copy())
 
-    tasks = slices(sequences.num_rows // 2, _PAIRS_PER_TASK) or [slice(0, 0)]
+    # The long pairs come last, and must not all land in one task.
+    sizes = sequences.sizes.reshape(-1, 2).max(axis=1, initial=0)
+    tasks = batches(sizes * (sizes // 16 + _FIRST_BAND), _CELLS_PER_TASK) or [slice(0, 0)]
     parts = list(ordered_map(align, tasks, threads))
     counts = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
     return Alignments(
@@ -83,20 +85,27 @@ def _fill(a: Bytes, b: Bytes, low: int, width: int, work: Workspace) -> int:
         left = insertion = _NEVER
         if first > 0:
             left = costs[first - 1] = deletions[first - 1] = GAP_OPEN + GAP_EXTEND * row
-        for diagonal in range(first if first > 0 else 0, last if last < width else width):
-            here, above = np.uint64(diagonal), np.uint64(diagonal + 1)
-            deletion, opened = deletions[above], costs[above] + GAP_OPEN
+        start, end = (
+            np.uint64(first if first > 0 else 0),
+            np.uint64(last if last < width else width),
+        )
+        base, first_column, cell = a[row - 1], np.uint64(row + low - 1), np.uint64(row * width)
+        # Only insertions depend on the cell to the left. They get a loop of their own, so that
+        # this one vectorises.
+        for here in range(start, end):
+            deletion, opened = deletions[here + np.uint64(1)], costs[here + np.uint64(1)] + GAP_OPEN
             move = _LONGER_DELETION * (deletion < opened)
             deletion = (deletion if deletion < opened else opened) + GAP_EXTEND
-            move |= _LONGER_INSERTION * (insertion < left + GAP_OPEN)
-            insertion = (insertion if insertion < left + GAP_OPEN else left + GAP_OPEN) + GAP_EXTEND
-            left = costs[here] + MISMATCH * (a[row - 1] != b[np.uint64(row + low + diagonal - 1)])
-            move |= _DELETION * (deletion < left)
-            left = deletion if deletion < left else left
-            move |= _INSERTION * (insertion < left)
-            left = insertion if insertion < left else left
-            costs[here], deletions[here] = left, deletion
-            moves[np.uint64(row * width + diagonal)] = move
+            cost = costs[here] + MISMATCH * (base != b[first_column + here])
+            moves[cell + here] = move | _DELETION * (deletion < cost)
+            costs[here], deletions[here] = deletion if deletion < cost else cost, deletion
+        for here in range(start, end):
+            opened = left + GAP_OPEN
+            move = _LONGER_INSERTION * (insertion < opened)
+            insertion = (insertion if insertion < opened else opened) + GAP_EXTEND
+            left = costs[here]
+            moves[cell + here] |= move | _INSERTION * (insertion < left)
+            costs[here] = insertion if insertion < left else left
     return costs[len(b) - len(a) - low]
 
 

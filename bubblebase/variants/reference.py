@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bubblebase.arrays.hashing import GOLDEN
+from bubblebase.arrays.hashing import are_equal, hash_of
 from bubblebase.arrays.ragged import Ragged, group, offsets_of, side_by_side
 from bubblebase.arrays.text import decoded, encoded
 from bubblebase.arrays.types import Array, Bytes, Ids, Longs, ids, longs, no_ids, require_ids
@@ -142,16 +142,8 @@ def _stable_sequences(graph: ModelledGraph) -> Paths:
 @inline
 def _slot(kmers: Bytes, k: int, slots: Ids, text: Bytes, start: int) -> int:
     """The slot of the arc that begins with the k-mer at `start`, or else an empty one."""
-    digest = GOLDEN
-    for position in range(start, start + k):
-        digest = (digest ^ np.uint64(text[position])) * GOLDEN
-    slot = signed(((digest ^ (digest >> 32)) * GOLDEN) >> 31) & (len(slots) - 1)
-    while slots[slot] >= 0:
-        matched = 0
-        while matched < k and kmers[slots[slot] * k + matched] == text[start + matched]:
-            matched += 1
-        if matched == k:
-            break
+    slot = hash_of(text, start, k) & (len(slots) - 1)
+    while slots[slot] >= 0 and not are_equal(kmers, slots[slot] * k, text, start, k):
         slot = (slot + 1) & (len(slots) - 1)
     return slot
 
