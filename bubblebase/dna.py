@@ -12,8 +12,8 @@ BREAK = 4  # The code of anything that no k-mer may span.
 CODES = np.full(256, BREAK, np.uint8)
 CODES[as_array(b"ACGTUacgtu")] = [0, 1, 2, 3, 3] * 2
 
-_UPPER = bytes(range(256)).upper()
-_COMPLEMENT = _UPPER.translate(bytes.maketrans(b"ACGTURYKMBVDH", b"TGCAAYRMKVBHD"))
+_UPPER = bytes(range(256)).upper().replace(b"U", b"T")
+_COMPLEMENT = _UPPER.translate(bytes.maketrans(b"ACGTRYKMBVDH", b"TGCAYRMKVBHD"))
 _PLAIN = as_array(b"ACGTN")[CODES].tobytes()
 _STRANDS = as_array(_UPPER + _COMPLEMENT).reshape(2, 256)
 
@@ -28,7 +28,7 @@ def plain_bases(sequence: bytes) -> bytes:
 
 
 def oriented_slices(sequences: Ragged, steps: Array, skips: Array, sizes: Array) -> Ragged:
-    """Upper-case slices of oriented sequences.
+    """Slices of oriented sequences, in upper case and with T for U.
 
     Step `2 * i` is sequence `i` and step `2 * i + 1` its reverse complement. Each slice has
     `sizes` bases and starts `skips` bases into its step.
@@ -44,6 +44,25 @@ def oriented_slices(sequences: Ragged, steps: Array, skips: Array, sizes: Array)
 def oriented(sequences: Ragged, steps: Array) -> Ragged:
     """Whole oriented sequences, in upper case."""
     return oriented_slices(sequences, steps, longs(0), sequences.sizes[steps >> 1])
+
+
+def compare_with_mirrors(text: Bytes, starts: Longs, size: int) -> Longs:
+    """For each slice, a number whose sign says how it sorts against its reverse complement."""
+    order = np.zeros(len(starts), np.int64)
+    _compare_with_mirrors(text, starts, size, _STRANDS, order)
+    return order
+
+
+@kernel
+def _compare_with_mirrors(
+    text: Bytes, starts: Longs, size: int, strands: Bytes, order: Longs
+) -> None:
+    for row in range(len(starts)):
+        for offset in range(size):
+            ahead, back = text[starts[row] + offset], text[starts[row] + size - 1 - offset]
+            order[row] = signed(strands[0, ahead]) - signed(strands[1, back])
+            if order[row]:
+                break
 
 
 @kernel

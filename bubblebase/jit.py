@@ -18,6 +18,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,6 +52,12 @@ def inline(function: Function) -> Function:
     """A function that only kernels call."""
     decorate = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
     return cast(Function, decorate(function))
+
+
+def warm_up() -> None:
+    """Do now the imports that numba would put before the first kernel: a fifth of a second."""
+    with global_compiler_lock:
+        cpu_target.target_context.refresh()
 
 
 @functools.cache

@@ -74,13 +74,22 @@ def finish(
 
 def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
     graph, threads = loaded.graph, options.resources.threads
-    basis = compute_basis(graph.digraph, options.engine, options.shortest_up_to, threads, progress)
+    basis, coverage = both(
+        lambda: compute_basis(
+            graph.digraph, options.engine, options.shortest_up_to, threads, progress
+        ),
+        lambda: _coverage(loaded, options.ploidy),
+        threads,
+    )
 
     progress.stage("Spelling and aligning legs")
     numbers = free_bubble_numbers(graph.segments.names, len(basis.bubbles))
-    table = describe(graph, arrange(graph, basis.bubbles), numbers, options.max_length, threads)
-    coverage = _coverage(loaded, options.ploidy)
-    depths = None if coverage is None else sample_leg_depths(table, coverage)
+    bubbles = arrange(graph, basis.bubbles)
+    table, depths = both(
+        lambda: describe(graph, bubbles, numbers, options.max_length, threads),
+        lambda: None if coverage is None else sample_leg_depths(graph, bubbles, coverage),
+        threads,
+    )
 
     placement, calls = None, None
     if loaded.reference is not None:

@@ -72,13 +72,21 @@ class Ragged(NamedTuple):
         return Ragged(values, self.offsets)
 
     def take(self, rows: Array | slice) -> "Ragged":
+        if isinstance(rows, slice) and rows.step is None:
+            start, stop, _ = rows.indices(self.num_rows)
+            offsets = self.offsets[start : stop + 1]
+            return Ragged(self.values[offsets[0] : offsets[-1]], offsets - offsets[0])
         return gather(self.values, self.starts[rows], self.ends[rows])
 
     def keep_values(self, kept: Flags) -> "Ragged":
+        if kept.all():
+            return self
         return Ragged(self.values[kept], offsets_of(kept)[self.offsets])
 
     def only(self, rows: Flags) -> "Ragged":
         """The same rows, emptied where `rows` is false."""
+        if rows.all():
+            return self
         return gather(self.values, self.starts, np.where(rows, self.ends, self.starts))
 
     def reversed(self) -> "Ragged":
@@ -104,8 +112,8 @@ def as_array(data: bytes | bytearray) -> Bytes:
 
 def offsets_of(sizes: Array) -> Longs:
     offsets = np.zeros(len(sizes) + 1, np.int64)
-    np.cumsum(sizes, out=offsets[1:])
-    return offsets
+    offsets[1:] = sizes
+    return np.cumsum(offsets, out=offsets)
 
 
 def gather(values: Array, starts: Array, ends: Array) -> Ragged:

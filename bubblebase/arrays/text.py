@@ -37,7 +37,8 @@ def word_if(word: bytes, condition: Flags) -> Ragged:
 
 
 def or_dot(column: Ragged) -> Ragged:
-    return side_by_side(column, word_if(b".", column.sizes == 0))
+    is_empty = column.sizes == 0
+    return side_by_side(column, word_if(b".", is_empty)) if is_empty.any() else column
 
 
 def delimited(items: Ragged, groups: Longs, separator: bytes) -> Ragged:

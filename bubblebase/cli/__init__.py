@@ -1,5 +1,6 @@
 """The command line. It imports numpy and numba only once there is work to do, so help is quick."""
 
+import contextlib
 import gc
 import os
 import sys
@@ -9,12 +10,18 @@ def run() -> None:
     """The installed command."""
     # Nothing here calls BLAS, whose threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # numba's many objects make each collection slow, above all the one at exit.
+    # numba's many objects make each collection slow, and taking them all apart at exit slower.
     gc.set_threshold(100_000)
+    # A thread that leaves a kernel should not wait long for the GIL.
+    sys.setswitchinterval(0.0005)
     try:
         main(sys.argv[1:])
-    finally:
-        gc.freeze()
+    except SystemExit as stop:
+        if "numba" not in sys.modules or not isinstance(stop.code, int):
+            raise
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+        os._exit(stop.code)
 
 
 def main(arguments: list[str]) -> None:

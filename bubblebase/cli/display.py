@@ -4,7 +4,6 @@ import threading
 import time
 from typing import Any
 
-from rich import progress as bars
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -23,7 +22,7 @@ class Display(Progress):
         self._lock = threading.Lock()
         self._started = self._last_line = time.monotonic()
         self._name, self._done, self._total = "", 0, 0
-        self._bars: bars.Progress | None = None
+        self._bars: Any = None  # Made, and imported, only on a terminal.
 
     def stage(self, name: str, total: int | None = None) -> None:
         if not self._show_stages:
@@ -35,6 +34,8 @@ class Display(Progress):
                 self._log(name)
             return
         if self._bars is None:
+            from rich import progress as bars
+
             self._bars = bars.Progress(
                 bars.SpinnerColumn(),
                 bars.TextColumn("{task.description}", markup=False),

@@ -5,7 +5,6 @@ writes out few bubbles. Budgets are counted in steps, never in time, and are sha
 thread starts, so the result depends on the graph alone.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +17,7 @@ from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.parallel import ordered_map, slices
 from bubblebase.progress import Progress
 
-_GROWTH = 4
+_GROWTH = 8
 _SAMPLE_SIZE = 32
 _SEARCHES_PER_TASK = 2048
 _STEPS_PER_SECOND = 20_000_000
@@ -122,14 +121,14 @@ class _Rounds:
         return Outcomes(*outcomes), Bubbles.joined([harvest.bubbles for harvest in harvests])
 
 
-def _radii(graph: Digraph, radius: int) -> Iterator[int]:
+def _radii(graph: Digraph, radius: int) -> list[int]:
+    """From about the length of one arc up to `radius`."""
     positive = graph.lengths[graph.lengths > 0]
-    current = int(np.median(positive)) if len(positive) else 1
-    last = min(radius, int(positive.sum()))
-    while 2 * current < last:
-        yield current
-        current *= _GROWTH
-    yield last
+    typical = int(np.median(positive)) if len(positive) else 1
+    radii = [min(radius, int(positive.sum()))]
+    while 2 * (radii[-1] // _GROWTH) >= typical:
+        radii.append(radii[-1] // _GROWTH)
+    return radii[::-1]
 
 
 def _estimated_steps(search: ElementarySearch) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bubblebase.arrays.heap import drop_top, new_heap, push
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, Words, grown, ids, no_ids
+from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, Words, grown, no_ids
 from bubblebase.jit import inline, kernel, signed
 
 UNLIMITED = 2**62
@@ -78,7 +78,7 @@ class Span:
 
         The answer is shorter than the input if `steps` passed the limit on the way.
         """
-        vectors = self._vectors(arc_sets)
+        vectors = arc_sets.with_values(self.coordinates[arc_sets.values])
         gained = np.zeros(vectors.num_rows, np.bool_)
         done = 0
         while True:
@@ -91,8 +91,7 @@ class Span:
 
     def express(self, arcs: Ids) -> Ids | None:
         """The numbers of the independent sets that add up to `arcs`; None if there are none."""
-        vector = self._vectors(Ragged.of_sizes(arcs, np.array([len(arcs)]))).values
-        count = _express(vector, self._columns, self._work)
+        count = _express(self.coordinates[arcs], self._columns, self._work)
         return None if count < 0 else self._work.added[:count][::-1].copy()
 
     def signatures(self) -> Words:
@@ -106,15 +105,13 @@ class Span:
         _cancel_pivots(self._columns, of_coordinate)
         return of_coordinate[self.coordinates]
 
-    def _vectors(self, arc_sets: Ragged) -> Ragged:
-        coordinates = ids(self.coordinates[arc_sets.values])
-        return arc_sets.with_values(coordinates).keep_values(coordinates >= 0)
-
 
 @inline
 def _toggle(work: Workspace, size: int, members: Ids, start: int, end: int) -> int:
     for position in range(start, end):
         member = signed(members[position])
+        if member < 0:  # An arc of the forest.
+            continue
         if not work.states[member] & _QUEUED:
             size = push(work.heap, size, -member, member)
         work.states[member] = (work.states[member] ^ _PRESENT) | _QUEUED

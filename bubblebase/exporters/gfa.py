@@ -89,7 +89,7 @@ class _Style:
 
     def __init__(self, table: BubbleTable, is_coloured: Flags) -> None:
         graph, bubbles = table.graph, table.bubbles.take(is_coloured)
-        self._leg_names = table.leg_names.take(np.repeat(is_coloured, 2))
+        self._labels = side_by_side(b"\tLB:Z:", table.leg_names.take(np.repeat(is_coloured, 2)))
         steps = graph.leg_steps(bubbles)
         self._legs = np.full(graph.segments.count, steps.num_rows)
         np.minimum.at(self._legs, steps.values >> 1, steps.owners())
@@ -99,32 +99,50 @@ class _Style:
             self._colours[flanks[flanks >= 0] >> 1] = _FLANK
         self._colours[self._is_on_leg] = self._legs[self._is_on_leg] & 1
 
-    def tags(self, rows: Longs, own: Ragged) -> Ragged:
+    def tags(self, rows: Longs, has: Callable[[bytes], Flags]) -> tuple[Ragged, Ragged]:
         """Bandage reads CL and BandageNG reads CB. A user's own colours and labels stay."""
-        has_colour = (
-            containing(own, b"\tCL:") | containing(own, b"\tCB:") | containing(own, b"\tC2:")
-        )
+        has_colour = has(b"CL") | has(b"CB") | has(b"C2")
         choices = [b"", *(f"\tCL:Z:{colour}\tCB:Z:{colour}".encode() for colour in COLOURS)]
         colours = words(choices, np.where(has_colour, 0, self._colours[rows] + 1))
-        is_labelled = self._is_on_leg[rows] & ~containing(own, b"\tLB:")
-        labels = side_by_side(b"\tLB:Z:", self._leg_names.take(self._legs[rows[is_labelled]]))
-        return side_by_side(colours, labels.merged(offsets_of(is_labelled)))
+        is_labelled = self._is_on_leg[rows] & ~has(b"LB")
+        return colours, self._labels.take(self._legs[rows[is_labelled]]).merged(
+            offsets_of(is_labelled)
+        )
+
+
+def _tag_finder(tags: Ragged) -> Callable[[bytes], Flags]:
+    """A function that says which rows have a tag."""
+    tabs = np.flatnonzero(tags.values[:-3] == ord("\t"))
+    tabs = tabs[tags.values[tabs + 3] == ord(":")]
+    keys = tags.values[tabs + 1].astype(np.int32) << 8 | tags.values[tabs + 2]
+
+    def has(key: bytes) -> Flags:
+        found = np.zeros(tags.num_rows, np.bool_)
+        found[np.searchsorted(tags.ends, tabs[keys == int.from_bytes(key)], side="right")] = True
+        return found
+
+    return has
 
 
 def _segment_lines(graph: ModelledGraph, rows: Longs, style: _Style) -> Ragged:
     segments = graph.segments
     own, sequences = segments.tags.take(rows), segments.sequences.take(rows)
     depths, is_empty = segments.depths[rows], sequences.sizes == 0
-    needs_depth = ~np.isnan(depths) & ~containing(own, b"\tDP:")
-    rest = side_by_side(
+    has = _tag_finder(own)
+    needs_depth = ~np.isnan(depths) & ~has(b"DP")
+    return side_by_side(
+        b"S\t",
+        segments.names.take(rows),
+        b"\t",
         sequences,
         word_if(b"*", is_empty),
         own,
-        word_if(b"\tLN:i:0", is_empty & ~containing(own, b"\tLN:")),
-        side_by_side(b"\tDP:f:", decimals(depths)).only(needs_depth),
-        style.tags(rows, own),
+        word_if(b"\tLN:i:0", is_empty & ~has(b"LN")),
+        word_if(b"\tDP:f:", needs_depth),
+        decimals(np.where(needs_depth, depths, np.nan)),
+        *style.tags(rows, has),
+        b"\n",
     )
-    return tabulated(b"S", segments.names.take(rows), rest)
 
 
 def _link_lines(graph: SequenceGraph, rows: Longs) -> Ragged:

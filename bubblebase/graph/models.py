@@ -11,6 +11,7 @@ from bubblebase.arrays.text import delimited, words
 from bubblebase.arrays.types import (
     Array,
     Flags,
+    Floats,
     Ids,
     Longs,
     ids,
@@ -19,9 +20,10 @@ from bubblebase.arrays.types import (
     require_ids,
     run_starts,
 )
-from bubblebase.dna import oriented, oriented_slices
+from bubblebase.dna import compare_with_mirrors, oriented, oriented_slices
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.sequence_graph import Links, Segments, SequenceGraph, step_pairs
+from bubblebase.jit import kernel
 from bubblebase.options import Model
 
 
@@ -94,14 +96,13 @@ class ModelledGraph:
     def deepest_arcs(self) -> tuple[Ids, Ids]:
         """By vertex: the deepest arc that enters it, and that leaves it; -1 if there is none."""
         graph = self.digraph
-        depths = np.nan_to_num(self.segments.depths[self.steps >> 1], nan=-1)
-        arcs = np.argsort(np.where(self.steps >= 0, -depths, 1), kind="stable")
-        best = []
-        for ends in (graph.heads, graph.tails):
-            ranks = np.full(graph.num_vertices, len(arcs))
-            np.minimum.at(ranks, ends[arcs], np.arange(len(arcs)))
-            best.append(ids(np.append(arcs, -1)[ranks]))
-        return best[0], best[1]
+        depths = np.where(
+            self.steps >= 0, np.nan_to_num(self.segments.depths, nan=-1)[self.steps >> 1], -1
+        )
+        best = no_ids(graph.num_vertices), no_ids(graph.num_vertices)
+        _deepest(graph.heads, depths, best[0])
+        _deepest(graph.tails, depths, best[1])
+        return best
 
 
 def apply_model(graph: SequenceGraph, model: Model | None = None) -> ModelledGraph:
@@ -148,11 +149,7 @@ def _junction_model(graph: SequenceGraph) -> ModelledGraph:
     assert graph.k is not None
     sequences, overlap, steps = graph.segments.sequences, graph.k - 1, _all_steps(graph)
     lengths = sequences.sizes[steps >> 1] - overlap
-    skips = np.column_stack([np.zeros_like(lengths), lengths]).ravel()
-    vertices, distinct = number_distinct(
-        oriented_slices(sequences, np.repeat(steps, 2), skips, longs(overlap))
-    )
-    tails, heads = vertices[::2], vertices[1::2]
+    tails, heads, num_vertices = _overlap_vertices(sequences, overlap, graph.stranded)
     is_arc = np.ones(len(steps), np.bool_)
     if not graph.stranded:
         hairpins = np.flatnonzero(tails[::2] == tails[1::2])
@@ -162,23 +159,47 @@ def _junction_model(graph: SequenceGraph) -> ModelledGraph:
     arcs = no_ids(2 * graph.segments.count)
     arcs[steps] = np.cumsum(is_arc) - 1
     mirrors = None if graph.stranded else arcs[steps[is_arc] ^ 1]
-    digraph = Digraph(len(distinct), tails[is_arc], heads[is_arc], lengths[is_arc], mirrors)
+    digraph = Digraph(num_vertices, tails[is_arc], heads[is_arc], lengths[is_arc], mirrors)
     return ModelledGraph(graph, Model.JUNCTION, digraph, steps[is_arc], arcs)
+
+
+def _overlap_vertices(sequences: Ragged, overlap: int, stranded: bool) -> tuple[Ids, Ids, int]:
+    """The vertices that each step begins and ends with, and the number of vertices."""
+    skips = np.column_stack([np.zeros_like(sequences.sizes), sequences.sizes - overlap]).ravel()
+    steps = np.arange(len(skips)) & ~1
+    if stranded:
+        vertices, distinct = number_distinct(
+            oriented_slices(sequences, steps, skips, longs(overlap))
+        )
+        return vertices[::2], vertices[1::2], len(distinct)
+    # A vertex and its mirror are looked up once, by the lesser of their two spellings.
+    order = compare_with_mirrors(sequences.values, sequences.starts[steps >> 1] + skips, overlap)
+    mirror_skips = skips[np.arange(len(skips)) ^ 1]
+    lesser = oriented_slices(
+        sequences, steps + (order > 0), np.where(order > 0, mirror_skips, skips), longs(overlap)
+    )
+    pairs, distinct = number_distinct(lesser)
+    ahead, back = ids(2 * pairs + (order > 0)), ids(2 * pairs + (order < 0))
+    tails = np.column_stack([ahead[::2], back[1::2]]).ravel()
+    heads = np.column_stack([ahead[1::2], back[::2]]).ravel()
+    return tails, heads, 2 * len(distinct)
 
 
 def _links_are_matching_overlaps(junctions: ModelledGraph) -> bool:
     graph, links = junctions.digraph, junctions.sequence_graph.links
     lefts, rights = junctions.arcs[links.lefts], junctions.arcs[links.rights]
-    if graph.mirrors is not None:
-        lefts, rights = (
-            np.append(lefts, graph.mirrors[rights]),
-            np.append(rights, graph.mirrors[lefts]),
-        )
-    if min(lefts.min(initial=0), rights.min(initial=0)) < 0:
+    if not np.array_equal(graph.heads[lefts], graph.tails[rights]):
         return False
-    num_joined = run_starts(np.sort(step_pairs(lefts, rights))).sum()
-    num_matching = graph.leaving.sizes[graph.heads].sum()
-    return num_joined == num_matching and np.array_equal(graph.heads[lefts], graph.tails[rights])
+    if graph.mirrors is None:
+        num_joined = len(lefts)
+    else:
+        # Links are distinct as steps, so only those at a palindrome can be equal as arcs.
+        images = graph.mirrors[rights], graph.mirrors[lefts]
+        is_plain = (lefts != images[1]) & (rights != images[0])
+        pairs = np.append(step_pairs(lefts, rights)[~is_plain], step_pairs(*images)[~is_plain])
+        num_joined = int((is_plain * (2 - (lefts == images[0]))).sum()) + len(np.unique(pairs))
+    num_leaving = np.bincount(graph.tails, minlength=graph.num_vertices)
+    return num_joined == num_leaving[graph.heads].sum()
 
 
 def _link_arcs(graph: SequenceGraph) -> Longs:
@@ -210,3 +231,10 @@ def _segment_model(graph: SequenceGraph) -> ModelledGraph:
         mirrors,
     )
     return ModelledGraph(graph, Model.SEGMENT, digraph, np.append(steps, no_ids(len(lefts))), arcs)
+
+
+@kernel
+def _deepest(ends: Ids, depths: Floats, best: Ids) -> None:
+    for arc in range(len(ends)):
+        if best[ends[arc]] < 0 or depths[arc] > depths[best[ends[arc]]]:
+            best[ends[arc]] = arc

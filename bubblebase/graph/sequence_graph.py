@@ -42,7 +42,7 @@ class Links(NamedTuple):
     cigars: Ragged
     tags: Ragged
 
-    def take(self, rows: Array) -> "Links":
+    def take(self, rows: Array | slice) -> "Links":
         ends = self.lefts[rows], self.rights[rows], self.overlaps[rows]
         return Links(*ends, self.cigars.take(rows), self.tags.take(rows))
 

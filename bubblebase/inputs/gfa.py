@@ -15,6 +15,7 @@ from bubblebase.graph.palette import OWN_STYLE
 from bubblebase.graph.sequence_graph import ABSENT, Links, Segments, SequenceGraph, step_pairs
 from bubblebase.inputs.gfa_paths import BubblePaths, read_paths
 from bubblebase.inputs.lines import TAB, Lines, Tags
+from bubblebase.jit import warm_up
 from bubblebase.options import Model
 from bubblebase.parallel import both
 from bubblebase.progress import Progress
@@ -46,7 +47,8 @@ def read_gfa(
 ) -> GraphFile:
     if re.match(rb"H\tVN:Z:1\.\d(\tks:i:\d+)?\tgm:Z:", data):
         data = bytearray(OWN_STYLE.sub(b"", data))
-    records = _by_record_type(Lines.of(name, data, numbers), progress)
+    lines, _ = both(lambda: Lines.of(name, data, numbers), warm_up, threads)
+    records = _by_record_type(lines, progress)
     header = _header(records["H"])
     stranded = stranded or header.get(b"ss:") == b"ss:i:1"
     names = records["S"].field(1)
@@ -56,7 +58,8 @@ def read_gfa(
         threads,
     )
     _require_overlaps_fit(records["L"], links, segments, is_sized)
-    links = links.take(first_mentions)
+    if len(first_mentions) < len(links.lefts):
+        links = links.take(first_mentions)
     k = _kmer_size(links, header)
     graph = SequenceGraph(
         segments._replace(depths=_depths(records["S"], tags, segments.lengths, k or 1)),

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, gather, ranges
+from bubblebase.arrays.ragged import Ragged, gather
 from bubblebase.arrays.text import byte_set
 from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs
 from bubblebase.errors import InputError, quoted
@@ -91,31 +91,25 @@ class Tags:
 
     def __init__(self, lines: Lines, num_fixed: int) -> None:
         self._lines = lines
-        first = num_fixed - 1
-        tabs = ranges(lines.first_tab + first, np.maximum(lines.num_tabs - first, 0))
-        starts, text = lines.tabs[tabs.values] + 1, lines.text
-        rows = tabs.owners()
-        ends = np.minimum(lines.tabs[tabs.values + 1], lines.ends[rows])
-        is_tag = (ends - starts >= 5) & (text[starts + 2] == ord(":"))
-        self._rows, self._starts, self._ends = rows[is_tag], starts[is_tag], ends[is_tag]
-        self._keys = text[self._starts].astype(np.int64) << 8 | text[self._starts + 1]
+        self._first_tabs = lines.first_tab + (num_fixed - 1)
+        self._last_tabs = lines.first_tab + lines.num_tabs
 
     def numbers(self, key: bytes, highest: float) -> Floats:
         """A tag's value in each line, NaN where the line lacks it."""
-        found = self._keys == int.from_bytes(key)
-        rows = self._rows[found]
-        texts = gather(self._lines.text, self._starts[found] + 5, self._ends[found])
+        lines, tabs = self._lines, np.full(len(self._lines), -1)
+        _find_tag(lines.text, lines.tabs, self._first_tabs, self._last_tabs, key[0], key[1], tabs)
+        rows = np.flatnonzero(tabs >= 0)
+        ends = np.minimum(lines.tabs[tabs[rows] + 1], lines.ends[rows])
+        texts = gather(lines.text, np.minimum(lines.tabs[tabs[rows]] + 6, ends), ends)
         values = np.empty(len(rows))
         _parse_decimals(texts.values, texts.offsets, values)
         for row in np.flatnonzero(values < 0).tolist():
             values[row] = _number_or_negative(texts.string(row))
-        self._lines.take(rows).require(
-            ~((values < 0) | (values > highest)),
-            f"{key.decode()} is {{}}, which is not a number from 0 to {highest:,.0f}",
-            "Correct or remove the tag",
-            texts,
-        )
-        result = np.full(len(self._lines), np.nan)
+        is_sensible = ~((values < 0) | (values > highest))
+        if not is_sensible.all():
+            cause = f"{key.decode()} is {{}}, which is not a number from 0 to {highest:,.0f}"
+            lines.take(rows).require(is_sensible, cause, "Correct or remove the tag", texts)
+        result = np.full(len(lines), np.nan)
         result[rows] = values
         return result
 
@@ -139,3 +133,15 @@ def _parse_decimals(text: Bytes, offsets: Longs, values: Floats) -> None:
                 is_plain &= text[position] == 46 and scale == 0 and position > offsets[row]
                 scale = 1
         values[row] = digits / (scale if scale else 1) if is_plain else -1
+
+
+@kernel
+def _find_tag(
+    text: Bytes, tabs: Longs, firsts: Longs, lasts: Longs, initial: int, second: int, found: Longs
+) -> None:
+    """For each line, the tab before its tag with these two letters."""
+    for row in range(len(found)):
+        for tab in range(firsts[row], lasts[row]):
+            start = tabs[tab] + 1
+            if text[start] == initial and text[start + 1] == second and text[start + 2] == 58:  # :
+                found[row] = tab

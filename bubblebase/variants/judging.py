@@ -4,21 +4,22 @@ import numpy as np
 
 from bubblebase.arrays.types import Floats, Longs, positions_in
 from bubblebase.graph.digraph import Bubbles
+from bubblebase.graph.models import ModelledGraph
 from bubblebase.variants.filters import Coverage, Filter
 from bubblebase.variants.placement import Placement
 from bubblebase.variants.table import BubbleTable, leg_depths
 
 
-def sample_leg_depths(table: BubbleTable, coverage: Coverage) -> Floats:
+def sample_leg_depths(graph: ModelledGraph, bubbles: Bubbles, coverage: Coverage) -> Floats:
     """By bubble, leg and sample, over the k-mers that are on that leg alone."""
-    legs, segments = table.bubbles.legs, table.graph.steps[table.bubbles.legs.values] >> 1
+    legs, segments = bubbles.legs, graph.steps[bubbles.legs.values] >> 1
     owners = legs.owners()
     keys = owners << 32 | segments
     is_telling = positions_in(np.sort(keys), keys ^ (1 << 32)) < 0
     # The legs of an inversion are each other's mirror, and nothing tells them apart.
     is_telling |= (legs.with_values(is_telling).sums() == 0)[owners]
     telling = Bubbles(legs.keep_values(is_telling))
-    return np.stack([leg_depths(table.graph, telling, column) for column in coverage.depths.T], 2)
+    return np.stack([leg_depths(graph, telling, column) for column in coverage.depths.T], 2)
 
 
 def bubble_filters(

@@ -12,8 +12,8 @@ from bubblebase.options import Model
 FLANK_BASES = 30  # In the segment model. In the junction model the shared ends are the vertices.
 
 
-def spell_legs(graph: ModelledGraph, bubbles: Bubbles, limit: int) -> tuple[Ragged, Flags]:
-    """Each leg's sequence, cut off after `limit` bases, and whether all its segments have one."""
+def spell_legs(graph: ModelledGraph, bubbles: Bubbles, limits: Longs) -> tuple[Ragged, Flags]:
+    """Each leg's sequence, cut off at its limit, and whether all its segments have one."""
     is_junction = graph.model == Model.JUNCTION
     paths = graph.leg_steps(bubbles) if is_junction else graph.paths(bubbles)
     skips = _overlaps_along(graph, paths)
@@ -29,7 +29,7 @@ def spell_legs(graph: ModelledGraph, bubbles: Bubbles, limit: int) -> tuple[Ragg
     owners = paths.owners()
     sizes = np.where(is_known[owners], np.maximum(ends - skips, 0), 0)
     spelled = offsets_of(sizes)
-    sizes = np.clip(limit - (spelled[:-1] - spelled[paths.starts][owners]), 0, sizes)
+    sizes = np.clip((limits + spelled[paths.starts])[owners] - spelled[:-1], 0, sizes)
     pieces = oriented_slices(graph.segments.sequences, paths.values, skips, sizes)
     return pieces.merged(paths.offsets), is_known
 

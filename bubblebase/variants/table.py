@@ -11,6 +11,7 @@ from bubblebase.arrays.types import Bytes, Flags, Floats, Longs
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.jit import kernel
+from bubblebase.options import MAX_LENGTH
 from bubblebase.variants.alignment import Alignments, align_pairs
 from bubblebase.variants.spelling import FLANK_BASES, spell_legs
 
@@ -81,7 +82,7 @@ def arrange(graph: ModelledGraph, bubbles: Bubbles) -> Bubbles:
     swap = depth_b > depth_a
     tied = np.flatnonzero(depth_a == depth_b)
     limit = graph.overlap + FLANK_BASES + _BASES_TO_BREAK_TIES
-    sequences = spell_legs(graph, bubbles.take(tied), limit)[0]
+    sequences = spell_legs(graph, bubbles.take(tied), np.full(2 * len(tied), limit))[0]
     second_is_less = np.empty(len(tied), np.bool_)
     _second_is_less(sequences.values, sequences.offsets, second_is_less)
     swap[tied] = second_is_less
@@ -93,9 +94,7 @@ def describe(
 ) -> BubbleTable:
     lengths = bubbles.leg_lengths(graph.digraph)
     is_short = (lengths <= max_length).ravel()
-    limit = max_length + 2 * (FLANK_BASES + int(graph.sequence_graph.links.overlaps.max(initial=0)))
-    sequences, is_known = spell_legs(graph, bubbles, limit + graph.overlap)
-    sequences = sequences.only(is_short)
+    sequences, is_known = spell_legs(graph, bubbles, np.where(is_short, MAX_LENGTH, 0))
     comparable = (is_short & is_known).reshape(-1, 2).all(axis=1) & ~bubbles.is_cycle
     alignments = align_pairs(sequences.only(np.repeat(comparable, 2)), threads)
 
