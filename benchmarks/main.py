@@ -1,0 +1,34 @@
+"""Run the named sections, or all of them. `benchmarks/run` sets up what they need."""
+
+import sys
+
+import calls
+import completeness
+import engines
+import scale
+import speed
+from measure import ROOT, bubblebase, measure
+
+SECTIONS = {
+    "speed": speed.against_peers,
+    "start": speed.start_up,
+    "scale": scale.large_inputs,
+    "shapes": scale.hard_shapes,
+    "workflow": scale.scattered,
+    "engines": engines.side_by_side,
+    "calls": calls.accuracy,
+    "callers": calls.against_peers,
+    "completeness": completeness.against_peers,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(SECTIONS):
+        sys.exit(f"No section {unknown.pop()!r}. Choose from: {' '.join(SECTIONS)}")
+    # Compile first, so that no measurement includes it.
+    data = ROOT / "data"
+    flags = ["--reference", data / "reference.fa", "--vcf", "calls.vcf"]
+    example = measure(bubblebase(data / "sample1.fq.gz", *flags), "warm-up")
+    measure(bubblebase(example.gfa, "--engine", "topological"))
+    for name in sys.argv[1:] or SECTIONS:
+        print(f"\n## {name}\n", flush=True)
+        SECTIONS[name]()
