@@ -7,9 +7,9 @@ from bubblebase.engines.elementary import ElementarySearch
 from bubblebase.engines.gaussian import Budget, Guarantee, offer_shortest, warn_if_slow
 from bubblebase.engines.gf2 import UNLIMITED
 from bubblebase.engines.selection import Selection
+from bubblebase.engines.skeleton import skeleton_of
 from bubblebase.engines.source_trees import SourceTrees
 from bubblebase.engines.topological import Topology
-from bubblebase.engines.traversal import localised
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.normaliser import normalise, without_auxiliary
 from bubblebase.options import Engine
@@ -36,8 +36,8 @@ def compute_basis(
     graph: Digraph, engine: Engine, shortest_up_to: int, threads: int, progress: Progress
 ) -> Basis:
     progress.stage("Normalising the graph")
-    graph, originals = localised(graph)
-    simple = normalise(graph)
+    skeleton = skeleton_of(graph)
+    simple = normalise(skeleton.graph)
     is_shortest = engine in (Engine.AUTO, Engine.GAUSSIAN)
     topology, search = both(
         lambda: Topology(simple), lambda: ElementarySearch(simple) if is_shortest else None, threads
@@ -49,6 +49,7 @@ def compute_basis(
         limits = shortest_up_to, Budget.for_graph(simple)
         radius, budget = (UNLIMITED, Budget()) if engine == Engine.GAUSSIAN else limits
         guarantee = offer_shortest(search, selection, radius, budget, threads, progress)
+    del search  # Its trees are as large as the graph.
     if engine == Engine.GAUSSIAN_SOURCES:
         trees = SourceTrees(selection)
         warn_if_slow(trees.estimated_steps(), 1, progress)
@@ -59,7 +60,7 @@ def compute_basis(
 
     bubbles, strands = selection.shortest_first()
     return Basis(
-        without_auxiliary(bubbles, graph).renamed(originals),
+        skeleton.expanded(without_auxiliary(bubbles, skeleton.graph)),
         strands,
         cycle_dimension=len(topology.coordinate_arcs),
         shortest_up_to=None if guarantee.radius == UNLIMITED else guarantee.radius,

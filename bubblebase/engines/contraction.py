@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Flags, Ids, Longs, ids, where
+from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids, where
 from bubblebase.engines.tracing import lifted
 from bubblebase.engines.traversal import Forest, strong_components
 from bubblebase.graph.digraph import Bubbles, Digraph
@@ -67,8 +67,11 @@ def _one_pass(dag: Digraph, forward: bool) -> tuple[Pass, Ids]:
     oriented = dag if forward else dag.reversed()
     order = strong_components(oriented).finish_order[::-1].copy()
     clusters = ids(np.arange(dag.num_vertices))
-    forest, bare = Forest.of_roots(dag.num_vertices), Forest.of_roots(dag.num_vertices)
-    _join_predecessors(order, oriented.entering, oriented.tails, dag.lengths, clusters, forest)
+    forest, nothing = Forest.of_roots(dag.num_vertices), no_ids(dag.num_vertices)
+    bare = Forest(nothing, nothing, np.zeros_like(nothing))
+    _join_predecessors(
+        order, oriented.reversed().leaving(), oriented.tails, dag.lengths, clusters, forest
+    )
 
     partners = forest.via[oriented.heads]
     is_tree_arc = partners == np.arange(dag.num_arcs)

@@ -15,7 +15,7 @@ from bubblebase.arrays.heap import drop_top, new_heap, push
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Ids, Longs, Words, grown, ids, no_ids
 from bubblebase.engines.gf2 import UNLIMITED
-from bubblebase.engines.traversal import strong_components, without_tips
+from bubblebase.engines.traversal import strong_components
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.jit import inline, kernel, signed
 
@@ -67,10 +67,8 @@ class ElementarySearch:
     """Searches from the vertices in `sources`, which between them find every elementary bubble."""
 
     def __init__(self, graph: Digraph) -> None:
-        useful = without_tips(graph)
-        pruned = graph.subgraph(useful)
-        leaving = pruned.leaving
-        self._originals = useful[leaving.values]
+        leaving = graph.leaving()
+        self._originals = leaving.values
         heads = graph.heads[self._originals]
         self._arcs = Arcs(
             leaving.offsets,
@@ -78,7 +76,7 @@ class ElementarySearch:
             heads,
             graph.lengths[self._originals],
             ids(np.bincount(heads, minlength=graph.num_vertices)),
-            strong_components(pruned).on_back_arc,
+            strong_components(graph).on_back_arc,
         )
         self.sources = ids(np.flatnonzero((leaving.sizes > 1) | self._arcs.seeks_cycles))
         self._max_branches = int(leaving.sizes.max(initial=0))

@@ -62,7 +62,7 @@ class _Algorithm:
         self.spend(graph.num_arcs + num_bits // _BITS_PER_STEP)
 
         self.tails, self.heads = graph.tails.tolist(), graph.heads.tolist()
-        self.leaving = graph.leaving.lists()
+        self.leaving = graph.leaving().lists()
         component = components.labels.tolist()
         arcs = [(component[u], component[v]) for u, v in zip(self.tails, self.heads, strict=True)]
         arcs.sort()

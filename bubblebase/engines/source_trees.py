@@ -6,7 +6,7 @@ from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Ids, Words
 from bubblebase.engines.selection import Selection
 from bubblebase.engines.tracing import tree_bubbles
-from bubblebase.engines.traversal import TreeSearch, sources, strong_components, without_tips
+from bubblebase.engines.traversal import TreeSearch, sources, strong_components
 from bubblebase.jit import kernel
 from bubblebase.progress import Progress
 
@@ -16,10 +16,8 @@ _SAMPLE_SIZE = 16
 class SourceTrees:
     def __init__(self, selection: Selection) -> None:
         self._selection = selection
-        self._arcs = without_tips(selection.graph)
-        self._graph = selection.graph.subgraph(self._arcs)
-        roots = sources(self._graph, strong_components(self._graph))
-        self._sources = roots[self._graph.leaving.sizes[roots] > 0]
+        self._graph = selection.graph
+        self._sources = sources(self._graph, strong_components(self._graph))
         self._search = TreeSearch(self._graph)
 
     def estimated_steps(self) -> int:
@@ -30,7 +28,7 @@ class SourceTrees:
     def offer_all(self, progress: Progress) -> None:
         graph, span = self._graph, self._selection.span
         progress.stage("Growing a tree from each source", len(self._sources))
-        signatures = span.signatures()[self._arcs]
+        signatures = span.signatures()
         potentials = np.zeros(graph.num_vertices, np.uint64)
         wasted = 0
         for source in self._sources:
@@ -42,11 +40,11 @@ class SourceTrees:
             count = _unspanned(graph.tails, graph.heads, forest.via, signatures, potentials, visits)
             if count:
                 found = tree_bubbles(graph, forest, Ragged.singletons(visits[:count]))
-                dependent = self._selection.offer(found.renamed(self._arcs)) == 0
+                dependent = self._selection.offer(found) == 0
                 wasted += int(found.arcs.sizes[dependent].sum())
             # Stale signatures only let dependent bubbles through; renew them when that costs more.
             if 8 * wasted > graph.num_arcs:
-                signatures, wasted = span.signatures()[self._arcs], 0
+                signatures, wasted = span.signatures(), 0
             progress.advance()
 
     def _tree_of(self, source: int) -> Ids:

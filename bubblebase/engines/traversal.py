@@ -39,21 +39,11 @@ class Forest(NamedTuple):
 def strong_components(graph: Digraph) -> Components:
     size = graph.num_vertices
     found = Components(no_ids(size), no_ids(size), np.zeros(size, np.bool_))
-    successors = graph.leaving.with_values(graph.heads[graph.leaving.values])
+    leaving = graph.leaving()
+    successors = leaving.with_values(graph.heads[leaving.values])
     work = np.full((4, size), -1, np.int32)
     _tarjan(successors, successors.starts.copy(), work[0], work[1], work[2], work[3], found)
     return found
-
-
-def localised(graph: Digraph) -> tuple[Digraph, Ids]:
-    """The graph renumbered so that neighbours are close in memory, and each arc's old number."""
-    order = strong_components(graph).finish_order[::-1]
-    originals = graph.leaving.take(order).values
-    vertices, arcs = no_ids(graph.num_vertices), no_ids(graph.num_arcs)
-    vertices[order], arcs[originals] = np.arange(len(order)), np.arange(len(originals))
-    ends = vertices[graph.tails[originals]], vertices[graph.heads[originals]]
-    mirrors = None if graph.mirrors is None else arcs[graph.mirrors[originals]]
-    return Digraph(graph.num_vertices, *ends, graph.lengths[originals], mirrors), originals
 
 
 def sources(graph: Digraph, components: Components) -> Ids:
@@ -76,9 +66,8 @@ def closing_arcs(graph: Digraph, order: Ids | None = None) -> Ids:
 
 def without_tips(graph: Digraph) -> Ids:
     """The arcs that remain when dead ends are pruned away; no bubble uses any other."""
-    ends = np.concatenate([graph.tails, graph.heads])
-    degrees = ids(np.bincount(ends, minlength=graph.num_vertices))
-    _prune(graph.tails, graph.heads, degrees, np.zeros(graph.num_vertices, np.int32))
+    degrees, neighbours = np.zeros((2, graph.num_vertices), np.int32)
+    _prune(graph.tails, graph.heads, degrees, neighbours)
     return where((degrees[graph.tails] > 0) & (degrees[graph.heads] > 0))
 
 
@@ -87,6 +76,7 @@ class TreeSearch:
 
     def __init__(self, graph: Digraph) -> None:
         self.graph = graph
+        self._leaving = graph.leaving()
         self.forest = Forest.of_roots(graph.num_vertices)
         self._reached = np.zeros(graph.num_vertices, np.bool_)
         self._heap = new_heap(graph.num_arcs)
@@ -95,7 +85,7 @@ class TreeSearch:
     def grow(self, roots: Ids) -> Ids:
         """Grow a tree from each root in turn. Return the arcs met, in that order."""
         graph = self.graph
-        arcs = graph.leaving, graph.tails, graph.heads, graph.lengths
+        arcs = self._leaving, graph.tails, graph.heads, graph.lengths
         count = _dijkstra(*arcs, roots, self._reached, self._heap, self.forest, self._visits)
         return self._visits[:count].copy()
 
@@ -192,6 +182,8 @@ def _union_find(tails: Ids, heads: Ids, order: Ids, parents: Ids, closes: Flags)
 def _prune(tails: Ids, heads: Ids, degrees: Ids, neighbours: Ids) -> None:
     """`neighbours` holds the XOR of a vertex's neighbours, which at degree 1 is the only one."""
     for arc in range(len(tails)):
+        degrees[tails[arc]] += 1
+        degrees[heads[arc]] += 1
         neighbours[tails[arc]] ^= heads[arc]
         neighbours[heads[arc]] ^= tails[arc]
     for start in range(len(degrees)):

@@ -26,13 +26,9 @@ class Digraph:
     def num_arcs(self) -> int:
         return len(self.tails)
 
-    @cached_property
     def leaving(self) -> Ragged:
+        """The arcs out of each vertex."""
         return group(self.tails, self.num_vertices)
-
-    @cached_property
-    def entering(self) -> Ragged:
-        return group(self.heads, self.num_vertices)
 
     @cached_property
     def vertex_mirrors(self) -> Ids:

@@ -127,7 +127,7 @@ def link_unitigs(segments: Segments, k: int, stranded: bool) -> ModelledGraph:
     steps = np.flatnonzero(junctions.arcs >= 0)
     arcs = junctions.arcs[steps]
     by_step = Digraph(graph.num_vertices, graph.tails[arcs], graph.heads[arcs], graph.lengths[arcs])
-    following = by_step.leaving.take(by_step.heads)
+    following = by_step.leaving().take(by_step.heads)
     lefts, rights = steps[following.owners()], steps[following.values]
     once = stranded | (step_pairs(lefts, rights) <= step_pairs(rights ^ 1, lefts ^ 1))
     links = _plain_links(ids(lefts[once]), ids(rights[once]), k - 1)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from bubblebase.arrays.text import decoded
 from bubblebase.engines.selection import Selection
+from bubblebase.engines.skeleton import skeleton_of
 from bubblebase.engines.topological import Topology
 from bubblebase.errors import BubblebaseError
 from bubblebase.graph.normaliser import normalise, with_auxiliary, without_auxiliary
@@ -22,11 +23,12 @@ class Verdict(NamedTuple):
 def verify(stored: StoredBasis, progress: Progress) -> Verdict:
     """Raise an error that names the first fault."""
     progress.stage("Checking independence")
-    graph = stored.graph.digraph
+    skeleton = skeleton_of(stored.graph.digraph)
+    graph = skeleton.graph
     simple = normalise(graph)
     topology = Topology(simple)
     selection = Selection(simple, topology.coordinate_arcs)
-    gains = selection.offer(with_auxiliary(stored.bubbles, graph, simple))
+    gains = selection.offer(with_auxiliary(skeleton.contracted(stored.bubbles), graph, simple))
     if not gains.all():
         raise stored.error(int(gains.argmin()), "is a sum of bubbles before it")
     stored.require_bubbles()
@@ -36,7 +38,8 @@ def verify(stored: StoredBasis, progress: Progress) -> Verdict:
     topology.complete(selection, progress)
     if selection.span.rank > rank:
         missing = selection.kept().take(slice(len(gains), None))
-        example = without_auxiliary(missing.take(missing.shortest_first(simple)[:1]), graph)
+        shortest = missing.take(missing.shortest_first(simple)[:1])
+        example = skeleton.expanded(without_auxiliary(shortest, graph))
         paths = b" and ".join(
             filter(None, stored.graph.path_texts(stored.graph.paths(example)).strings())
         )

@@ -128,6 +128,7 @@ def _thread_segments(graph: ModelledGraph, sequences: list[bytes]) -> list[Walk]
 class _Speller:
     def __init__(self, graph: ModelledGraph) -> None:
         self._graph, self._steps_left = graph, _SEARCH_STEPS
+        self._leaving = graph.digraph.leaving()
         self._following: dict[int, list[tuple[int, int, bytes]]] = {}
 
     def paths(self, source: int, sequence: bytes, done: int) -> list[tuple[tuple[int, ...], int]]:
@@ -152,7 +153,7 @@ class _Speller:
         """Each step that can follow, its overlap, and the bases that it adds."""
         if step not in self._following:
             graph, digraph = self._graph, self._graph.digraph
-            links = digraph.leaving.row(digraph.heads[graph.arcs[step]])
+            links = self._leaving.row(digraph.heads[graph.arcs[step]])
             steps = graph.steps[digraph.heads[links] >> 1]
             overlaps = graph.sequence_graph.overlaps_into(np.full(len(steps), step), steps).tolist()
             texts = oriented(graph.segments.sequences, steps).strings()
