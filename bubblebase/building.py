@@ -31,7 +31,7 @@ _WORDS_PER_BATCH = 1 << 15
 # The interpreter with its compiler, and what each thread needs besides the shared buffer.
 _FIXED_MEMORY = 260 << 20
 _MEMORY_PER_THREAD = 40 << 20
-_SMALLEST_BUFFER, _LARGEST_BUFFER = 8 << 20, 1 << 30
+_SMALLEST_BUFFER, _LARGEST_BUFFER = 8 << 20, 512 << 20
 
 
 def affordable_threads(resources: Resources) -> int:
@@ -52,7 +52,7 @@ def build_graph(
     stores, facts, kept = [], [], 0
     with closing(SpillFile(resources.tmp_dir)) as spill_file:
         for sample in samples:
-            stores.append(BinStore(room - kept, spill_file))
+            stores.append(BinStore(room - kept, threads, spill_file))
             keep_bytes = room if sample is samples[-1] else room // 2
             facts.append(
                 split_sample(sample, shape, stores[-1], keep_bytes - kept, threads, progress)
@@ -114,17 +114,18 @@ def _fill(
     streams = [_Shared(reader.pieces(shape.k, progress.advance)) for reader in readers]
     stop = threading.Event()
 
-    def work(first: int) -> None:
+    def work(thread: int) -> None:
+        first = thread % len(streams)
         try:
             for stream in streams[first:] + streams[:first]:
                 while not stop.is_set() and (piece := stream.next()) is not None:
-                    store.add(*split(piece, shape.k, shape.stranded))
+                    store.add(thread, *split(piece, shape.k, shape.stranded))
         except BaseException:
             stop.set()
             raise
 
     try:
-        list(ordered_map(work, [thread % len(streams) for thread in range(threads)], threads))
+        list(ordered_map(work, range(threads), threads))
     finally:
         stop.set()
     contents = Contents()

@@ -105,8 +105,8 @@ def test_runs_longer_than_a_record_and_reads_longer_than_a_chunk(monkeypatch):
 
 def test_counting_on_disk_gives_the_same_bytes_and_leaves_nothing(find, monkeypatch):
     expected = find(EXAMPLE, "-t", 1)
-    written, append = [], SpillFile.append
-    monkeypatch.setattr(SpillFile, "append", lambda *given: written.append(append(*given)))
+    written, write_words = [], SpillFile.write
+    monkeypatch.setattr(SpillFile, "write", lambda *given: written.append(write_words(*given)))
     monkeypatch.setattr(building, "buffer_bytes", lambda resources: 100_000)
     monkeypatch.setattr(streams, "CHUNK_SIZE", 20_000)
     Path("scratch").mkdir()

@@ -17,7 +17,7 @@ from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.parallel import ordered_map, slices
 from bubblebase.progress import Progress
 
-_GROWTH = 8
+_GROWTH = 4
 _SAMPLE_SIZE = 32
 _SEARCHES_PER_TASK = 2048
 _STEPS_PER_SECOND = 20_000_000
@@ -28,10 +28,11 @@ _SECONDS_WORTH_A_WARNING = 600
 class Budget:
     search_steps: int = UNLIMITED
     elimination_steps: int = UNLIMITED
+    least_share: int = 0  # For each search and round, so that tangles cannot starve plain regions.
 
     @staticmethod
     def for_graph(graph: Digraph) -> "Budget":
-        return Budget(200_000_000 + 200 * graph.num_arcs, 100_000_000 + 50 * graph.num_arcs)
+        return Budget(150_000_000 + 100 * graph.num_arcs, 100_000_000 + 50 * graph.num_arcs, 100)
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def offer_shortest(
     graph, span = selection.graph, selection.span
     if budget.search_steps == UNLIMITED:
         warn_if_slow(_estimated_steps(search), threads, progress)
-    rounds = _Rounds(search, budget.search_steps, threads, progress)
+    rounds = _Rounds(search, budget, threads, progress)
     holds = radius
     for round_radius in _radii(graph, radius):
         if span.is_full or rounds.reaches.min(initial=EXHAUSTED) >= radius:
@@ -83,9 +84,10 @@ class _Rounds:
     """How far each search has got, and what is left of the budget."""
 
     def __init__(
-        self, search: ElementarySearch, steps: int, threads: int, progress: Progress
+        self, search: ElementarySearch, budget: Budget, threads: int, progress: Progress
     ) -> None:
-        self.search, self.steps_left, self.threads, self.progress = search, steps, threads, progress
+        self.search, self.threads, self.progress = search, threads, progress
+        self.steps_left, self.least_share = budget.search_steps, budget.least_share
         self.reaches: Longs = np.full(len(search.sources), -1)
         self.is_cut: Flags = np.zeros(len(search.sources), np.bool_)
 
@@ -94,7 +96,7 @@ class _Rounds:
         pending = np.flatnonzero((self.reaches < radius) & ~self.is_cut)
         found = []
         while len(pending):
-            share = max(self.steps_left, 0) // len(pending)
+            share = max(self.steps_left // len(pending), self.least_share)
             outcomes, bubbles = self._run(self.search.sources[pending], radius, share)
             self.steps_left -= int(outcomes.steps.sum())
             self.reaches[pending] = np.maximum(self.reaches[pending], outcomes.reaches)

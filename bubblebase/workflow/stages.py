@@ -50,7 +50,7 @@ def split_stage(
             outputs.claim(path)
         opened, contigs = _open_sample(sample, is_reference, cram_reference)
         room, threads = buffer_bytes(resources), affordable_threads(resources)
-        store = BinStore(room, spill)
+        store = BinStore(room, threads, spill)
         facts = split_sample(opened, shape, store, room, threads, progress)
         fingerprint = reference_fingerprint(contigs) if is_reference else store.fingerprint
         progress.stage("Writing partitions", NUM_BINS)
