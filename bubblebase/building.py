@@ -26,7 +26,7 @@ from bubblebase.parallel import ordered_map
 from bubblebase.progress import Progress
 
 _KMERS_FOR_THRESHOLD = 16_000_000
-_FEWEST_BINS_FOR_THRESHOLD = 64
+_FEWEST_BINS_FOR_THRESHOLD = 128
 _WORDS_PER_BATCH = 1 << 15
 # The interpreter with its compiler, and what each thread needs besides the shared buffer.
 _FIXED_MEMORY = 260 << 20

@@ -13,7 +13,7 @@ from bubblebase.debruijn.packing import bits_at
 from bubblebase.dna import BREAK
 from bubblebase.jit import inline, kernel
 
-NUM_BINS = 1024
+NUM_BINS = 4096
 HEADER_BITS = 10
 MAX_VERTICES = 255
 ENTERED, LEFT = 1 << 8, 1 << 9

@@ -32,7 +32,7 @@ class Budget:
 
     @staticmethod
     def for_graph(graph: Digraph) -> "Budget":
-        return Budget(150_000_000 + 100 * graph.num_arcs, 100_000_000 + 50 * graph.num_arcs, 100)
+        return Budget(60_000_000 + 100 * graph.num_arcs, 100_000_000 + 50 * graph.num_arcs, 100)
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,8 @@ from bubblebase.workflow.shards import (
     writing_shard,
 )
 
+MAX_PARTITIONS = 1024
+
 
 def split_stage(
     sample: Sample,
@@ -40,7 +42,7 @@ def split_stage(
     resources: Resources,
     progress: Progress,
 ) -> None:
-    require_range("--partitions", num_partitions, 1, NUM_BINS)
+    require_range("--partitions", num_partitions, 1, MAX_PARTITIONS)
     paths = [f"{prefix}{partition}.shard" for partition in range(num_partitions)]
     with (
         Outputs([*sample.files, cram_reference]) as outputs,
