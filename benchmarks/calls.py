@@ -37,11 +37,15 @@ def atomic_records(path, reference):
     return records
 
 
-def assess(name, arguments, reference, truth):
+def assess(name, arguments, reference, truth, regions=None):
     run = measure(
         bubblebase(*arguments, "--reference", reference, "--vcf", "calls.vcf.gz"), "calls"
     )
     calls = run.folder / "calls.vcf.gz"
+    if regions:
+        inside = run.folder / "inside.vcf"
+        subprocess.run(["bcftools", "view", "-T", regions, "-o", inside, calls], check=True)
+        calls = inside
     check = ["bcftools", "norm", "--check-ref", "e", "-f", reference, calls]
     log = subprocess.run(check, capture_output=True, text=True, check=True).stderr
     realigned = dict(
@@ -84,41 +88,36 @@ def accuracy():
     standard("aureus")
     for strain, reference in (("USA300_FPR3757", "COL"), ("N315", "COL")):
         paths = [WORK / f"aureus/{name}.fa" for name in (strain, reference)]
-        assess(
-            f"real {strain} on {reference}",
-            [paths[0], "--ploidy", 1],
-            paths[1],
-            aligned_truth(*paths),
-        )
+        truth, regions = aligned_truth(*paths)
+        arguments = [paths[0], "--ploidy", 1]
+        assess(f"real {strain} on {reference}, aligned part", arguments, paths[1], truth, regions)
+        assess(f"real {strain} on {reference}, all", arguments, paths[1], truth)
 
 
 def aligned_truth(strain, reference):
-    """The differences in minimap2's primary alignments of at least 10 kb."""
+    """The differences in minimap2's primary alignments of at least 10 kb, and what those cover."""
     command = ["minimap2", "-cx", "asm5", "--cs", "--secondary=no", reference, strain]
-    contigs, records = read_fasta(reference.read_text()), set()
-    for line in subprocess.run(
-        command, capture_output=True, text=True, check=True
-    ).stdout.splitlines():
+    contigs, variants, covered = read_fasta(reference.read_text()), set(), []
+    for line in subprocess.check_output(command, text=True, stderr=subprocess.PIPE).splitlines():
         cells = line.split("\t")
         contig, position = cells[5], int(cells[7])
-        if int(cells[10]) < 10_000:
-            continue
-        for operation, text in re.findall(r"([:*+-])(\w+)", line.partition("cs:Z:")[2].upper()):
+        operations = re.findall(r"([:*+-])(\w+)", line.partition("cs:Z:")[2].upper())
+        for operation, text in operations if int(cells[10]) >= 10_000 else ():
             anchor = contigs[contig][position - 1]
+            size = int(text) if operation == ":" else {"*": 1, "-": len(text), "+": 0}[operation]
             if operation == "*":
-                records.add((contig, position + 1, text[0], text[1]))
-            elif operation != ":":
-                records.add(
-                    (contig, position, *(anchor + text, anchor)[:: 1 if operation == "-" else -1])
-                )
-            position += (
-                int(text) if operation == ":" else {"*": 1, "-": len(text), "+": 0}[operation]
-            )
-    path = WORK / "aligned.vcf"
-    write_truth(
-        path, contigs, [(c, p - 1, old, new, [True]) for c, p, old, new in sorted(records)], 1
-    )
-    return path
+                variants.add((contig, position, text[0], text[1]))
+            elif operation == "-":
+                variants.add((contig, position - 1, anchor + text, anchor))
+            elif operation == "+":
+                variants.add((contig, position - 1, anchor, anchor + text))
+            if operation in ":*":
+                covered.append(f"{contig}\t{position}\t{position + size}\n")
+            position += size
+    truth, regions = WORK / "aligned.vcf", WORK / "aligned.bed"
+    write_truth(truth, contigs, [(*variant, [True]) for variant in sorted(variants)], 1)
+    regions.write_text("".join(covered))
+    return truth, regions
 
 
 def against_peers():
