@@ -295,3 +295,13 @@ def test_no_leg_is_extended_through_a_segment_without_sequence(find):
     found = find(write("in.gfa", DIAMOND + detour), "--reference", "r", "--vcf", "x.vcf")
     assert [row["filter"] for row in found.rows] == ["unplaced", "PASS"]
     assert records("x.vcf") == []
+
+
+def test_a_contig_that_ends_inside_a_unitig_does_not_hide_the_next(find):
+    """The sample runs on far beyond the first contig's end."""
+    rng = random.Random(6)
+    first, beyond = naive.random_bases(rng, 200), naive.random_bases(rng, 900)
+    changed = first[:100] + {"A": "C"}.get(first[100], "A") + first[101:]
+    flags = ["--reference", write("ref.fa", fasta([first, GENOME])), "--vcf", "x.vcf"]
+    find(write("strain.fa", fasta([changed + beyond, MUTANT])), *flags)
+    assert [(r.chrom, r.pos) for r in records("x.vcf")] == [("0", 101), ("1", 101)]

@@ -167,8 +167,10 @@ def _scan(
         if arc < 0:
             start += 1
             continue
-        if start + lengths[arc] + k - 1 <= next_break:
-            arcs[count], starts[count] = arc, start
-            count += 1
+        if start + lengths[arc] + k - 1 > next_break:
+            start = next_break
+            continue
+        arcs[count], starts[count] = arc, start
+        count += 1
         start += lengths[arc]
     return count
