@@ -40,8 +40,10 @@ class Sample:
     min_count: int | None = None
 
     def __post_init__(self) -> None:
-        if not self.name or not self.name.isprintable():
-            raise UsageError(f"The sample name {quoted(self.name)} must be printable text.")
+        if not self.name:
+            raise UsageError("A sample lacks its name.")
+        if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", self.name):
+            raise UsageError(f"The sample name {quoted(self.name)} holds a control character.")
         if not self.files or not all(self.files):
             raise UsageError(f"Sample {quoted(self.name)} lacks a file name.")
 

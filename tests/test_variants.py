@@ -170,7 +170,7 @@ def test_a_threshold_for_each_sample(find):
         "--sample-sheet", write("s.csv", "sample,file,min_count\nd,deep.fq,3\nt,thin.fq,2")
     ).rows
     (row,) = find(
-        "--sample-sheet", write("s.csv", "sample,file,min_count\nd,deep.fq,3\nt,thin.fq,1")
+        "--sample-sheet", write("s.csv", "sample,file,min_count\nd,deep.fq,3.0\nt,thin.fq,1E+00")
     ).rows
     assert list(row.values())[-4:] == ["20.00", "2.00", "0.00", "1.00"]
 

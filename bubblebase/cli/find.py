@@ -6,6 +6,7 @@ import typer
 
 from bubblebase.cli import parameters as shared
 from bubblebase.cli.parameters import INPUT, RUNNING, option
+from bubblebase.machine import peak_memory
 from bubblebase.options import (
     DEFAULT_MAX_LENGTH,
     DEFAULT_RADIUS,
@@ -114,3 +115,8 @@ def find(
         from bubblebase.pipeline import run_pipeline
 
         display.summary(run_pipeline(options, display))
+        if memory is not None and peak_memory() > options.resources.memory:
+            display.warn(
+                f"The run took {peak_memory() >> 20:,} MB. --memory bounds the counting, but the "
+                "graph itself must fit in memory. A higher --min-count makes it smaller."
+            )

@@ -36,7 +36,7 @@ def read_sample_sheet(path: str) -> tuple[Sample, ...]:
         try:
             Sample(name, tuple(found))
         except UsageError as error:
-            raise InputError(path, line, str(error).rstrip("."), "Complete the row") from None
+            raise InputError(path, line, str(error).rstrip("."), "Correct the row") from None
         samples[name] = Sample(name, (*(earlier.files if earlier else ()), *found), min_count)
     if not samples:
         raise InputError(path, header_line, "no sample follows the header", "Add a row for each")
@@ -86,8 +86,10 @@ def _min_count(cell: str, earlier: Sample | None, path: str, line: int) -> int |
     before = earlier.min_count if earlier else None
     if cell.lower() in ("", "auto"):
         return before
-    whole = re.fullmatch(r"([0-9]{1,10})([.,]0{1,2})?", cell)
-    if not whole or not 1 <= int(whole[1]) <= MAX_MIN_COUNT or before not in (None, int(whole[1])):
+    # A spreadsheet may write 2 as 2.00, 2,0 or 2E+00.
+    is_number = re.fullmatch(r"[0-9]+(\.[0-9]{1,2}|,0)?|[0-9](\.[0-9]+)?[eE]\+?0?[0-9]", cell)
+    count = float(cell.replace(",", ".")) if is_number else 0
+    if count % 1 or not 1 <= count <= MAX_MIN_COUNT or before not in (None, count):
         cause = f"min_count {quoted(cell)} is not a count, or differs from the sample's other rows"
         raise InputError(path, line, cause, "Write one whole number from 1 up, or leave it empty")
-    return int(whole[1])
+    return int(count)
