@@ -89,7 +89,17 @@ def double_stranded(rng):
     return digraph(arcs, lengths, mirrors)
 
 
+def separate_strands(rng):
+    """Several components, and mirrors of them that no arc joins them to."""
+    parts = [rng.choice([multi_arcs, cyclic_arcs, dag_arcs])(rng) for _ in range(3)]
+    forward = [(40 * i + 2 * u, 40 * i + 2 * v) for i, part in enumerate(parts) for u, v in part]
+    arcs = [copy for u, v in forward for copy in rng.sample([(u, v), (v + 1, u + 1)], 2)]
+    lengths = [length for _ in forward for length in [rng.randint(1, 4)] * 2]
+    return digraph(arcs, lengths, [arc ^ 1 for arc in range(len(arcs))])
+
+
 SHAPES = {
+    "separate strands": separate_strands,
     "dag": lambda rng: weighted(rng, dag_arcs(rng)),
     "three layers": lambda rng: weighted(rng, layered_arcs(rng)),
     "cyclic": lambda rng: weighted(rng, cyclic_arcs(rng)),

@@ -43,7 +43,7 @@ class StrongComponents:
     def bubbles(self, closing: Ids) -> Bubbles:
         """Bubbles that, with their mirrors, account for these cycle-closing arcs."""
         graph, joins = self.graph, self._joins
-        in_tree_since = np.where(self._tree.via < 0, -1, self._times[self._tree.via])
+        in_tree_since = self._in_tree_since()
         # An arc that joined as a mirror, before its tail was in the tree, is the mirror of an ear.
         closing = closing[in_tree_since[graph.tails[closing]] < joins[closing]]
         sizes = np.zeros(len(closing), np.int64)
@@ -52,6 +52,14 @@ class StrongComponents:
         ears = Ragged.of_sizes(np.empty(sizes.sum(), np.int32), sizes)
         _follow_ears(*walk, sizes, ears)
         return tree_bubbles(graph, self._tree, ears)
+
+    def _in_tree_since(self) -> Longs:
+        """By vertex. A root is in its tree from just before its first arc is met."""
+        via, tails = self._tree.via, self.graph.tails
+        since = np.where(via < 0, np.iinfo(np.int64).max, self._times[via])
+        from_roots = self._inner[via[tails[self._inner]] < 0]
+        np.minimum.at(since, tails[from_roots], self._times[from_roots] - 1)
+        return since
 
     def _search(self, within: Digraph) -> tuple[Forest, Longs]:
         """A tree in each component, and the time at which it met each arc. Times are even."""
