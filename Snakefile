@@ -33,7 +33,7 @@ rule split:
         prefix=lambda wildcards, output: output[0].removesuffix("0.shard"),
     shell:
         "bubblebase stage split {input.reads:q} {params.flags:q} -o {params.prefix:q}"
-        " -t {threads} --memory {resources.mem_mb}M --tmp-dir {resources.tmpdir:q} 2> {log:q}"
+        " -t {threads} --memory {resources.mem_mb}M 2> {log:q}"
 
 
 rule count:

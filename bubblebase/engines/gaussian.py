@@ -18,10 +18,10 @@ from bubblebase.parallel import ordered_map, slices
 from bubblebase.progress import Progress
 
 _GROWTH = 4
-_SAMPLE_SIZE = 32
+_SAMPLE_SIZE, _TRIAL_STEPS = 256, 50_000
 _SEARCHES_PER_TASK = 2048
-_STEPS_PER_SECOND = 20_000_000
-_SECONDS_WORTH_A_WARNING = 600
+_STEPS_PER_SECOND = 10_000_000
+_SECONDS_WORTH_A_WARNING = 60
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def offer_shortest(
     """Offer all elementary bubbles up to `radius`, as far as the budget allows."""
     graph, span = selection.graph, selection.span
     if budget.search_steps == UNLIMITED:
-        warn_if_slow(_estimated_steps(search), threads, progress)
+        warn_if_slow(_estimated_steps(search, graph), threads, progress)
     rounds = _Rounds(search, budget, threads, progress)
     holds = radius
     for round_radius in _radii(graph, radius):
@@ -75,8 +75,8 @@ def warn_if_slow(steps: int, threads: int, progress: Progress) -> None:
     seconds = steps / _STEPS_PER_SECOND / threads
     if seconds > _SECONDS_WORTH_A_WARNING:
         progress.warn(
-            f"On a graph this large this engine can take hours (about {steps:.0e} search steps). "
-            "--engine auto gives an exact basis in a fraction of the time."
+            f"This engine is quadratic, and on a graph this large takes minutes to hours (about "
+            f"{steps:.0e} steps). --engine auto gives an exact basis in a fraction of the time."
         )
 
 
@@ -133,7 +133,9 @@ def _radii(graph: Digraph, radius: int) -> list[int]:
     return radii[::-1]
 
 
-def _estimated_steps(search: ElementarySearch) -> int:
+def _estimated_steps(search: ElementarySearch, graph: Digraph) -> int:
+    """From a sample. A search that outlasts its trial is taken to cover the whole graph."""
     sample = search.sources[:: len(search.sources) // _SAMPLE_SIZE + 1].copy()
-    steps = int(search.run(sample, UNLIMITED, UNLIMITED).outcomes.steps.sum())
-    return steps * len(search.sources) // max(1, len(sample))
+    outcomes = search.run(sample, UNLIMITED, _TRIAL_STEPS).outcomes
+    steps = np.where(outcomes.reaches == EXHAUSTED, outcomes.steps, graph.num_arcs)
+    return int(steps.sum()) * len(search.sources) // max(1, len(sample))
