@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, batches
+from bubblebase.arrays.ragged import Ragged, batches, ranges
 from bubblebase.arrays.types import Bytes, Flags, Ids, Longs
 from bubblebase.jit import inline, kernel, signed
 from bubblebase.parallel import ordered_map
@@ -18,7 +18,8 @@ MISMATCH, GAP_OPEN, GAP_EXTEND = 10, 14, 2
 MAX_CELLS = 1 << 25
 _FIRST_BAND = 4
 _CELLS_PER_TASK = 1 << 22
-_NEVER = 1 << 40
+_NEVER = 1 << 30
+_ONE = np.uint64(1)
 _DELETION, _INSERTION, _LONGER_DELETION, _LONGER_INSERTION = 1, 2, 4, 8
 
 
@@ -30,10 +31,21 @@ class Alignments(NamedTuple):
     def of_pair(self, pair: int) -> list[list[int]]:
         return self.edits[self.offsets[pair] : self.offsets[pair + 1]].tolist()
 
+    def take(self, pairs: Longs) -> "Alignments":
+        rows = ranges(self.offsets[pairs], self.offsets[pairs + 1] - self.offsets[pairs])
+        return Alignments(self.edits[rows.values], rows.offsets, self.is_aligned[pairs])
+
 
 class Workspace(NamedTuple):
-    costs: Longs  # By diagonal, for the current row.
-    deletions: Longs
+    """One row of costs by diagonal, each less GAP_EXTEND for every diagonal to its left.
+
+    That makes extending an insertion free, so the best one is a running minimum.
+    """
+
+    costs: Ids
+    deletions: Ids
+    not_inserted: Ids  # One place to the right, after the cost in column 0.
+    least_before: Ids
     moves: Bytes
 
 
@@ -52,11 +64,11 @@ def align_pairs(sequences: Ragged, threads: int = 1) -> Alignments:
     def align(pairs: slice) -> Alignments:
         offsets = sequences.offsets[2 * pairs.start : 2 * pairs.stop + 1]
         count, longest = pairs.stop - pairs.start, int(np.diff(offsets).max(initial=0))
-        diagonals = np.empty((2, min(2 * longest + 4, MAX_CELLS + 4)), np.int64)
+        diagonals = np.empty((4, min(2 * longest + 4, MAX_CELLS + 4)), np.int32)
         moves = np.empty(min((longest + 1) * (2 * longest + 1), MAX_CELLS), np.uint8)
         edits = np.empty((offsets[-1] - offsets[0] + count, 4), np.int32)
         found = Alignments(edits, np.zeros(count + 1, np.int64), np.ones(count, np.bool_))
-        _align_all(sequences.values, offsets, Workspace(diagonals[0], diagonals[1], moves), found)
+        _align_all(sequences.values, offsets, Workspace._make([*diagonals, moves]), found)
         return found._replace(edits=edits[: found.offsets[-1]].copy())
 
     # The long pairs come last, and must not all land in one task.
@@ -74,39 +86,40 @@ def align_pairs(sequences: Ragged, threads: int = 1) -> Alignments:
 @inline
 def _fill(a: Bytes, b: Bytes, low: int, width: int, work: Workspace) -> int:
     """Gotoh's recurrence on diagonals `low` up to `low + width`. Return the best cost."""
-    costs, deletions, moves = work
+    costs, deletions, not_inserted, least_before, moves = work
     for diagonal in range(width + 1):
         column = low + diagonal
         inside = column >= 0 and diagonal < width
-        costs[diagonal] = (GAP_OPEN * (column > 0) + GAP_EXTEND * column) if inside else _NEVER
+        costs[diagonal] = (GAP_OPEN * (column > 0) + GAP_EXTEND * low) if inside else _NEVER
         deletions[diagonal] = _NEVER
     for row in range(1, len(a) + 1):
         first, last = 1 - row - low, len(b) - row - low + 1
-        left = insertion = _NEVER
+        start = np.uint64(first if first > 0 else 0)
+        end = np.uint64(last if last < width else width)
+        not_inserted[start] = _NEVER
         if first > 0:
-            left = costs[first - 1] = deletions[first - 1] = GAP_OPEN + GAP_EXTEND * row
-        start, end = (
-            np.uint64(first if first > 0 else 0),
-            np.uint64(last if last < width else width),
-        )
+            leading_gap = GAP_OPEN + GAP_EXTEND * (row - first + 1)
+            not_inserted[start] = costs[first - 1] = deletions[first - 1] = leading_gap
         base, first_column, cell = a[row - 1], np.uint64(row + low - 1), np.uint64(row * width)
-        # Only insertions depend on the cell to the left. They get a loop of their own, so that
-        # this one vectorises.
+        # Only the middle loop depends on the cell to the left, so the other two vectorise.
         for here in range(start, end):
-            deletion, opened = deletions[here + np.uint64(1)], costs[here + np.uint64(1)] + GAP_OPEN
+            deletion, opened = deletions[here + _ONE], np.int32(costs[here + _ONE] + GAP_OPEN)
             move = _LONGER_DELETION * (deletion < opened)
-            deletion = (deletion if deletion < opened else opened) + GAP_EXTEND
-            cost = costs[here] + MISMATCH * (base != b[first_column + here])
+            deletion = np.int32((deletion if deletion < opened else opened) + 2 * GAP_EXTEND)
+            cost = np.int32(costs[here] + MISMATCH * (base != b[first_column + here]))
             moves[cell + here] = move | _DELETION * (deletion < cost)
-            costs[here], deletions[here] = deletion if deletion < cost else cost, deletion
+            not_inserted[here + _ONE] = deletion if deletion < cost else cost
+            deletions[here] = deletion
+        least = not_inserted[start]
         for here in range(start, end):
-            opened = left + GAP_OPEN
-            move = _LONGER_INSERTION * (insertion < opened)
-            insertion = (insertion if insertion < opened else opened) + GAP_EXTEND
-            left = costs[here]
-            moves[cell + here] |= move | _INSERTION * (insertion < left)
-            costs[here] = insertion if insertion < left else left
-    return costs[len(b) - len(a) - low]
+            least = least_before[here] = least if least < not_inserted[here] else not_inserted[here]
+        for here in range(start, end):
+            insertion, cost = np.int32(least_before[here] + GAP_OPEN), not_inserted[here + _ONE]
+            move = _LONGER_INSERTION * (least_before[here] < not_inserted[here])
+            moves[cell + here] |= move | _INSERTION * (insertion < cost)
+            costs[here] = insertion if insertion < cost else cost
+    final = len(b) - len(a) - low
+    return costs[final] + GAP_EXTEND * final
 
 
 @inline
