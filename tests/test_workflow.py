@@ -81,12 +81,12 @@ def test_bad_shards_are_refused_by_name(stage, command):
         outcome = command("stage", *arguments, "-o", "x.gfa")
         assert outcome.code == 1
         assert words in outcome.err
-    for position in range(12, len(whole), len(whole) // 40):
+    end_marker = len(whole) - 12
+    for position in [*range(12, len(whole), len(whole) // 40), end_marker]:
         write("flipped", whole[:position] + bytes([whole[position] ^ 4]) + whole[position + 1 :])
-        assert (
-            "flipped: it is damaged"
-            in command("stage", "join", "part0", "flipped", "-o", "x.gfa").err
-        )
+        message = command("stage", "join", "part0", "flipped", "-o", "x.gfa").err
+        assert "error: flipped: it is" in message
+        assert "damaged" in message
     assert not list(Path().glob("*x.gfa*"))
 
 

@@ -91,7 +91,7 @@ class ShardReader:
             file.seek(self._size - _BLOCK.size)
             last, self._final_checksum = _BLOCK.unpack(file.read())
             if last != _END:
-                raise self.error("it is truncated")
+                raise self.error("it is truncated, or damaged at its end")
         fields = json.loads(self.read(np.uint8)[0].tobytes())
         self.header = Header(**fields | {"samples": [SampleFacts(**s) for s in fields["samples"]]})
         if self.header.stage != stage:
