@@ -18,8 +18,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,6 +39,7 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
         try:
             compiled.enable_caching()
+            _load_without_compiler(compiled._cache)
             _tolerate_cache_faults(compiled._cache)
         except RuntimeError:
             pass  # Nowhere to write after all: the kernel is compiled in every run.
@@ -52,12 +52,6 @@ def inline(function: Function) -> Function:
     """A function that only kernels call."""
     decorate = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
     return cast(Function, decorate(function))
-
-
-def warm_up() -> None:
-    """Do now the imports that numba would put before the first kernel: a fifth of a second."""
-    with global_compiler_lock:
-        cpu_target.target_context.refresh()
 
 
 @functools.cache
@@ -101,6 +95,17 @@ def _is_private_folder(folder: Path) -> bool:
         return folder.lstat().st_uid == os.getuid() and os.access(folder, os.W_OK)
     except OSError:
         return False
+
+
+def _load_without_compiler(cache: Any) -> None:
+    """numba would first import all that it can compile, which is a fifth of a short run."""
+
+    def load(signature: object, context: object) -> Any:
+        rtsys.initialize(context)
+        return cache._load_overload(signature, context)
+
+    if hasattr(cache, "_load_overload"):
+        cache.load_overload = load
 
 
 def _tolerate_cache_faults(cache: Any) -> None:

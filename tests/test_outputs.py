@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import COMMAND, DIAMOND, EXAMPLE, write
+from support import COMMAND, DATA, DIAMOND, EXAMPLE, write
 
 from bubblebase import jit, machine, pipeline
 
@@ -164,3 +164,13 @@ def test_limits_come_from_the_control_group(monkeypatch, tmp_path):
     monkeypatch.setattr(machine, "CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(machine, "OWN_CGROUPS", Path(write("cgroup", "0::/job/step\n")))
     assert (machine.available_memory(), machine.available_cores()) == (700_000_000, 1)
+
+
+def test_the_size_of_a_batch_changes_no_byte(find, monkeypatch):
+    arguments = f"--sample=one={EXAMPLE}", "--reference", DATA / "reference.fa"
+    expected, reread = find(*arguments, stem="whole"), find("whole.gfa", stem="reread")
+    monkeypatch.setattr("bubblebase.exporters.gfa._BYTES_PER_BATCH", 300)
+    monkeypatch.setattr("bubblebase.exporters.tsv._BYTES_PER_BATCH", 300)
+    monkeypatch.setattr("bubblebase.inputs.lines._BYTES_PER_SCAN", 97)
+    assert find(*arguments).files == expected.files
+    assert find("whole.gfa").files == reread.files

@@ -37,7 +37,8 @@ def compute_basis(
 ) -> Basis:
     progress.stage("Normalising the graph")
     skeleton = skeleton_of(graph)
-    simple = normalise(skeleton.graph)
+    simple, runs = normalise(skeleton.graph), skeleton.runs
+    del skeleton
     is_shortest = engine in (Engine.AUTO, Engine.GAUSSIAN)
     topology, search = both(
         lambda: Topology(simple), lambda: ElementarySearch(simple) if is_shortest else None, threads
@@ -60,7 +61,7 @@ def compute_basis(
 
     bubbles, strands = selection.shortest_first()
     return Basis(
-        skeleton.expanded(without_auxiliary(bubbles, skeleton.graph)),
+        without_auxiliary(bubbles, runs.num_rows).expanded(runs),
         strands,
         cycle_dimension=len(topology.coordinate_arcs),
         shortest_up_to=None if guarantee.radius == UNLIMITED else guarantee.radius,

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.heap import drop_top, new_heap, push
-from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Flags, Ids, Longs, Words, grown, ids, no_ids
+from bubblebase.arrays.ragged import Ragged, offsets_of
+from bubblebase.arrays.types import Flags, Ids, Longs, Words, grown, ids
 from bubblebase.engines.gf2 import UNLIMITED
 from bubblebase.engines.traversal import strong_components
 from bubblebase.graph.digraph import Bubbles, Digraph
@@ -67,24 +67,21 @@ class ElementarySearch:
     """Searches from the vertices in `sources`, which between them find every elementary bubble."""
 
     def __init__(self, graph: Digraph) -> None:
-        leaving = graph.leaving()
-        self._originals = leaving.values
-        heads = graph.heads[self._originals]
+        """The arcs must be sorted by tail, as those of a normalised skeleton are."""
+        assert (graph.tails[1:] >= graph.tails[:-1]).all()
+        out_degrees = np.bincount(graph.tails, minlength=graph.num_vertices)
         self._arcs = Arcs(
-            leaving.offsets,
-            graph.tails[self._originals],
-            heads,
-            graph.lengths[self._originals],
-            ids(np.bincount(heads, minlength=graph.num_vertices)),
+            offsets_of(out_degrees),
+            graph.tails,
+            graph.heads,
+            graph.lengths,
+            ids(np.bincount(graph.heads, minlength=graph.num_vertices)),
             strong_components(graph).on_back_arc,
         )
-        self.sources = ids(np.flatnonzero((leaving.sizes > 1) | self._arcs.seeks_cycles))
-        self._max_branches = int(leaving.sizes.max(initial=0))
-        self._signatures = np.zeros(len(heads), np.uint64)
+        self.sources = ids(np.flatnonzero((out_degrees > 1) | self._arcs.seeks_cycles))
+        self.signatures = np.zeros(graph.num_arcs, np.uint64)
+        self._max_branches = int(out_degrees.max(initial=0))
         self._local = threading.local()
-
-    def use_signatures(self, signatures: Words) -> None:
-        self._signatures = signatures[self._originals]
 
     def run(self, sources: Ids, radius: int, step_limit: int) -> Harvest:
         """Search from each source, with `step_limit` steps for each. Any thread may call this."""
@@ -93,23 +90,21 @@ class ElementarySearch:
         limits, tree, done = (radius, step_limit), self._tree(), 0
         while (
             done := _search_all(
-                self._arcs, self._signatures, sources, done, limits, tree, outcomes, out
+                self._arcs, self.signatures, sources, done, limits, tree, outcomes, out
             )
         ) < len(sources):
             out = Ragged(grown(out.values, 0), grown(out.offsets, 0))
         offsets = out.offsets[: 2 * outcomes.num_bubbles.sum() + 1].copy()
-        return Harvest(
-            outcomes, Bubbles(Ragged(self._originals[out.values[: offsets[-1]]], offsets))
-        )
+        return Harvest(outcomes, Bubbles(Ragged(out.values[: offsets[-1]].copy(), offsets)))
 
     def _tree(self) -> Tree:
         if not hasattr(self._local, "tree"):
             size = len(self._arcs.in_degrees)
             self._local.tree = Tree(
                 stamps=np.zeros(size, np.int64),
-                via=no_ids(size),
-                branches=no_ids(size),
-                depths=no_ids(size),
+                via=np.empty(size, np.int32),
+                branches=np.empty(size, np.int32),
+                depths=np.empty(size, np.int32),
                 potentials=np.empty(size, np.uint64),
                 loose_ends=np.zeros(self._max_branches + 1, np.int64),
                 heap=new_heap(len(self._arcs.heads)),

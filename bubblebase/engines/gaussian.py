@@ -60,13 +60,14 @@ def offer_shortest(
     for round_radius in _radii(graph, radius):
         if span.is_full or rounds.reaches.min(initial=EXHAUSTED) >= radius:
             break
-        search.use_signatures(span.signatures())
+        search.signatures = span.signatures()
         found = rounds.extend_to(round_radius)
         found = found.take(found.shortest_first(graph))
         num_done = len(selection.offer(found, budget.elimination_steps))
         if num_done < len(found):
             holds = int(found.leg_lengths(graph)[num_done].max()) - 1
             break
+        del found  # It would stay in memory all through the next round.
     holds = int(rounds.reaches[rounds.is_cut].min(initial=holds))
     return Guarantee(max(holds, 0), int(rounds.is_cut.sum()))
 

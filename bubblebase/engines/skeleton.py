@@ -1,7 +1,7 @@
 """A smaller graph with the same bubbles: no dead ends, and each unbranched run as one arc.
 
-It is also numbered depth first. Unitigs come sorted by sequence, and in that order every step of a
-search would miss the cache.
+Its vertices are numbered depth first, and its arcs sorted by tail. Unitigs come sorted by sequence,
+and in that order every step of a search would miss the cache.
 """
 
 from dataclasses import dataclass
@@ -20,9 +20,6 @@ class Skeleton:
     graph: Digraph
     runs: Ragged  # By arc: the original arcs that it stands for.
     num_original_arcs: int
-
-    def expanded(self, bubbles: Bubbles) -> Bubbles:
-        return Bubbles(self.runs.take(bubbles.legs.values).merged(bubbles.legs.offsets))
 
     def contracted(self, bubbles: Bubbles) -> Bubbles:
         """Bubbles of the original graph as bubbles of the skeleton."""

@@ -27,13 +27,19 @@ class StrongComponents:
         self.graph, self._labels = graph, components.labels
         self._roots = components.representatives()
         self._inner = where(self._labels[graph.tails] == self._labels[graph.heads])
-        self._within = graph.subgraph(self._inner)
         self.down, times = self._search(self._within)
         self._tree, self._onward = self.down, no_ids(graph.num_vertices)
         self._times = self._joins = times
         if graph.mirrors is not None:
             self._grow_with_mirror(graph.mirrors)
-        self.arc_order = self._inner[np.argsort(self._joins[self._inner])]
+
+    @property
+    def arc_order(self) -> Ids:
+        return self._inner[np.argsort(self._joins[self._inner])]
+
+    @property
+    def _within(self) -> Digraph:
+        return self.graph.subgraph(self._inner)
 
     @cached_property
     def up(self) -> Forest:

@@ -63,12 +63,8 @@ def _write(
     write_batches(segments, sizes, lambda rows: _segment_lines(graph, rows, style))
     write_batches(links, np.zeros_like(links), lambda rows: _link_lines(graph.sequence_graph, rows))
     file.write(other_lines)
-    paths, names = graph.paths(table.bubbles), table.leg_names
-    legs = np.flatnonzero(paths.sizes)
     write_batches(
-        legs,
-        8 * paths.sizes[legs],
-        lambda rows: _path_lines(graph, names.take(rows), paths.take(rows)),
+        np.arange(len(table)), 8 * table.bubbles.arcs.sizes, lambda rows: _path_lines(table, rows)
     )
 
 
@@ -89,7 +85,7 @@ class _Style:
 
     def __init__(self, table: BubbleTable, is_coloured: Flags) -> None:
         graph, bubbles = table.graph, table.bubbles.take(is_coloured)
-        self._labels = side_by_side(b"\tLB:Z:", table.leg_names.take(np.repeat(is_coloured, 2)))
+        self._table, self._coloured_legs = table, np.flatnonzero(np.repeat(is_coloured, 2))
         steps = graph.leg_steps(bubbles)
         self._legs = np.full(graph.segments.count, steps.num_rows)
         np.minimum.at(self._legs, steps.values >> 1, steps.owners())
@@ -105,9 +101,8 @@ class _Style:
         choices = [b"", *(f"\tCL:Z:{colour}\tCB:Z:{colour}".encode() for colour in COLOURS)]
         colours = words(choices, np.where(has_colour, 0, self._colours[rows] + 1))
         is_labelled = self._is_on_leg[rows] & ~has(b"LB")
-        return colours, self._labels.take(self._legs[rows[is_labelled]]).merged(
-            offsets_of(is_labelled)
-        )
+        names = self._table.leg_names(self._coloured_legs[self._legs[rows[is_labelled]]])
+        return colours, side_by_side(b"\tLB:Z:", names).merged(offsets_of(is_labelled))
 
 
 def _tag_finder(tags: Ragged) -> Callable[[bytes], Flags]:
@@ -153,5 +148,8 @@ def _link_lines(graph: SequenceGraph, rows: Longs) -> Ragged:
     return tabulated(b"L", *columns, side_by_side(links.cigars, links.tags))
 
 
-def _path_lines(graph: ModelledGraph, names: Ragged, paths: Ragged) -> Ragged:
-    return tabulated(b"P", names, graph.path_texts(paths), b"*")
+def _path_lines(table: BubbleTable, rows: Longs) -> Ragged:
+    paths = table.graph.paths(table.bubbles.take(rows))
+    legs = np.flatnonzero(paths.sizes)
+    names = table.leg_names(2 * rows[legs >> 1] + (legs & 1))
+    return tabulated(b"P", names, table.graph.path_texts(paths.take(legs)), b"*")

@@ -68,7 +68,7 @@ def _chosen_rows(result: Result) -> Longs:
 
 def _table_data(result: Result, rows: Longs) -> dict[str, Any]:
     table = result.table
-    columns = {title: column.take(rows) for title, column in table_columns(result).items()}
+    columns = table_columns(result, rows)
     per_sample = [title for title in columns if ":" in title]
     for title in per_sample[2 * _MOST_SAMPLES :]:
         del columns[title]

@@ -6,31 +6,32 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, batches, side_by_side
 from bubblebase.arrays.text import decimals, encoded, integers, or_dot, tabulated, words
-from bubblebase.arrays.types import Ids, longs
+from bubblebase.arrays.types import Ids, Longs, longs
 from bubblebase.parallel import ordered_map
 from bubblebase.result import Result
 from bubblebase.variants.filters import Filter
 from bubblebase.variants.table import TYPE_NAMES
 
 _BYTES_PER_BATCH = 1 << 22
+_BYTES_PER_ROW = 100  # Roughly, besides the sequences.
 _FORMULA_STARTS = ("=", "+", "-", "@", '"')
 
 
 def write_tsv(file: BinaryIO, result: Result) -> None:
-    columns = table_columns(result)
-    file.write(encoded("\t".join(columns)) + b"\n")
-
     def lines(rows: slice) -> Ragged:
-        return tabulated(*(or_dot(column.take(rows)) for column in columns.values()))
+        columns = table_columns(result, np.arange(rows.start, rows.stop))
+        return tabulated(*map(or_dot, columns.values()))
 
-    parts = batches(sum((column.sizes for column in columns.values()), longs(0)), _BYTES_PER_BATCH)
+    file.write(encoded("\t".join(table_columns(result, longs([])))) + b"\n")
+    sizes = np.diff(result.table.sequences.offsets[::2]) + _BYTES_PER_ROW
+    parts = batches(sizes, _BYTES_PER_BATCH)
     for text in ordered_map(lines, parts, result.options.resources.threads):
         file.write(text.values.data)
 
 
-def table_columns(result: Result) -> dict[str, Ragged]:
-    """By title, with empty rows where there is no value."""
-    table = result.table
+def table_columns(result: Result, rows: Longs) -> dict[str, Ragged]:
+    """Some rows of each column, by title. They are empty where there is no value."""
+    table = result.table.take(rows)
 
     def walk_notation(steps: Ids) -> Ragged:
         names = table.graph.segments.names.take(steps >> 1)
@@ -47,30 +48,31 @@ def table_columns(result: Result) -> dict[str, Ragged]:
         "length_b": integers(table.lengths[:, 1]),
         "depth_a": decimals(table.depths[:, 0]),
         "depth_b": decimals(table.depths[:, 1]),
-        "strands": integers(result.basis.strands),
+        "strands": integers(result.basis.strands[rows]),
         "variants": table.variants(),
         "sequence_a": table.sequences.take(slice(0, None, 2)),
         "sequence_b": table.sequences.take(slice(1, None, 2)),
-        "filter": words([*labels, b""], result.filters),
+        "filter": words([*labels, b""], result.filters[rows]),
     }
-    columns["contig"], columns["position"] = _coordinates(result)
+    columns["contig"], columns["position"] = _coordinates(result, rows)
     if result.census is not None and result.sample_depths is not None:
         for index, sample in enumerate(result.census.samples):
             if sample.is_named or len(result.census.samples) > 1:
-                for leg, depths in zip("ab", result.sample_depths[:, :, index].T, strict=True):
+                for leg, depths in zip("ab", result.sample_depths[rows, :, index].T, strict=True):
                     columns[f"depth_{leg}:{sample.name}"] = decimals(depths)
     return columns
 
 
-def _coordinates(result: Result) -> tuple[Ragged, Ragged]:
+def _coordinates(result: Result, rows: Longs) -> tuple[Ragged, Ragged]:
     placement = result.genome_placement
     if placement is None or not len(placement.reference.positions):
-        nothing = words([b""], np.zeros(len(result.table), np.int64))
+        nothing = words([b""], np.zeros(len(rows), np.int64))
         return nothing, nothing
-    reference, stops = placement.reference, placement.stops
-    numbers = reference.contig_numbers[stops]
+    reference, stops = placement.reference, placement.stops[rows]
+    used, numbers = np.unique(reference.contig_numbers[stops], return_inverse=True)
+    contigs = [reference.contigs[number] for number in used.tolist()]
     # The apostrophe keeps a spreadsheet from taking a name for a formula.
-    names = [encoded("'" * c.name.startswith(_FORMULA_STARTS) + c.name) for c in reference.contigs]
-    starts = longs([contig.start for contig in reference.contigs])
+    names = [encoded("'" * c.name.startswith(_FORMULA_STARTS) + c.name) for c in contigs]
+    starts = longs([contig.start for contig in contigs])
     positions = integers(starts[numbers] + reference.positions[stops] + 1)
     return words(names, numbers).only(stops >= 0), positions.only(stops >= 0)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, choose, group, interleave, stack
+from bubblebase.arrays.ragged import Ragged, choose, gather, group, interleave, stack
 from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, no_ids
 
 
@@ -85,10 +85,19 @@ class Bubbles:
         return self.legs.sizes[1::2] == 0
 
     def take(self, rows: Array | slice) -> "Bubbles":
-        return Bubbles(self.legs.take(np.arange(2 * len(self)).reshape(-1, 2)[rows].ravel()))
+        offsets = self.legs.offsets
+        starts, middles, ends = offsets[:-1:2][rows], offsets[1::2][rows], offsets[2::2][rows]
+        arcs = gather(self.legs.values, starts, ends)
+        bounds = np.repeat(arcs.offsets, 2)[:-1]
+        bounds[1::2] += middles - starts
+        return Bubbles(Ragged(arcs.values, bounds))
 
     def renamed(self, arcs: Ids) -> "Bubbles":
         return Bubbles(self.legs.with_values(arcs[self.legs.values]))
+
+    def expanded(self, runs: Ragged) -> "Bubbles":
+        """Each arc replaced by its row of `runs`."""
+        return Bubbles(runs.take(self.legs.values).merged(self.legs.offsets))
 
     def mirrored(self, mirrors: Ids, which: Flags) -> "Bubbles":
         """These bubbles, with the chosen ones read on the other strand."""

@@ -62,9 +62,9 @@ class ModelledGraph:
     def flanks(self, bubbles: Bubbles) -> tuple[Ids, Ids]:
         """The deepest step into each source and out of each sink, or -1. Cycles have none."""
         legs, graph = bubbles.legs, self.digraph
-        steps, (entering, leaving) = np.append(self.steps, np.int32(-1)), self.deepest_arcs
-        before = steps[entering[graph.tails[legs.values[legs.starts[::2]]]]]
-        after = steps[leaving[graph.heads[legs.values[legs.ends[::2] - 1]]]]
+        entering = self.deepest_arcs[0][graph.tails[legs.values[legs.starts[::2]]]]
+        leaving = self.deepest_arcs[1][graph.heads[legs.values[legs.ends[::2] - 1]]]
+        before, after = (np.where(arcs < 0, arcs, self.steps[arcs]) for arcs in (entering, leaving))
         before[bubbles.is_cycle] = after[bubbles.is_cycle] = -1
         return before, after
 

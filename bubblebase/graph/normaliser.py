@@ -53,9 +53,9 @@ def with_auxiliary(bubbles: Bubbles, graph: Digraph, simple: Digraph) -> Bubbles
     return Bubbles(pieces.merged(bubbles.legs.offsets))
 
 
-def without_auxiliary(bubbles: Bubbles, graph: Digraph) -> Bubbles:
-    """Bubbles of `normalise(graph)` as bubbles of `graph`."""
-    return Bubbles(bubbles.legs.keep_values(bubbles.legs.values < graph.num_arcs))
+def without_auxiliary(bubbles: Bubbles, num_arcs: int) -> Bubbles:
+    """Bubbles of `normalise(graph)` as bubbles of `graph`, which has `num_arcs`."""
+    return Bubbles(bubbles.legs.keep_values(bubbles.legs.values < num_arcs))
 
 
 def _must_split(graph: Digraph) -> Flags:

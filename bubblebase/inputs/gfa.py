@@ -15,7 +15,6 @@ from bubblebase.graph.palette import OWN_STYLE
 from bubblebase.graph.sequence_graph import ABSENT, Links, Segments, SequenceGraph, step_pairs
 from bubblebase.inputs.gfa_paths import BubblePaths, read_paths
 from bubblebase.inputs.lines import TAB, Lines, Tags
-from bubblebase.jit import warm_up
 from bubblebase.options import Model
 from bubblebase.parallel import both
 from bubblebase.progress import Progress
@@ -47,8 +46,7 @@ def read_gfa(
 ) -> GraphFile:
     if re.match(rb"H\tVN:Z:1\.\d(\tks:i:\d+)?\tgm:Z:", data):
         data = bytearray(OWN_STYLE.sub(b"", data))
-    lines, _ = both(lambda: Lines.of(name, data, numbers), warm_up, threads)
-    records = _by_record_type(lines, progress)
+    records = _by_record_type(Lines.of(name, data, numbers, threads), progress)
     header = _header(records["H"])
     stranded = stranded or header.get(b"ss:") == b"ss:i:1"
     names = records["S"].field(1)
@@ -210,7 +208,8 @@ def _overlaps(lines: Lines) -> tuple[Ragged, Longs]:
             )
         for side, operations in enumerate((rb"(\d+)[MDNX=]", rb"(\d+)[MISX=]")):
             overlaps[kind, side] = sum(map(int, re.findall(operations, cigars[-1])))
-    return Ragged.of_strings(cigars).take(kinds), overlaps[kinds]
+    by_link = np.broadcast_to(overlaps, (len(kinds), 2)) if len(cigars) == 1 else overlaps[kinds]
+    return Ragged.of_strings(cigars).take(kinds), by_link
 
 
 def _kmer_size(links: Links, header: dict[bytes, bytes]) -> int | None:

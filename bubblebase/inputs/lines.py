@@ -9,9 +9,11 @@ from bubblebase.arrays.text import byte_set
 from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs
 from bubblebase.errors import InputError, quoted
 from bubblebase.jit import kernel
+from bubblebase.parallel import ordered_map, slices
 
 TAB, NEWLINE = 9, 10
 _BLANK = byte_set(b" \t")
+_BYTES_PER_SCAN = 1 << 21
 _PADDING = b"\n" * 8  # So that a look a few bytes past any position stays in bounds.
 
 
@@ -29,12 +31,17 @@ class Lines:
     num_tabs: Longs
 
     @staticmethod
-    def of(name: str, data: bytearray, numbers: Longs | None = None) -> "Lines":
+    def of(name: str, data: bytearray, numbers: Longs | None, threads: int) -> "Lines":
         """The lines that are not blank. `numbers` gives their places in another file."""
         data += _PADDING
         text = np.frombuffer(data, np.uint8)
-        marks = np.flatnonzero(text <= NEWLINE)
-        kinds = text[marks]
+
+        def scan(part: slice) -> tuple[Longs, Bytes]:
+            found = np.flatnonzero(text[part] <= NEWLINE) + part.start
+            return found, text[found]
+
+        scanned = ordered_map(scan, slices(len(text), _BYTES_PER_SCAN), threads)
+        marks, kinds = map(np.concatenate, zip(*scanned, strict=True))
         line_marks = np.flatnonzero(kinds == NEWLINE)
         if (kinds < TAB).any():
             line = int(np.searchsorted(line_marks, np.argmax(kinds < TAB))) + 1
@@ -71,6 +78,8 @@ class Lines:
 
     def after(self, index: int) -> Ragged:
         """All that follows a field, with the tab before it."""
+        if (self.num_tabs <= index).all():  # Zeros that are never written take no memory.
+            return Ragged(np.zeros(0, np.uint8), np.zeros(len(self) + 1, np.int64))
         return gather(self.text, self._tab(index), self.ends)
 
     def require(self, holds: Flags, cause: str, remedy: str, values: Ragged | None = None) -> None:

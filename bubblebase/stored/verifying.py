@@ -39,7 +39,7 @@ def verify(stored: StoredBasis, progress: Progress) -> Verdict:
     if selection.span.rank > rank:
         missing = selection.kept().take(slice(len(gains), None))
         shortest = missing.take(missing.shortest_first(simple)[:1])
-        example = skeleton.expanded(without_auxiliary(shortest, graph))
+        example = without_auxiliary(shortest, graph.num_arcs).expanded(skeleton.runs)
         paths = b" and ".join(
             filter(None, stored.graph.path_texts(stored.graph.paths(example)).strings())
         )

@@ -46,14 +46,25 @@ class BubbleTable:
     def __len__(self) -> int:
         return len(self.bubbles)
 
+    def take(self, rows: Longs) -> "BubbleTable":
+        return BubbleTable(
+            self.graph,
+            self.bubbles.take(rows),
+            self.numbers[rows],
+            self.lengths[rows],
+            self.depths[rows],
+            self.sequences.take((2 * rows[:, None] + [0, 1]).ravel()),
+            self.alignments.take(rows),
+            self.types[rows],
+        )
+
     @property
     def names(self) -> Ragged:
         return side_by_side(b"bubble", integers(self.numbers))
 
-    @property
-    def leg_names(self) -> Ragged:
-        rows = np.arange(2 * len(self))
-        return side_by_side(self.names.take(rows >> 1), words([b".a", b".b"], rows & 1))
+    def leg_names(self, legs: Longs) -> Ragged:
+        numbers = integers(self.numbers[legs >> 1])
+        return side_by_side(b"bubble", numbers, words([b".a", b".b"], legs & 1))
 
     def variants(self) -> Ragged:
         """Such as `31:A>G,40:T>TCA`. An indel is anchored on the base before it, as in VCF."""
