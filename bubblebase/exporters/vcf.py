@@ -1,6 +1,7 @@
 """VCF through pysam, with its index, and the FASTA that it refers to if there is no reference."""
 
 import re
+import tempfile
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -76,21 +77,28 @@ def _contig_lengths(contigs: list[Contig]) -> dict[str, int]:
     return lengths
 
 
+def _header_lines(result: Result, contigs: list[Contig]) -> Iterator[str]:
+    yield "##fileformat=VCFv4.2"
+    yield f"##source=bubblebase {__version__}"
+    for flag, description in DESCRIPTIONS.items():
+        yield f'##FILTER=<ID={flag.labels[0]},Description="{description}">'
+    for section, key, number, kind, description in _FIELDS:
+        yield f'##{section}=<ID={key},Number={number},Type={kind},Description="{description}">'
+    for name, length in _contig_lengths(contigs).items():
+        yield f"##contig=<ID={name},length={length}>"
+    samples = ["FORMAT", *result.coverage.names] if result.coverage else []
+    yield "\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO", *samples])
+
+
 def _header(result: Result, contigs: list[Contig]) -> "pysam.VariantHeader":
+    """Parsed from a file, since adding lines one by one takes time quadratic in the contigs."""
     import pysam
 
-    header = pysam.VariantHeader()
-    header.add_line(f"##source=bubblebase {__version__}")
-    for flag, description in DESCRIPTIONS.items():
-        header.add_line(f'##FILTER=<ID={flag.labels[0]},Description="{description}">')
-    for section, key, number, kind, description in _FIELDS:
-        header.add_line(
-            f'##{section}=<ID={key},Number={number},Type={kind},Description="{description}">'
-        )
-    header.add_samples(result.coverage.names if result.coverage else [])
-    for name, length in _contig_lengths(contigs).items():
-        header.add_line(f"##contig=<ID={name},length={length}>")
-    return header
+    with tempfile.TemporaryFile(dir=result.options.resources.tmp_dir) as text:
+        text.writelines(f"{line}\n".encode() for line in _header_lines(result, contigs))
+        text.seek(0)
+        with pysam.VariantFile(text) as file:
+            return file.header.copy()
 
 
 def _records(

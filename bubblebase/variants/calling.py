@@ -36,9 +36,9 @@ def call_variants(placement: Placement, coverage: Coverage | None, threads: int)
     earlier: dict[object, Call] = {}
     for site in found.sites:
         windows = finder.windows(site)
-        if len(site) > 1:
-            site = _best_alleles(site, windows, judge, placement, coverage)
-            windows = finder.windows(site)
+        best = _best_alleles(site, windows, judge, placement, coverage) if len(site) > 1 else site
+        if len(best) < len(site):
+            site, windows = best, finder.windows(best)
         bubbles = {
             placement.haplotypes[c.haplotype].bubble for group in site.values() for c in group
         }
