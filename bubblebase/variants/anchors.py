@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.arrays.types import Ids, Longs, longs
 from bubblebase.graph.digraph import Digraph
+from bubblebase.jit import kernel
 from bubblebase.variants.reference import Reference
 
 _MOST_PLACES = 32
@@ -37,14 +39,11 @@ def occurrences(reference: Reference, strands: Strands, which: int) -> list[Plac
     """The first two places where the reference takes one of the legs."""
     places: dict[int, Place] = {}
     for legs in strands:
-        leg = legs[which]
+        leg, firsts = longs(legs[which]), np.empty(2, np.int64)
         rarest = int(reference.copies[leg].argmin())
-        firsts = reference.stops_at.row(reference.graph.digraph.tails[leg[rarest]]) - rarest
-        if len(firsts):
-            firsts = firsts[(firsts >= 0) & (firsts + len(leg) < len(reference.arcs))]
-            matches = (reference.arcs[firsts[:, None] + np.arange(len(leg))] == leg).all(axis=1)
-            for first in firsts[matches][:2].tolist():
-                places.setdefault(first, Place(first, first + len(leg), [legs[1 - which]]))
+        stops = reference.stops_at.row(reference.graph.digraph.tails[leg[rarest]])
+        for first in firsts[: _find_leg(reference.arcs, leg, rarest, stops, firsts)].tolist():
+            places.setdefault(first, Place(first, first + len(leg), [legs[1 - which]]))
     return sorted(places.values())[:2]
 
 
@@ -93,3 +92,18 @@ def _way_to_reference(reference: Reference, vertex: int, backwards: bool, limit:
         length += graph.lengths[arc]
         vertex = (graph.tails if backwards else graph.heads)[arc]
     return arcs
+
+
+@kernel
+def _find_leg(walk: Ids, leg: Longs, anchor: int, stops: Ids, firsts: Longs) -> int:
+    """Fill `firsts` with where the leg starts in the walk, if its arc `anchor` is at a stop."""
+    count = 0
+    for stop in stops:
+        first, matched = stop - anchor, 0
+        if count < len(firsts) and first >= 0 and first + len(leg) < len(walk):
+            while matched < len(leg) and walk[first + matched] == leg[matched]:
+                matched += 1
+            if matched == len(leg):
+                firsts[count] = first
+                count += 1
+    return count

@@ -6,13 +6,22 @@ in the reference shares count only if the window has no others.
 """
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.types import Floats
+from bubblebase.arrays.types import Flags, Floats, Ids, Longs, longs
+from bubblebase.jit import kernel
 from bubblebase.variants.filters import Coverage
 from bubblebase.variants.placement import Placement
 from bubblebase.variants.windows import Piece, Windows
+
+
+class _Depths(NamedTuple):
+    steps: Ids  # By arc.
+    copies: Longs  # By arc, in the reference.
+    by_segment: Floats  # And by sample.
+    typical: Floats
 
 
 def allele_depths(windows: Windows, placement: Placement, coverage: Coverage) -> Floats:
@@ -49,16 +58,30 @@ def _profile(
     placement: Placement,
     coverage: Coverage,
 ) -> Floats:
-    """By usable window position and sample. Other copies in the reference are taken off."""
+    """By usable window position and sample."""
     reference = placement.reference
-    size = max((piece.end for piece in pieces), default=1)
-    depths, is_clean = np.zeros((size, len(coverage.names))), np.ones(size, np.bool_)
-    for arc, start, end, *_ in pieces:
-        depth = coverage.depths[reference.graph.steps[arc] >> 1]
-        extra = reference.copies[arc] - own_copies if placement.is_genome else 0
-        if extra > 0:
-            depth = np.maximum(depth - extra * coverage.typical, 0)
-        if extra > 0 or claimed[arc] > 1:
-            is_clean[start:end] = False
-        depths[start:end] += depth
-    return depths[is_clean] if is_clean.any() else depths
+    rows = [n for p in pieces for n in (p.arc, p.start, p.end, claimed[p.arc])]
+    size = max(rows[2::4], default=1)
+    profile, is_clean = np.zeros((size, len(coverage.names))), np.ones(size, np.bool_)
+    # The bubbles' own legs repeat each other's arcs, which says nothing of the genome.
+    expected = own_copies if placement.is_genome else len(reference.arcs)
+    depths = _Depths(reference.graph.steps, reference.copies, coverage.depths, coverage.typical)
+    num_clean = _stack(longs(rows), expected, depths, profile, is_clean)
+    return profile[is_clean] if 0 < num_clean < size else profile
+
+
+@kernel
+def _stack(rows: Longs, expected: int, depths: _Depths, profile: Floats, is_clean: Flags) -> int:
+    """Add up rows of (arc, start, end, claims), less the copies beyond those `expected`."""
+    for row in range(0, len(rows), 4):
+        arc, start, end, claims = rows[row], rows[row + 1], rows[row + 2], rows[row + 3]
+        extra = max(depths.copies[arc] - expected, 0)
+        for position in range(start, end):
+            is_clean[position] &= extra == 0 and claims <= 1
+            for sample in range(len(depths.typical)):
+                depth = depths.by_segment[depths.steps[arc] >> 1, sample]
+                profile[position, sample] += max(depth - extra * depths.typical[sample], 0.0)
+    num_clean = 0
+    for clean in is_clean:
+        num_clean += clean
+    return num_clean

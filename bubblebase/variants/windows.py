@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from itertools import accumulate
 from typing import NamedTuple
 
 from bubblebase.variants.alleles import Site, Sites, slack
@@ -92,11 +91,14 @@ class WindowFinder:
 
     def _pieces(self, arcs: list[int], start: int, size: int, haplotype: int) -> list[Piece]:
         """The window of `size` positions from `start` in the bases that these arcs add."""
-        lengths, pieces = [self._added[arc] for arc in arcs], []
-        for arc, length, end in zip(arcs, lengths, accumulate(lengths), strict=True):
-            low, high = max(end - length, start), min(end, start + size)
-            if low < high:
-                pieces.append(Piece(arc, low - start, high - start, low - end + length, haplotype))
+        pieces, high = [], -start
+        for arc in arcs:
+            low, high = high, high + self._added[arc]
+            if low >= size:
+                break
+            if high > 0 and low < high:
+                skipped = max(-low, 0)
+                pieces.append(Piece(arc, low + skipped, min(high, size), skipped, haplotype))
         return pieces
 
     def _offset_on(self, haplotype: int, position: int) -> int:
