@@ -7,7 +7,7 @@ from collections import Counter
 
 import speed
 from measure import THREADS, TOOLS, WORK, alternate, bubblebase, header, measure, row
-from workloads import example_genome, listed, read_fasta, simulated, standard, write_truth
+from workloads import example_genome, large, listed, read_fasta, simulated, standard, write_truth
 
 TITLES = ("SNP precision / recall", "indel precision / recall")
 
@@ -85,6 +85,8 @@ def accuracy():
         samples = [f"sample{number + 1}" for number in range(num_samples)]
         flags = [f"--sample={s}={folder}/{s}_1.fq.gz,{folder}/{s}_2.fq.gz" for s in samples]
         assess(title, [*flags, "--ploidy", ploidy], folder / "ref.fa", folder / "truth.vcf")
+    folder = large()
+    assess("large", sorted(folder.glob("*.fq.gz")), folder / "ref.fa", folder / "truth.vcf")
     standard("aureus")
     for strain, reference in (("USA300_FPR3757", "COL"), ("N315", "COL")):
         paths = [WORK / f"aureus/{name}.fa" for name in (strain, reference)]
