@@ -68,7 +68,7 @@ def scattered():
         "partitions",
         "Snakemake: wall / CPU / largest job",
         "CPU over the single command's",
-        "largest by rule",
+        "MB by rule",
         "same bytes",
     )
     for partitions in (4, 16):
