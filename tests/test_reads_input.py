@@ -95,7 +95,7 @@ def test_an_ordinary_file_gives_the_clean_result(form, expected, find, monkeypat
         (b"PK\x03\x04rest", "zip archive"),
         (FASTA.encode("utf-16")[:-1], "UTF-16 but is truncated"),
         ("", "there are no reads"),
-        (gzip.compress(b""), "there are no reads"),
+        (gzip.compress(b"", mtime=0), "there are no reads"),
         (">r\nACGT\n", "no read is as long as k = 31; the longest has 4"),
         (fasta(["ACGTN" * 20]), "in a row without N"),
         ("@HD\tVN:1.6\nr\t4\t*\t0\t0\t*\t*\t0\t0\tACGT\tII\n", "line 2: this SAM record is trunc"),
