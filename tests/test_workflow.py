@@ -85,8 +85,9 @@ def test_bad_shards_are_refused_by_name(stage, command):
     for position in [*range(12, len(whole), len(whole) // 40), end_marker]:
         write("flipped", whole[:position] + bytes([whole[position] ^ 4]) + whole[position + 1 :])
         message = command("stage", "join", "part0", "flipped", "-o", "x.gfa").err
-        assert "error: flipped: it is" in message
-        assert "damaged" in message
+        is_in_marker = end_marker <= position < end_marker + 8
+        cause = "truncated, or damaged at its end" if is_in_marker else "damaged"
+        assert f"error: flipped: it is {cause}" in message
     assert not list(Path().glob("*x.gfa*"))
 
 
