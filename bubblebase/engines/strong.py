@@ -27,24 +27,21 @@ class StrongComponents:
         self.graph, self._labels = graph, components.labels
         self._roots = components.representatives()
         self._inner = where(self._labels[graph.tails] == self._labels[graph.heads])
-        self.down, times = self._search(self._within)
+        within = graph.subgraph(self._inner)  # Not kept: it can be as large as the graph.
+        self.down, times = self._search(within)
         self._tree, self._onward = self.down, no_ids(graph.num_vertices)
         self._times = self._joins = times
         if graph.mirrors is not None:
-            self._grow_with_mirror(graph.mirrors)
+            self._grow_with_mirror(within, graph.mirrors)
 
     @property
     def arc_order(self) -> Ids:
         return self._inner[np.argsort(self._joins[self._inner])]
 
-    @property
-    def _within(self) -> Digraph:
-        return self.graph.subgraph(self._inner)
-
     @cached_property
     def up(self) -> Forest:
         """Paths to each root, as `down` holds paths from it."""
-        return self._search(self._within.reversed())[0]
+        return self._search(self.graph.subgraph(self._inner).reversed())[0]
 
     def bubbles(self, closing: Ids) -> Bubbles:
         """Bubbles that, with their mirrors, account for these cycle-closing arcs."""
@@ -74,13 +71,13 @@ class StrongComponents:
         times[self._inner[visits]] = 2 * np.arange(len(visits))
         return forest._replace(via=ids(np.append(self._inner, -1)[forest.via])), times
 
-    def _grow_with_mirror(self, mirrors: Ids) -> None:
+    def _grow_with_mirror(self, within: Digraph, mirrors: Ids) -> None:
         graph, images = self.graph, self.graph.vertex_mirrors
         seed = self._paths_to_mirror_roots(self._roots)
         seed |= seed[mirrors]
         # The seed comes first, so every walk along the mirror tree ends in the tree.
         lengths = np.where(seed, 0, graph.lengths + 1)
-        self._tree, self._times = self._search(replace(self._within, lengths=lengths[self._inner]))
+        self._tree, self._times = self._search(replace(within, lengths=lengths[self._inner]))
         times = self._times[:-1]
         self._joins = np.where(seed, times, np.minimum(times, times[mirrors] + 1))
         self._onward = ids(np.append(mirrors, -1)[self._tree.via[images]])
