@@ -7,10 +7,10 @@ from measure import THREADS, WORK, bubblebase, header, measure, row
 from workloads import MIN_COUNTS, standard
 
 from bubblebase import BubblebaseError
-from bubblebase.dna import reverse_complement
-from bubblebase.progress import Progress
-from bubblebase.stored.decomposing import Decomposer
-from bubblebase.stored.reading import read_basis
+from bubblebase.arrays.dna import reverse_complement
+from bubblebase.queries.decomposing import Decomposer
+from bubblebase.queries.reading import read_basis
+from bubblebase.runtime.progress import Progress
 
 K = 31
 

@@ -13,8 +13,8 @@ from bubblebase.engines import frontier
 from bubblebase.engines.basis import compute_basis
 from bubblebase.graph.normaliser import normalise
 from bubblebase.options import DEFAULT_RADIUS, Engine
-from bubblebase.progress import Progress
-from bubblebase.stored.reading import read_basis
+from bubblebase.queries.reading import read_basis
+from bubblebase.runtime.progress import Progress
 
 LARGEST_FOR_GAUSSIAN = 60_000  # Arcs.
 FRONTIER_STEPS = 300_000_000

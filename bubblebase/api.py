@@ -19,7 +19,7 @@ from bubblebase.options import (
     Sample,
     require_range,
 )
-from bubblebase.progress import Progress
+from bubblebase.runtime.progress import Progress
 
 Vertex = TypeVar("Vertex", bound=Hashable)
 Choice = TypeVar("Choice", bound=StrEnum)
@@ -136,8 +136,8 @@ def decompose(gfa: File, leg_a: str, leg_b: str | None = None) -> list[tuple[str
     The legs are two paths (`1+,2-,4+` or `>1<2>4`) or two sequences; a cycle is one. The strand
     is `+` for a bubble as the file has it, and `-` for its mirror image.
     """
-    from bubblebase.stored.decomposing import Decomposer
-    from bubblebase.stored.reading import read_basis
+    from bubblebase.queries.decomposing import Decomposer
+    from bubblebase.queries.reading import read_basis
 
     legs = [leg_a] if leg_b is None else [leg_a, leg_b]
     return list(Decomposer(read_basis(os.fspath(gfa), Progress())).decompose(legs))

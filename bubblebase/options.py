@@ -6,7 +6,7 @@ from enum import StrEnum
 from pathlib import Path
 
 from bubblebase.errors import UsageError, quoted
-from bubblebase.machine import available_cores, available_memory
+from bubblebase.runtime.machine import available_cores, available_memory
 
 DEFAULT_K = 31
 MIN_K, MAX_K = 3, 127

@@ -1,28 +1,42 @@
 """The whole flow: input, basis, annotation, export."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from bubblebase.bubbles.labels import Coverage
+from bubblebase.bubbles.table import arrange, describe
+from bubblebase.calling.calling import call_variants
+from bubblebase.calling.judging import bubble_filters, sample_leg_depths
+from bubblebase.calling.placement import place_on_legs, place_on_reference
+from bubblebase.debruijn.building import build_graph
+from bubblebase.debruijn.census import Census
+from bubblebase.debruijn.packing import Shape
 from bubblebase.engines.basis import compute_basis
 from bubblebase.exporters.gfa import free_bubble_numbers, write_gfa
+from bubblebase.exporters.outputs import Outputs, sibling
 from bubblebase.exporters.report import write_report
+from bubblebase.exporters.result import Result
 from bubblebase.exporters.summary import summarise, write_summary
 from bubblebase.exporters.tsv import write_tsv
 from bubblebase.exporters.vcf import VcfWriter
+from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.sequence_graph import Contig
-from bubblebase.loading import Loaded, list_samples, load, open_sources
-from bubblebase.options import POOLED_SAMPLE, Model, Options
-from bubblebase.outputs import Outputs, sibling
-from bubblebase.parallel import both
-from bubblebase.progress import Progress
-from bubblebase.result import Result
-from bubblebase.variants.calling import call_variants
-from bubblebase.variants.filters import Coverage
-from bubblebase.variants.judging import bubble_filters, sample_leg_depths
-from bubblebase.variants.placement import place_on_legs, place_on_reference
-from bubblebase.variants.table import arrange, describe
+from bubblebase.inputs.graphs import load_graph
+from bubblebase.inputs.sources import Sources, list_samples, open_sources
+from bubblebase.options import POOLED_SAMPLE, Model, Options, kmer_size
+from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.threads import both
+from bubblebase.walks.reference import Reference, walk_contigs, walk_paths
+
+
+@dataclass(frozen=True)
+class Loaded:
+    graph: ModelledGraph
+    census: Census | None
+    reference: Reference | None
 
 
 def run_pipeline(options: Options, progress: Progress) -> dict[str, Any]:
@@ -32,6 +46,16 @@ def run_pipeline(options: Options, progress: Progress) -> dict[str, Any]:
     return finish(
         lambda: load(sources, options, progress), files, sources.contigs, options, progress
     )
+
+
+def load(sources: Sources, options: Options, progress: Progress) -> Loaded:
+    if sources.graph is not None:
+        graph = load_graph(sources.graph, options, progress)
+        reference = None if options.reference is None else walk_paths(graph, options.reference)
+        return Loaded(graph, None, reference)
+    shape = Shape.of(kmer_size(options.k), options.stranded)
+    graph, census = build_graph(sources.samples, shape, options.resources, progress)
+    return Loaded(graph, census, walk_contigs(graph, sources.contigs) if sources.contigs else None)
 
 
 def finish(

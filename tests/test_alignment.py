@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.variants import alignment
-from bubblebase.variants.alignment import GAP_EXTEND, GAP_OPEN, MISMATCH, align_pairs
+from bubblebase.bubbles import alignment
+from bubblebase.bubbles.alignment import GAP_EXTEND, GAP_OPEN, MISMATCH, align_pairs
 
 bases = st.text("ACG", max_size=14)
 

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from support import EXAMPLE, GENOME, MUTANT, fasta, fastq, write
 
-from bubblebase import building
+from bubblebase.debruijn import building
 from bubblebase.debruijn.store import SpillFile
 from bubblebase.debruijn.threshold import Contents, choose_threshold
 from bubblebase.inputs import streams
-from bubblebase.loading import list_samples, load, open_sources
+from bubblebase.inputs.sources import list_samples, load, open_sources
 from bubblebase.options import Options, Resources
-from bubblebase.progress import Progress
+from bubblebase.runtime.progress import Progress
 
 
 def build(reads, k, min_count=1, stranded=False):

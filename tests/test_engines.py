@@ -17,7 +17,7 @@ from bubblebase.errors import BubblebaseError
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.normaliser import normalise
 from bubblebase.options import Engine
-from bubblebase.progress import Progress
+from bubblebase.runtime.progress import Progress
 
 HOLE = [(0, 2), (0, 3), (1, 2), (1, 3)]
 THESIS_COUNTEREXAMPLE = [(source, middle) for source in (0, 1) for middle in (2, 3, 4)]

@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 from support import COMMAND, DATA, DIAMOND, EXAMPLE, write
 
-from bubblebase import jit, machine, pipeline
+from bubblebase import pipeline
+from bubblebase.runtime import jit, machine
 
 
 def folder():

@@ -4,7 +4,7 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, stack
 from bubblebase.arrays.types import Array, Bytes, Ids, Longs, longs, no_ids, require_ids
-from bubblebase.jit import inline, kernel, signed
+from bubblebase.runtime.jit import inline, kernel, signed
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

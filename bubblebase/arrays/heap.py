@@ -3,7 +3,7 @@
 import numpy as np
 
 from bubblebase.arrays.types import Longs
-from bubblebase.jit import inline
+from bubblebase.runtime.jit import inline
 
 
 def new_heap(capacity: int) -> Longs:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs, ids, longs
-from bubblebase.jit import kernel
+from bubblebase.runtime.jit import kernel
 
 
 class Ragged(NamedTuple):

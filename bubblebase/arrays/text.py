@@ -6,7 +6,7 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, as_array, gather, side_by_side
 from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs, longs
-from bubblebase.jit import kernel
+from bubblebase.runtime.jit import kernel
 
 _POWERS_OF_TEN = 10 ** np.arange(1, 19)
 

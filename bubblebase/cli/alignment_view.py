@@ -6,10 +6,10 @@ from rich.console import Console
 from rich.text import Text
 
 from bubblebase.arrays.text import decimals, decoded
+from bubblebase.bubbles.alignment import with_gaps
+from bubblebase.bubbles.table import TYPE_NAMES, BubbleTable, BubbleType
 from bubblebase.cli.display import printable
 from bubblebase.graph.palette import LEG_A, LEG_B
-from bubblebase.variants.alignment import with_gaps
-from bubblebase.variants.table import TYPE_NAMES, BubbleTable, BubbleType
 
 _MARGIN = len("  a  ")
 

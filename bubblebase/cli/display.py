@@ -9,8 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from bubblebase.exporters.headlines import headline_figures
-from bubblebase.machine import peak_memory
-from bubblebase.progress import Progress
+from bubblebase.runtime.machine import peak_memory
+from bubblebase.runtime.progress import Progress
 
 _SECONDS_BETWEEN_LOG_LINES = 10
 

@@ -6,7 +6,6 @@ import typer
 
 from bubblebase.cli import parameters as shared
 from bubblebase.cli.parameters import INPUT, RUNNING, option
-from bubblebase.machine import peak_memory
 from bubblebase.options import (
     DEFAULT_MAX_LENGTH,
     DEFAULT_RADIUS,
@@ -16,6 +15,7 @@ from bubblebase.options import (
     Resources,
     parse_sample,
 )
+from bubblebase.runtime.machine import peak_memory
 from bubblebase.version import __version__
 
 app = shared.new_app()

@@ -48,9 +48,9 @@ def view(
 
     with session(quiet=False, show_stages=False) as display:
         from bubblebase.cli.alignment_view import show
-        from bubblebase.outputs import Outputs
-        from bubblebase.stored.reading import read_basis
-        from bubblebase.stored.viewing import Choice, choose, export
+        from bubblebase.exporters.outputs import Outputs
+        from bubblebase.queries.reading import read_basis
+        from bubblebase.queries.viewing import Choice, choose, export
 
         lengths = min_length, math.inf if max_length is None else max_length
         depths = min_depth or 0, math.inf if max_depth is None else max_depth
@@ -71,8 +71,8 @@ def verify(gfa: Gfa, quiet: shared.Quiet = False) -> None:
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
-        from bubblebase.stored import verifying
-        from bubblebase.stored.reading import read_basis
+        from bubblebase.queries import verifying
+        from bubblebase.queries.reading import read_basis
 
         verdict = verifying.verify(read_basis(gfa, display), display)
         display.close()
@@ -97,8 +97,8 @@ def decompose(
     from bubblebase.cli.session import session
 
     with session(quiet=False, show_stages=False) as display:
-        from bubblebase.stored.decomposing import Decomposer
-        from bubblebase.stored.reading import read_basis
+        from bubblebase.queries.decomposing import Decomposer
+        from bubblebase.queries.reading import read_basis
 
         legs = [leg_a] if leg_b is None else [leg_a, leg_b]
         for term in Decomposer(read_basis(gfa, display)).decompose(legs):

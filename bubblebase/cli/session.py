@@ -9,7 +9,7 @@ from types import FrameType
 
 from bubblebase.cli.display import Display
 from bubblebase.errors import BubblebaseError, UsageError
-from bubblebase.outputs import abandon_outputs
+from bubblebase.exporters.outputs import abandon_outputs
 
 _EXIT_DATA, _EXIT_USAGE, _EXIT_SIGNAL = 1, 2, 128
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -21,7 +21,7 @@ def session(quiet: bool, show_stages: bool = True) -> Iterator[Display]:
     display = Display(quiet, show_stages)
     try:
         with _stopping_on_signals(display), contextlib.closing(display):
-            from bubblebase.jit import on_first_compile
+            from bubblebase.runtime.jit import on_first_compile
 
             with on_first_compile(lambda: display.note(_compile_notice())):
                 yield display
@@ -69,7 +69,7 @@ def _stopping_on_signals(display: Display) -> Iterator[None]:
 
 
 def _compile_notice() -> str:
-    from bubblebase.jit import cache_root
+    from bubblebase.runtime.jit import cache_root
 
     if cache_root() is None:
         return "Compiling for this machine. Point XDG_CACHE_HOME at a writable folder to keep it."

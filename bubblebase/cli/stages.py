@@ -56,7 +56,7 @@ def split(
 
     with session(quiet) as display:
         from bubblebase.debruijn.packing import Shape
-        from bubblebase.workflow.stages import split_stage
+        from bubblebase.stages.scatter import split_stage
 
         sample = Sample(name, tuple(files), shared.parse_min_count(min_count))
         require_range("--min-count", sample.min_count, 1, MAX_MIN_COUNT)
@@ -82,7 +82,7 @@ def count(
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
-        from bubblebase.workflow.stages import count_stage
+        from bubblebase.stages.scatter import count_stage
 
         count_stage(shard, output, Resources.given(threads, None, None).threads, display)
 
@@ -95,7 +95,7 @@ def compact(
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
-        from bubblebase.workflow.stages import compact_stage
+        from bubblebase.stages.scatter import compact_stage
 
         compact_stage(shards, output, Resources.given(threads, None, None).threads, display)
 
@@ -120,7 +120,7 @@ def join(
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
-        from bubblebase.workflow.join import join_stage
+        from bubblebase.stages.join import join_stage
 
         options = Options(
             output=output,

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.arrays.dna import CODES, LETTERS
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Bytes, Ids, Longs, Words, no_ids
 from bubblebase.debruijn.counting import Counted
 from bubblebase.debruijn.kmers import pack_kmers, precedes
 from bubblebase.debruijn.packing import LOWEST_BIT, Shape, base_at, find_slot, is_palindromic_arc
-from bubblebase.dna import CODES, LETTERS
-from bubblebase.jit import inline, kernel, signed
+from bubblebase.runtime.jit import inline, kernel, signed
 
 # How a fragment ends: at a junction, with an arc into another bin, or where it began.
 CLOSED, OPEN, CIRCULAR = 0, 1, 2

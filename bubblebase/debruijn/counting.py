@@ -20,7 +20,7 @@ from bubblebase.debruijn.packing import (
     reverse_complement_word,
 )
 from bubblebase.debruijn.superkmers import ENTERED, HEADER_BITS, LEFT, MAX_VERTICES, record_size
-from bubblebase.jit import inline, kernel, signed
+from bubblebase.runtime.jit import inline, kernel, signed
 
 HISTOGRAM_SIZE = 10_001  # The last entry holds all higher counts.
 _MAX_COUNT = 2**32 - 1

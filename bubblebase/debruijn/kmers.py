@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bubblebase.arrays.dna import CODES
 from bubblebase.arrays.types import Array, Bytes, Flags, Longs, Words, longs
-from bubblebase.dna import CODES
-from bubblebase.jit import kernel
+from bubblebase.runtime.jit import kernel
 
 
 def pack_kmers(text: Bytes, starts: Array, k: int) -> tuple[Words, Words]:

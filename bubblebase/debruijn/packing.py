@@ -11,7 +11,7 @@ import numpy as np
 
 from bubblebase.arrays.hashing import GOLDEN
 from bubblebase.arrays.types import Ids, Words
-from bubblebase.jit import inline, signed
+from bubblebase.runtime.jit import inline, signed
 
 LOWEST_BIT = np.array([(byte & -byte).bit_length() - 1 for byte in range(256)], np.int8)
 

@@ -14,7 +14,7 @@ from bubblebase.arrays.ragged import Ragged, batches, gather, offsets_of
 from bubblebase.arrays.types import Longs, Words, longs
 from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.errors import BubblebaseError
-from bubblebase.parallel import ordered_map
+from bubblebase.runtime.threads import ordered_map
 
 _WORDS_PER_WRITE = 1 << 17
 

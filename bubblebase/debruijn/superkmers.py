@@ -7,11 +7,11 @@ bases from the one before the first vertex to the one after the last.
 
 import numpy as np
 
+from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Array, Bytes, Ids, Longs, Words
 from bubblebase.debruijn.packing import bits_at
-from bubblebase.dna import BREAK
-from bubblebase.jit import inline, kernel
+from bubblebase.runtime.jit import inline, kernel
 
 NUM_BINS = 4096
 HEADER_BITS = 10

@@ -13,8 +13,8 @@ from bubblebase.engines.topological import Topology
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.normaliser import normalise, without_auxiliary
 from bubblebase.options import Engine
-from bubblebase.parallel import both
-from bubblebase.progress import Progress
+from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.threads import both
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids, where
 from bubblebase.engines.tracing import lifted
 from bubblebase.engines.traversal import Forest, strong_components
 from bubblebase.graph.digraph import Bubbles, Digraph
-from bubblebase.jit import kernel
+from bubblebase.runtime.jit import kernel
 
 # A zigzag gives up only its ends to each pass. Past this much work, what is left joins the core.
 _PASSES_WORTH_OF_ARCS = 20

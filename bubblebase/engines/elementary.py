@@ -17,7 +17,7 @@ from bubblebase.arrays.types import Flags, Ids, Longs, Words, grown, ids
 from bubblebase.engines.gf2 import UNLIMITED
 from bubblebase.engines.traversal import strong_components
 from bubblebase.graph.digraph import Bubbles, Digraph
-from bubblebase.jit import inline, kernel, signed
+from bubblebase.runtime.jit import inline, kernel, signed
 
 EXHAUSTED = UNLIMITED  # The reach of a search that can find nothing more at any radius.
 # Writing a bubble out is charged more than following an arc, so that steps bound memory too.

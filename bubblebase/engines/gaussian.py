@@ -14,8 +14,8 @@ from bubblebase.engines.elementary import EXHAUSTED, ElementarySearch, Outcomes
 from bubblebase.engines.gf2 import UNLIMITED
 from bubblebase.engines.selection import Selection
 from bubblebase.graph.digraph import Bubbles, Digraph
-from bubblebase.parallel import ordered_map, slices
-from bubblebase.progress import Progress
+from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.threads import ordered_map, slices
 
 _GROWTH = 4
 _SAMPLE_SIZE, _TRIAL_STEPS = 256, 50_000

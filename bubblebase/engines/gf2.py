@@ -12,7 +12,7 @@ import numpy as np
 from bubblebase.arrays.heap import drop_top, new_heap, push
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, Words, grown, no_ids
-from bubblebase.jit import inline, kernel, signed
+from bubblebase.runtime.jit import inline, kernel, signed
 
 UNLIMITED = 2**62
 _SIGNATURE_SEED = 2021

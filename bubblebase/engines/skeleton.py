@@ -12,7 +12,7 @@ from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
 from bubblebase.engines.traversal import strong_components, without_tips
 from bubblebase.graph.digraph import Bubbles, Digraph
-from bubblebase.jit import kernel
+from bubblebase.runtime.jit import kernel
 
 
 @dataclass(frozen=True)

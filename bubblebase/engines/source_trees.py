@@ -7,8 +7,8 @@ from bubblebase.arrays.types import Ids, Words
 from bubblebase.engines.selection import Selection
 from bubblebase.engines.tracing import tree_bubbles
 from bubblebase.engines.traversal import TreeSearch, sources, strong_components
-from bubblebase.jit import kernel
-from bubblebase.progress import Progress
+from bubblebase.runtime.jit import kernel
+from bubblebase.runtime.progress import Progress
 
 _SAMPLE_SIZE = 16
 

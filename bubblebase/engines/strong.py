@@ -17,7 +17,7 @@ from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids, where
 from bubblebase.engines.tracing import tree_bubbles
 from bubblebase.engines.traversal import Components, Forest, search_forest
 from bubblebase.graph.digraph import Bubbles, Digraph
-from bubblebase.jit import kernel
+from bubblebase.runtime.jit import kernel
 
 
 class StrongComponents:

@@ -18,7 +18,7 @@ from bubblebase.engines.strong import StrongComponents
 from bubblebase.engines.traversal import closing_arcs, strong_components
 from bubblebase.errors import BubblebaseError
 from bubblebase.graph.digraph import Bubbles, Digraph
-from bubblebase.progress import Progress
+from bubblebase.runtime.progress import Progress
 
 FRONTIER_STEPS = 20_000_000
 SOURCE_TREE_STEPS = 20_000_000_000

@@ -11,7 +11,7 @@ from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Ids, no_ids
 from bubblebase.engines.traversal import Forest, common_ancestor
 from bubblebase.graph.digraph import Bubbles, Digraph
-from bubblebase.jit import inline, kernel, signed
+from bubblebase.runtime.jit import inline, kernel, signed
 
 
 def tree_bubbles(graph: Digraph, forest: Forest, ears: Ragged) -> Bubbles:

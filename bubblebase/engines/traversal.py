@@ -8,7 +8,7 @@ from bubblebase.arrays.heap import drop_top, new_heap, push
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids, run_starts, where
 from bubblebase.graph.digraph import Digraph
-from bubblebase.jit import inline, kernel, signed
+from bubblebase.runtime.jit import inline, kernel, signed
 
 
 class Components(NamedTuple):

@@ -8,12 +8,12 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged, batches, offsets_of, side_by_side
 from bubblebase.arrays.text import containing, decimals, tabulated, word_if, words
 from bubblebase.arrays.types import Array, Flags, Longs
+from bubblebase.bubbles.table import BubbleTable
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.palette import COLOURS
 from bubblebase.graph.sequence_graph import LEG_NAME, SequenceGraph
 from bubblebase.options import Model
-from bubblebase.parallel import ordered_map
-from bubblebase.variants.table import BubbleTable
+from bubblebase.runtime.threads import ordered_map
 
 LONGEST_COLOURED_LEG = 1000
 _BYTES_PER_BATCH = 1 << 22

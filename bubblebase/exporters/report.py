@@ -11,12 +11,12 @@ import numpy as np
 
 from bubblebase.arrays.ragged import gather
 from bubblebase.arrays.types import Longs
+from bubblebase.bubbles.table import TYPE_NAMES
 from bubblebase.exporters.headlines import headline_figures
 from bubblebase.exporters.plots import Chart, figure
+from bubblebase.exporters.result import Result
 from bubblebase.exporters.tsv import table_columns
 from bubblebase.graph.palette import FLANK, LEG_A, LEG_B
-from bubblebase.result import Result
-from bubblebase.variants.table import TYPE_NAMES
 
 MOST_ROWS = 20_000
 _MOST_BASES = 4_000_000

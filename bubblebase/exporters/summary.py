@@ -5,8 +5,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from bubblebase.result import Result
-from bubblebase.variants.table import TYPE_NAMES
+from bubblebase.bubbles.table import TYPE_NAMES
+from bubblebase.exporters.result import Result
 from bubblebase.version import __version__
 
 

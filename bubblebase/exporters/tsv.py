@@ -7,10 +7,10 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged, batches, side_by_side
 from bubblebase.arrays.text import decimals, encoded, integers, or_dot, tabulated, words
 from bubblebase.arrays.types import Ids, Longs, longs
-from bubblebase.parallel import ordered_map
-from bubblebase.result import Result
-from bubblebase.variants.filters import Filter
-from bubblebase.variants.table import TYPE_NAMES
+from bubblebase.bubbles.labels import Filter
+from bubblebase.bubbles.table import TYPE_NAMES
+from bubblebase.exporters.result import Result
+from bubblebase.runtime.threads import ordered_map
 
 _BYTES_PER_BATCH = 1 << 22
 _BYTES_PER_ROW = 100  # Roughly, besides the sequences.

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bubblebase.bubbles.labels import DESCRIPTIONS
+from bubblebase.calling.calling import Call
 from bubblebase.errors import BubblebaseError, quoted
+from bubblebase.exporters.outputs import Outputs, explaining_failure, sibling
+from bubblebase.exporters.result import Result
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.options import Options
-from bubblebase.outputs import Outputs, explaining_failure, sibling
-from bubblebase.result import Result
-from bubblebase.variants.calling import Call
-from bubblebase.variants.filters import DESCRIPTIONS
 from bubblebase.version import __version__
 
 if TYPE_CHECKING:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bubblebase.arrays.dna import compare_with_mirrors, oriented, oriented_slices
 from bubblebase.arrays.hashing import number_distinct
 from bubblebase.arrays.ragged import Ragged, interleave, side_by_side
 from bubblebase.arrays.text import delimited, words
@@ -20,11 +21,10 @@ from bubblebase.arrays.types import (
     require_ids,
     run_starts,
 )
-from bubblebase.dna import compare_with_mirrors, oriented, oriented_slices
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.sequence_graph import Links, Segments, SequenceGraph, step_pairs
-from bubblebase.jit import kernel
 from bubblebase.options import Model
+from bubblebase.runtime.jit import kernel
 
 
 @dataclass(frozen=True)

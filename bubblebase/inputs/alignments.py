@@ -6,7 +6,7 @@ import re
 import threading
 from collections.abc import Iterator
 
-from bubblebase.dna import reverse_complement
+from bubblebase.arrays.dna import reverse_complement
 from bubblebase.errors import BubblebaseError, InputError
 from bubblebase.inputs.streams import Chunks, damaged, numbered_lines
 

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from bubblebase.arrays.dna import BREAK, CODES
 from bubblebase.arrays.ragged import as_array
 from bubblebase.arrays.types import Bytes, Longs
-from bubblebase.dna import BREAK, CODES
 from bubblebase.errors import InputError, quoted
-from bubblebase.jit import inline, kernel, signed
+from bubblebase.runtime.jit import inline, kernel, signed
 
 # Entries of the scanner's state.
 _EXPECTING, _ROLE, _LINE, _BASES, _QUALITIES, _AFTER_SPACE = range(6)

@@ -16,8 +16,8 @@ from bubblebase.graph.sequence_graph import ABSENT, Links, Segments, SequenceGra
 from bubblebase.inputs.gfa_paths import BubblePaths, read_paths
 from bubblebase.inputs.lines import TAB, Lines, Tags
 from bubblebase.options import Model
-from bubblebase.parallel import both
-from bubblebase.progress import Progress
+from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.threads import both
 
 MAX_SEGMENT_LENGTH = 10**10
 MAX_GRAPH_LENGTH = 10**15

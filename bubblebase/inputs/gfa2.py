@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from bubblebase.errors import InputError, quoted
 from bubblebase.inputs.streams import numbered_lines
-from bubblebase.progress import Progress
+from bubblebase.runtime.progress import Progress
 
 _SEGMENT = re.compile(rb"S\t([^\t]+)\t(\d{1,18})\t([^\t]+)(.*)")
 _ORIENTED, _POSITION = rb"\t([^\t]+)([+-])", rb"\t(\d{1,18}\$?)"

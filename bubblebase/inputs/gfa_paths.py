@@ -11,7 +11,7 @@ from bubblebase.arrays.types import Flags, Longs, ids, longs
 from bubblebase.errors import quoted
 from bubblebase.graph.sequence_graph import LEG_NAME, Paths, SequenceGraph
 from bubblebase.inputs.lines import Lines
-from bubblebase.progress import Progress
+from bubblebase.runtime.progress import Progress
 
 _RENAMED = b"input."
 

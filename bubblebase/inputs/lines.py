@@ -8,8 +8,8 @@ from bubblebase.arrays.ragged import Ragged, gather
 from bubblebase.arrays.text import byte_set
 from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs
 from bubblebase.errors import InputError, quoted
-from bubblebase.jit import kernel
-from bubblebase.parallel import ordered_map, slices
+from bubblebase.runtime.jit import kernel
+from bubblebase.runtime.threads import ordered_map, slices
 
 TAB, NEWLINE = 9, 10
 _BLANK = byte_set(b" \t")

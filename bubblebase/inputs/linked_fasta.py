@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from bubblebase.dna import reverse_complement
+from bubblebase.arrays.dna import reverse_complement
 from bubblebase.errors import InputError, quoted
 from bubblebase.inputs.streams import numbered_lines
 

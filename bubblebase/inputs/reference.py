@@ -2,8 +2,8 @@
 
 import re
 
+from bubblebase.arrays.dna import plain_bases
 from bubblebase.arrays.text import decoded
-from bubblebase.dna import plain_bases
 from bubblebase.errors import InputError, quoted
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.detect import Format, Input, open_input

@@ -1,0 +1,1 @@
+"""The table of bubbles: their legs' sequences, alignments, types, depths and labels."""

@@ -1,0 +1,192 @@
+"""Global alignment with affine gaps, in a band that is widened until the result is optimal.
+
+An edit is a row (start in a, size in a, start in b, size in b): a substitution of one base, an
+insertion or a deletion. Gaps lie as far left as the optimum allows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, batches, ranges
+from bubblebase.arrays.types import Bytes, Flags, Ids, Longs
+from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.runtime.threads import ordered_map
+
+# Legs are free of read errors, so a long gap is one event and costs little more than a short one.
+MISMATCH, GAP_OPEN, GAP_EXTEND = 10, 14, 2
+MAX_CELLS = 1 << 25
+_FIRST_BAND = 4
+_CELLS_PER_TASK = 1 << 22
+_NEVER = 1 << 30
+_ONE = np.uint64(1)
+_DELETION, _INSERTION, _LONGER_DELETION, _LONGER_INSERTION = 1, 2, 4, 8
+
+
+class Alignments(NamedTuple):
+    edits: Ids  # Those of pair `i` are rows `offsets[i]` up to `offsets[i + 1]`, left to right.
+    offsets: Longs
+    is_aligned: Flags  # False where the pair needs more than MAX_CELLS.
+
+    def of_pair(self, pair: int) -> list[list[int]]:
+        return self.edits[self.offsets[pair] : self.offsets[pair + 1]].tolist()
+
+    def take(self, pairs: Longs) -> "Alignments":
+        rows = ranges(self.offsets[pairs], self.offsets[pairs + 1] - self.offsets[pairs])
+        return Alignments(self.edits[rows.values], rows.offsets, self.is_aligned[pairs])
+
+
+class Workspace(NamedTuple):
+    """One row of costs by diagonal, each less GAP_EXTEND for every diagonal to its left.
+
+    That makes extending an insertion free, so the best one is a running minimum.
+    """
+
+    costs: Ids
+    deletions: Ids
+    not_inserted: Ids  # One place to the right, after the cost in column 0.
+    least_before: Ids
+    moves: Bytes
+
+
+def with_gaps(a: str, b: str, edits: list[list[int]]) -> tuple[str, str]:
+    """Both sequences with `-` where the other has bases, so that they line up."""
+    for start_a, size_a, start_b, size_b in reversed(edits):
+        if size_a != size_b:
+            a = a[:start_a] + "-" * size_b + a[start_a:]
+            b = b[:start_b] + "-" * size_a + b[start_b:]
+    return a, b
+
+
+def align_pairs(sequences: Ragged, threads: int = 1) -> Alignments:
+    """Align row `2 * i + 1` to row `2 * i`."""
+
+    def align(pairs: slice) -> Alignments:
+        offsets = sequences.offsets[2 * pairs.start : 2 * pairs.stop + 1]
+        count, longest = pairs.stop - pairs.start, int(np.diff(offsets).max(initial=0))
+        diagonals = np.empty((4, min(2 * longest + 4, MAX_CELLS + 4)), np.int32)
+        moves = np.empty(min((longest + 1) * (2 * longest + 1), MAX_CELLS), np.uint8)
+        edits = np.empty((offsets[-1] - offsets[0] + count, 4), np.int32)
+        found = Alignments(edits, np.zeros(count + 1, np.int64), np.ones(count, np.bool_))
+        _align_all(sequences.values, offsets, Workspace._make([*diagonals, moves]), found)
+        return found._replace(edits=edits[: found.offsets[-1]].copy())
+
+    # The long pairs come last, and must not all land in one task.
+    sizes = sequences.sizes.reshape(-1, 2).max(axis=1, initial=0)
+    tasks = batches(sizes * (sizes // 16 + _FIRST_BAND), _CELLS_PER_TASK) or [slice(0, 0)]
+    parts = list(ordered_map(align, tasks, threads))
+    counts = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
+    return Alignments(
+        np.concatenate([part.edits for part in parts]),
+        np.cumsum(counts),
+        np.concatenate([part.is_aligned for part in parts]),
+    )
+
+
+@inline
+def _fill(a: Bytes, b: Bytes, low: int, width: int, work: Workspace) -> int:
+    """Gotoh's recurrence on diagonals `low` up to `low + width`. Return the best cost."""
+    costs, deletions, not_inserted, least_before, moves = work
+    for diagonal in range(width + 1):
+        column = low + diagonal
+        inside = column >= 0 and diagonal < width
+        costs[diagonal] = (GAP_OPEN * (column > 0) + GAP_EXTEND * low) if inside else _NEVER
+        deletions[diagonal] = _NEVER
+    for row in range(1, len(a) + 1):
+        first, last = 1 - row - low, len(b) - row - low + 1
+        start = np.uint64(first if first > 0 else 0)
+        end = np.uint64(last if last < width else width)
+        not_inserted[start] = _NEVER
+        if first > 0:
+            leading_gap = GAP_OPEN + GAP_EXTEND * (row - first + 1)
+            not_inserted[start] = costs[first - 1] = deletions[first - 1] = leading_gap
+        base, first_column, cell = a[row - 1], np.uint64(row + low - 1), np.uint64(row * width)
+        # Only the middle loop depends on the cell to the left, so the other two vectorise.
+        for here in range(start, end):
+            deletion, opened = deletions[here + _ONE], np.int32(costs[here + _ONE] + GAP_OPEN)
+            move = _LONGER_DELETION * (deletion < opened)
+            deletion = np.int32((deletion if deletion < opened else opened) + 2 * GAP_EXTEND)
+            cost = np.int32(costs[here] + MISMATCH * (base != b[first_column + here]))
+            moves[cell + here] = move | _DELETION * (deletion < cost)
+            not_inserted[here + _ONE] = deletion if deletion < cost else cost
+            deletions[here] = deletion
+        least = not_inserted[start]
+        for here in range(start, end):
+            least = least_before[here] = least if least < not_inserted[here] else not_inserted[here]
+        for here in range(start, end):
+            insertion, cost = np.int32(least_before[here] + GAP_OPEN), not_inserted[here + _ONE]
+            move = _LONGER_INSERTION * (least_before[here] < not_inserted[here])
+            moves[cell + here] |= move | _INSERTION * (insertion < cost)
+            costs[here] = insertion if insertion < cost else cost
+    final = len(b) - len(a) - low
+    return costs[final] + GAP_EXTEND * final
+
+
+@inline
+def _trace_back(
+    a: Bytes, b: Bytes, low: int, width: int, moves: Bytes, shift: int, edits: Ids, count: int
+) -> int:
+    """Append the edits, right to left."""
+    row, column = len(a), len(b)
+    while row or column:
+        end_a, end_b = row, column
+        move = moves[row * width + column - row - low] if row and column else 0
+        if not row or not column:
+            row = column = 0
+        elif move & _INSERTION:
+            while column > 1 and moves[row * width + column - row - low] & _LONGER_INSERTION:
+                column -= 1
+            column -= 1
+        elif move & _DELETION:
+            while row > 1 and moves[row * width + column - row - low] & _LONGER_DELETION:
+                row -= 1
+            row -= 1
+        else:
+            row, column = row - 1, column - 1
+            if a[row] == b[column]:
+                continue
+        edits[count, 0], edits[count, 1] = row + shift, end_a - row
+        edits[count, 2], edits[count, 3] = column + shift, end_b - column
+        count += 1
+    return count
+
+
+@kernel
+def _align_all(text: Bytes, offsets: Longs, work: Workspace, out: Alignments) -> None:
+    count = signed(0)
+    for pair in range(len(out.is_aligned)):
+        start_a, start_b, end_b = offsets[2 * pair], offsets[2 * pair + 1], offsets[2 * pair + 2]
+        end_a, shift = start_b, signed(0)
+        # Matching ends cost nothing. The right one goes first, which moves a gap left, but one
+        # shared base stays on the left as the gap's anchor.
+        anchor = start_a < end_a and start_b < end_b and text[start_a] == text[start_b]
+        while end_a > start_a + anchor and end_b > start_b + anchor:
+            if text[end_a - 1] != text[end_b - 1]:
+                break
+            end_a, end_b = end_a - 1, end_b - 1
+        while start_a < end_a and start_b < end_b and text[start_a] == text[start_b]:
+            start_a, start_b, shift = start_a + 1, start_b + 1, shift + 1
+        a, b = text[start_a:end_a], text[start_b:end_b]
+        excess, band = len(b) - len(a), _FIRST_BAND
+        shorter, gap = (len(a), excess) if excess > 0 else (len(b), -excess)
+        low = width = signed(0)
+        while shorter:
+            band = band if band < shorter else shorter
+            low, width = (0 if excess > 0 else excess) - band, gap + 2 * band + 1
+            if (len(a) + 1) * width > len(work.moves):
+                out.is_aligned[pair] = False
+                break
+            # To leave the band takes two gaps, each longer than the band is wide.
+            spare = _fill(a, b, low, width, work) - 2 * GAP_OPEN - GAP_EXTEND * gap
+            if spare // (2 * GAP_EXTEND) <= band or band == shorter:
+                break
+            band = spare // (2 * GAP_EXTEND)
+        if out.is_aligned[pair]:
+            first = count
+            count = _trace_back(a, b, low, width, work.moves, shift, out.edits, count)
+            for offset in range((count - first) // 2):
+                for field in range(4):
+                    left = out.edits[first + offset, field]
+                    out.edits[first + offset, field] = out.edits[count - 1 - offset, field]
+                    out.edits[count - 1 - offset, field] = left
+        out.offsets[pair + 1] = count

@@ -1,0 +1,1 @@
+"""From walks to variants: alleles, the evidence for them, genotypes and records."""

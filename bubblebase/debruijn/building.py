@@ -1,0 +1,230 @@
+"""From samples to a de Bruijn graph. The single command and the workflow share these steps."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+
+import numpy as np
+
+from bubblebase.arrays.ragged import batches, side_by_side
+from bubblebase.arrays.text import integers
+from bubblebase.arrays.types import Bytes, Longs
+from bubblebase.debruijn.census import Census, SampleFacts
+from bubblebase.debruijn.compaction import Fragments, compact
+from bubblebase.debruijn.counting import Counter, new_histogram
+from bubblebase.debruijn.glue import glue
+from bubblebase.debruijn.packing import Shape
+from bubblebase.debruijn.store import BinStore, SpillFile
+from bubblebase.debruijn.superkmers import NUM_BINS, split
+from bubblebase.debruijn.threshold import Contents, Threshold, choose_threshold
+from bubblebase.errors import BubblebaseError
+from bubblebase.graph.models import ModelledGraph, link_unitigs
+from bubblebase.graph.sequence_graph import Segments
+from bubblebase.inputs.reads import OpenSample, SequenceReader
+from bubblebase.options import Resources
+from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.threads import ordered_map
+
+_KMERS_FOR_THRESHOLD = 16_000_000
+_FEWEST_BINS_FOR_THRESHOLD = 128
+_WORDS_PER_BATCH = 1 << 15
+# The interpreter with its compiler, and what each thread needs besides the shared buffer.
+_FIXED_MEMORY = 260 << 20
+_MEMORY_PER_THREAD = 40 << 20
+_SMALLEST_BUFFER, _LARGEST_BUFFER = 8 << 20, 512 << 20
+
+
+def affordable_threads(resources: Resources) -> int:
+    affordable = (resources.memory - _FIXED_MEMORY) // (2 * _MEMORY_PER_THREAD)
+    return max(1, min(resources.threads, affordable))
+
+
+def buffer_bytes(resources: Resources) -> int:
+    """For super-k-mers. The rest is for the graph, which grows while they are counted."""
+    spare = resources.memory - _FIXED_MEMORY - affordable_threads(resources) * _MEMORY_PER_THREAD
+    return min(max(spare // 3, _SMALLEST_BUFFER), _LARGEST_BUFFER)
+
+
+def build_graph(
+    samples: Sequence[OpenSample], shape: Shape, resources: Resources, progress: Progress
+) -> tuple[ModelledGraph, Census]:
+    threads, room = affordable_threads(resources), buffer_bytes(resources)
+    stores, facts, kept = [], [], 0
+    with closing(SpillFile(resources.tmp_dir)) as spill_file:
+        for sample in samples:
+            stores.append(BinStore(room - kept, threads, spill_file))
+            keep_bytes = room if sample is samples[-1] else room // 2
+            facts.append(
+                split_sample(sample, shape, stores[-1], keep_bytes - kept, threads, progress)
+            )
+            kept += stores[-1].buffered_bytes
+        min_counts = [sample.min_count for sample in facts]
+        parts, histograms = _count_and_compact(stores, min_counts, shape, threads, progress)
+    stores.clear()
+    progress.stage("Joining unitigs")
+    return join_fragments(parts, facts, histograms, shape)
+
+
+def split_sample(
+    sample: OpenSample,
+    shape: Shape,
+    store: BinStore,
+    keep_bytes: int,
+    threads: int,
+    progress: Progress,
+) -> SampleFacts:
+    """Fill and finish the store, and settle the sample's threshold."""
+    sizes = [reader.source.size for reader in sample.readers]
+    progress.stage(f"Reading {sample.title}", None if None in sizes else sum(filter(None, sizes)))
+    contents = _fill(sample.readers, shape, store, threads, progress)
+    store.finish(keep_bytes)
+    if sample.is_reference:
+        chosen = Threshold(1, "it is the reference", is_assembled=True)
+    else:
+        chosen = _estimate_threshold(store, contents, shape, threads)
+    if sample.min_count is not None:
+        chosen = chosen._replace(min_count=sample.min_count, reason="it was asked for")
+    elif not sample.is_reference:
+        progress.note(f"Chose --min-count {chosen.min_count} for {sample.title}: {chosen.reason}.")
+        if chosen.min_count > 1 and 0 < contents.num_read_files < contents.num_files:
+            progress.warn(
+                f"FASTA pooled with reads also loses k-mers below --min-count {chosen.min_count}. "
+                "Give an assembly as a --sample of its own, or as the --reference."
+            )
+    return SampleFacts(
+        sample.name,
+        contents.num_records,
+        contents.num_bases,
+        chosen.min_count,
+        chosen.reason,
+        chosen.is_assembled,
+        sample.is_named,
+        sample.is_reference,
+    )
+
+
+def _fill(
+    readers: Sequence[SequenceReader],
+    shape: Shape,
+    store: BinStore,
+    threads: int,
+    progress: Progress,
+) -> Contents:
+    """Threads start on different files, and share a file when there are fewer."""
+    streams = [_Shared(reader.pieces(shape.k, progress.advance)) for reader in readers]
+    stop = threading.Event()
+
+    def work(thread: int) -> None:
+        first = thread % len(streams)
+        try:
+            for stream in streams[first:] + streams[:first]:
+                while not stop.is_set() and (piece := stream.next()) is not None:
+                    store.add(thread, *split(piece, shape.k, shape.stranded))
+        except BaseException:
+            stop.set()
+            raise
+
+    try:
+        list(ordered_map(work, range(threads), threads))
+    finally:
+        stop.set()
+    contents = Contents()
+    for reader in readers:
+        contents = contents.plus(Contents(1, reader.holds_reads, *reader.scanner.totals))
+    _require_kmers(readers, contents, store.num_kmers, shape.k, progress)
+    return contents
+
+
+def _estimate_threshold(
+    store: BinStore, contents: Contents, shape: Shape, threads: int
+) -> Threshold:
+    """Bins are a random sample of the k-mers, so a few of them show the histogram's shape."""
+    wanted = NUM_BINS * _KMERS_FOR_THRESHOLD // store.num_kmers
+    num_bins = min(max(wanted, _FEWEST_BINS_FOR_THRESHOLD), NUM_BINS)
+    counter = Counter(shape)
+
+    def count(bins: slice) -> Longs:
+        histogram = new_histogram()
+        counter.count(store.records(bins), histogram)
+        return histogram
+
+    parts = ordered_map(count, batches(store.sizes[:num_bins], _WORDS_PER_BATCH), threads)
+    return choose_threshold(sum(parts, new_histogram()) // 2, contents)
+
+
+def _count_and_compact(
+    stores: list[BinStore], min_counts: list[int], shape: Shape, threads: int, progress: Progress
+) -> tuple[list[Fragments], Longs]:
+    """The fragments of all bins, and each sample's histogram of arc ends."""
+    counters = [Counter(shape) for _ in stores]
+
+    def work(bins: slice) -> tuple[Fragments, Longs]:
+        histograms = np.array([new_histogram() for _ in stores])
+        samples = zip(counters, stores, histograms, strict=True)
+        counted = [counter.count(store.records(bins), seen) for counter, store, seen in samples]
+        progress.advance(bins.stop - bins.start)
+        return compact(counted, min_counts, shape), histograms
+
+    progress.stage("Counting and compacting k-mers", NUM_BINS)
+    parts, totals = [], np.array([new_histogram() for _ in stores])
+    sizes = np.max([store.sizes for store in stores], axis=0)
+    for fragments, histograms in ordered_map(work, batches(sizes, _WORDS_PER_BATCH), threads):
+        parts.append(fragments)
+        totals += histograms
+    return parts, totals
+
+
+def join_fragments(
+    parts: list[Fragments], samples: list[SampleFacts], end_histograms: Longs, shape: Shape
+) -> tuple[ModelledGraph, Census]:
+    sequences, counts = glue(parts, shape.k, shape.stranded)
+    if not sequences.num_rows:
+        raise BubblebaseError(
+            "No k-mer is seen often enough to pass --min-count. Lower it, or leave it out."
+        )
+    is_sample = np.array([not sample.is_reference for sample in samples])
+    num_kmers = sequences.sizes - (shape.k - 1)
+    depths = counts[:, is_sample] / num_kmers[:, None]
+    segments = Segments(
+        integers(np.arange(1, sequences.num_rows + 1)),
+        sequences,
+        sequences.sizes,
+        np.round(depths.sum(axis=1), 2),
+        side_by_side(b"\tLN:i:", integers(sequences.sizes)),
+    )
+    facts = [sample for sample in samples if not sample.is_reference]
+    census = Census(facts, end_histograms[is_sample] // 2, depths, int(num_kmers.sum()))
+    return link_unitigs(segments, shape.k, shape.stranded), census
+
+
+class _Shared:
+    """An iterator that several threads take turns at."""
+
+    def __init__(self, pieces: Iterator[Bytes]) -> None:
+        self._pieces, self._lock = pieces, threading.Lock()
+
+    def next(self) -> Bytes | None:
+        with self._lock:
+            return next(self._pieces, None)
+
+
+def _require_kmers(
+    readers: Sequence[SequenceReader],
+    contents: Contents,
+    num_kmers: int,
+    k: int,
+    progress: Progress,
+) -> None:
+    names = ", ".join(reader.source.name for reader in readers)
+    if not contents.num_bases:
+        raise BubblebaseError(f"{names}: there are no reads. Check the step that wrote the input.")
+    if contents.longest < k:
+        raise BubblebaseError(
+            f"{names}: no read is as long as k = {k}; the longest has {contents.longest} bases. "
+            "Lower -k."
+        )
+    if not num_kmers:
+        raise BubblebaseError(f"{names}: no read has k = {k} bases in a row without N. Lower -k.")
+    for reader in readers:
+        if not reader.scanner.totals[1]:
+            progress.warn(f"{reader.source.name}: there are no reads in this file.")

@@ -1,0 +1,69 @@
+"""From the inputs that the user named to open sources, refusing those that do not go together."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from bubblebase.errors import InputError, UsageError, quoted
+from bubblebase.graph.sequence_graph import Contig
+from bubblebase.inputs.detect import Format, Input, open_input
+from bubblebase.inputs.reads import OpenSample, SequenceReader
+from bubblebase.inputs.reference import read_reference
+from bubblebase.inputs.sample_sheet import read_sample_sheet
+from bubblebase.options import POOLED_SAMPLE, STANDARD_STREAM, Model, Options, Sample, kmer_size
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The inputs, opened and checked but not yet read, except for the reference."""
+
+    graph: Input | None
+    samples: list[OpenSample]
+    contigs: list[Contig] | None
+
+
+def list_samples(options: Options) -> list[Sample]:
+    samples = [Sample(POOLED_SAMPLE, options.inputs)] if options.inputs else []
+    samples += options.samples
+    if options.sample_sheet is not None:
+        samples += read_sample_sheet(options.sample_sheet)
+    if not samples:
+        raise UsageError("There is no input. Name reads or a graph, or give --sample NAME=FILE.")
+    name, count = Counter(sample.name for sample in samples).most_common(1)[0]
+    if count > 1:
+        raise UsageError(f"Sample {quoted(name)} is given twice. List all its files in one place.")
+    paths = [options.reference, *(file for sample in samples for file in sample.files)]
+    for path, count in Counter(filter(None, paths)).items():
+        if count > 1 and (path == STANDARD_STREAM or Path(path).is_fifo()):
+            raise UsageError(f"The pipe {path} is named twice, and can be read only once.")
+    return samples
+
+
+def open_sources(samples: list[Sample], options: Options) -> Sources:
+    opened = [[open_input(file) for file in sample.files] for sample in samples]
+    files = [source for sources in opened for source in sources]
+    graph = next((source for source in files if source.format.is_graph), None)
+    if graph is not None:
+        if len(files) > 1 or not options.inputs:
+            cause = f"this is a graph ({graph.format.value}), so it must be the only input"
+            raise InputError(graph.name, None, cause, "Give one graph, without --sample, or reads")
+        return Sources(graph, [], None)
+    if options.model == Model.SEGMENT:
+        raise UsageError("--model segment is for graphs. Write a GFA first, then read that.")
+    kmer_size(options.k)
+    cram_reference = options.cram_reference or options.reference
+    if not any(source.format == Format.CRAM for source in files):
+        cram_reference = None
+    result = [
+        OpenSample(
+            sample.name,
+            [SequenceReader(source, cram_reference) for source in sources],
+            sample.min_count or options.min_count,
+            is_named=not (options.inputs and sample is samples[0]),
+        )
+        for sample, sources in zip(samples, opened, strict=True)
+    ]
+    if options.reference is None:
+        return Sources(None, result, None)
+    contigs, reference = read_reference(options.reference)
+    return Sources(None, [reference, *result], contigs)

@@ -1,0 +1,57 @@
+"""Proof from a file alone that its paths are bubbles, independent, and spanning."""
+
+from typing import NamedTuple
+
+from bubblebase.arrays.text import decoded
+from bubblebase.engines.selection import Selection
+from bubblebase.engines.skeleton import skeleton_of
+from bubblebase.engines.topological import Topology
+from bubblebase.errors import BubblebaseError
+from bubblebase.graph.normaliser import normalise, with_auxiliary, without_auxiliary
+from bubblebase.queries.reading import StoredBasis
+from bubblebase.runtime.progress import Progress
+
+_LONGEST_EXAMPLE = 400
+
+
+class Verdict(NamedTuple):
+    num_bubbles: int
+    dimension: int
+    cycle_dimension: int
+
+
+def verify(stored: StoredBasis, progress: Progress) -> Verdict:
+    """Raise an error that names the first fault."""
+    progress.stage("Checking independence")
+    skeleton = skeleton_of(stored.graph.digraph)
+    graph = skeleton.graph
+    simple = normalise(graph)
+    topology = Topology(simple)
+    selection = Selection(simple, topology.coordinate_arcs)
+    gains = selection.offer(with_auxiliary(skeleton.contracted(stored.bubbles), graph, simple))
+    if not gains.all():
+        raise stored.error(int(gains.argmin()), "is a sum of bubbles before it")
+    stored.require_bubbles()
+
+    progress.stage("Recomputing the dimension")
+    rank = selection.span.rank
+    topology.complete(selection, progress)
+    if selection.span.rank > rank:
+        missing = selection.kept().take(slice(len(gains), None))
+        shortest = missing.take(missing.shortest_first(simple)[:1])
+        example = without_auxiliary(shortest, graph.num_arcs).expanded(skeleton.runs)
+        paths = b" and ".join(
+            filter(None, stored.graph.path_texts(stored.graph.paths(example)).strings())
+        )
+        shown = decoded(paths[:_LONGEST_EXAMPLE]) + "..." * (len(paths) > _LONGEST_EXAMPLE)
+        raise BubblebaseError(
+            f"{stored.file}: the bubbles span only {rank:,} of {selection.span.rank:,} dimensions"
+            f"{_first_gap(stored)}. No sum of them gives the bubble {shown}. "
+            "Run bubblebase on this file to get a new basis."
+        )
+    return Verdict(len(gains), rank, len(topology.coordinate_arcs))
+
+
+def _first_gap(stored: StoredBasis) -> str:
+    gaps = (place for place, number in enumerate(stored.numbers.tolist(), 1) if number != place)
+    return next((f", and bubble{number} is absent" for number in gaps), "")

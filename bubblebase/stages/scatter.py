@@ -1,0 +1,134 @@
+"""The scattered stages: split by sample, count by sample and partition, compact by partition."""
+
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from bubblebase.arrays.types import Longs, Words
+from bubblebase.debruijn.building import affordable_threads, buffer_bytes, split_sample
+from bubblebase.debruijn.compaction import compact
+from bubblebase.debruijn.counting import Counted, Counter, new_histogram
+from bubblebase.debruijn.packing import Shape
+from bubblebase.debruijn.store import BinStore, SpillFile
+from bubblebase.debruijn.superkmers import NUM_BINS
+from bubblebase.errors import InputError, UsageError, quoted
+from bubblebase.exporters.outputs import Outputs
+from bubblebase.graph.sequence_graph import Contig
+from bubblebase.inputs.detect import open_input
+from bubblebase.inputs.reads import OpenSample, SequenceReader
+from bubblebase.inputs.reference import read_reference
+from bubblebase.options import Resources, Sample, require_range
+from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.threads import ordered_map
+from bubblebase.stages.shards import (
+    SAME_GRAPH,
+    Header,
+    ShardReader,
+    reference_fingerprint,
+    writing_shard,
+)
+
+MAX_PARTITIONS = 1024
+
+
+def split_stage(
+    sample: Sample,
+    is_reference: bool,
+    cram_reference: str | None,
+    shape: Shape,
+    prefix: str,
+    num_partitions: int,
+    resources: Resources,
+    progress: Progress,
+) -> None:
+    require_range("--partitions", num_partitions, 1, MAX_PARTITIONS)
+    paths = [f"{prefix}{partition}.shard" for partition in range(num_partitions)]
+    with (
+        Outputs([*sample.files, cram_reference]) as outputs,
+        closing(SpillFile(resources.tmp_dir)) as spill,
+    ):
+        for path in paths:
+            outputs.claim(path)
+        opened, contigs = _open_sample(sample, is_reference, cram_reference)
+        room, threads = buffer_bytes(resources), affordable_threads(resources)
+        store = BinStore(room, threads, spill)
+        facts = split_sample(opened, shape, store, room, threads, progress)
+        fingerprint = reference_fingerprint(contigs) if is_reference else store.fingerprint
+        progress.stage("Writing partitions", NUM_BINS)
+        for partition, path in enumerate(paths):
+            header = Header(
+                "split", shape.k, shape.stranded, partition, num_partitions, [facts], [fingerprint]
+            )
+            with writing_shard(outputs, path, header) as shard:
+                for number in header.bins:
+                    shard.write(store.records(slice(number, number + 1)))
+                    progress.advance()
+
+
+def count_stage(path: str, output: str, threads: int, progress: Progress) -> None:
+    source = ShardReader(path, "split")
+    header, counter = replace(source.header, stage="count"), Counter(source.header.shape)
+
+    def count(records: Words) -> tuple[Counted, Longs]:
+        histogram = new_histogram()
+        return counter.count(records, histogram), histogram
+
+    with Outputs([path]) as outputs:
+        outputs.claim(output)
+        progress.stage("Counting k-mers", len(header.bins))
+        with writing_shard(outputs, output, header) as shard:
+            total, bins = new_histogram(), (source.read(np.uint64)[0] for _ in header.bins)
+            for counted, histogram in ordered_map(count, bins, threads):
+                shard.write(*counted)
+                total += histogram
+                progress.advance()
+            shard.write(total)
+        source.finish()
+
+
+def compact_stage(paths: list[str], output: str, threads: int, progress: Progress) -> None:
+    """One shard for each sample, in the order that the outputs should list the samples."""
+    sources = [ShardReader(path, "count") for path in paths]
+    samples = [source.header.samples[0] for source in sources]
+    seen: dict[tuple[str, bool], str] = {}
+    for index, (source, sample) in enumerate(zip(sources, samples, strict=True)):
+        source.require_same(sources[0], *SAME_GRAPH, "partition")
+        earlier = seen.setdefault((sample.name, sample.is_reference), source.path)
+        if len(seen) <= index:
+            cause = f"it holds sample {quoted(sample.name)}, and so does {earlier}"
+            raise InputError(source.path, None, cause, "Give one shard for each sample")
+    if all(sample.is_reference for sample in samples):
+        raise UsageError("Give the shard of at least one sample besides the reference's.")
+    fingerprints = [source.header.fingerprints[0] for source in sources]
+    header = replace(sources[0].header, stage="compact", samples=samples, fingerprints=fingerprints)
+    min_counts, shape = [sample.min_count for sample in samples], header.shape
+    bins = (
+        [Counted(*source.read(np.uint64, np.uint8, np.uint32)) for source in sources]
+        for _ in header.bins
+    )
+    with Outputs(paths) as outputs:
+        outputs.claim(output)
+        progress.stage("Compacting k-mers", len(header.bins))
+        with writing_shard(outputs, output, header) as shard:
+            for part in ordered_map(
+                lambda counted: compact(counted, min_counts, shape), bins, threads
+            ):
+                shard.write(*part.sequences, *part[1:])
+                progress.advance()
+            shard.write(np.array([source.read(np.int64)[0] for source in sources]))
+        for source in sources:
+            source.finish()
+
+
+def _open_sample(
+    sample: Sample, is_reference: bool, cram_reference: str | None
+) -> tuple[OpenSample, list[Contig]]:
+    if is_reference:
+        contigs, reference = read_reference(sample.files[0])
+        return reference, contigs
+    readers = [SequenceReader(open_input(file), cram_reference) for file in sample.files]
+    for reader in readers:
+        if reader.source.format.is_graph:
+            raise InputError(reader.source.name, None, "this is a graph", "Give the stages reads")
+    return OpenSample(sample.name, readers, sample.min_count), []

@@ -1,1 +1,0 @@
-"""What bubbles mean as DNA: their legs spelled and aligned, and the variants called from them."""

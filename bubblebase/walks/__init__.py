@@ -1,0 +1,1 @@
+"""Reads, contigs and the reference as walks through the graph."""
