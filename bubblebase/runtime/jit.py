@@ -2,15 +2,18 @@
 
 Kernels never allocate, so they are compiled without reference counting, which makes them quicker
 both to compile and to run. numba's own cache notices a change in a kernel's file but not in the
-files it calls into, so each module gets a cache folder named after all the source it imports.
+files it calls into, so each module gets a cache folder named after all the source it imports, and
+after the processor. Cached code runs only if its checksum holds and it is the code asked for.
 """
 
 import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import re
 import tempfile
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -18,6 +21,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -39,6 +43,7 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
         try:
             compiled.enable_caching()
+            _seal(compiled._cache._cache_file)
             _load_without_compiler(compiled._cache)
             _tolerate_cache_faults(compiled._cache)
         except RuntimeError:
@@ -97,6 +102,33 @@ def _is_private_folder(folder: Path) -> bool:
         return False
 
 
+def _seal(files: Any) -> None:
+    """Make each file of machine code say what it is for, and end with a checksum.
+
+    numba numbers these files without a lock, so runs that compile at the same time can leave an
+    index that points at code for other argument types.
+    """
+    dump, save, load = files._dump, files.save, files.load
+
+    def checksum(data: bytes) -> bytes:
+        return zlib.crc32(data).to_bytes(4)
+
+    def dump_with_checksum(entry: object) -> bytes:
+        data = dump(entry)
+        return data + checksum(data)
+
+    def read_if_whole(name: str) -> Any:
+        data = Path(files._data_path(name)).read_bytes()
+        return pickle.loads(data) if data[-4:] == checksum(data[:-4]) else None
+
+    def load_if_asked_for(key: object) -> Any:
+        entry = load(key)
+        return entry[:-1] if entry is not None and entry[-1] == key else None
+
+    files._dump, files._load_data, files.load = dump_with_checksum, read_if_whole, load_if_asked_for
+    files.save = lambda key, code: save(key, (*code, key))
+
+
 def _load_without_compiler(cache: Any) -> None:
     """numba would first import all that it can compile, which is a fifth of a short run."""
 
@@ -134,7 +166,8 @@ def _source(module: str) -> bytes:
 
 @functools.cache
 def _fingerprint(module: str) -> str:
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK} {processor}".encode())
     digest.update(_source(module))
     for imported in _PACKAGE_IMPORT.findall(_source(module)):
         digest.update(_fingerprint(imported.decode()).encode())
