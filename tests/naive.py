@@ -66,15 +66,18 @@ class Span:
     def __len__(self):
         return len(self.pivots)
 
-    def add(self, *legs):
-        """Return whether the bubble was independent of those before it."""
+    def reduced(self, *legs):
         vector = 0
         for leg in legs:
             for arc in leg:
                 vector ^= 1 << arc
         while vector.bit_length() in self.pivots:
             vector ^= self.pivots[vector.bit_length()]
-        if vector:
+        return vector
+
+    def add(self, *legs):
+        """Return whether the bubble was independent of those before it."""
+        if vector := self.reduced(*legs):
             self.pivots[vector.bit_length()] = vector
         return bool(vector)
 
@@ -89,6 +92,19 @@ def shortest_basis_sizes(arcs, lengths):
     span = Span()
     ordered = sorted(all_bubbles(arcs), key=lambda legs: size_of(legs, lengths))
     return [size_of(legs, lengths) for legs in ordered if span.add(*legs)]
+
+
+def are_sums_of_shorter(bubbles, arcs, lengths):
+    everything = [(size_of(legs, lengths), legs) for legs in all_bubbles(arcs)]
+    span, answers = Span(), {}
+    # A bubble is asked about before those of its own size are added.
+    questions = [(size_of(legs, lengths), 0, row, legs) for row, legs in enumerate(bubbles)]
+    for _, adds, row, legs in sorted(questions + [(size, 1, 0, legs) for size, legs in everything]):
+        if adds:
+            span.add(*legs)
+        else:
+            answers[row] = not span.reduced(*legs)
+    return [answers[row] for row in range(len(bubbles))]
 
 
 def random_bases(rng, count, alphabet="ACGT"):

@@ -7,6 +7,7 @@ import networkx
 import numpy as np
 import pytest
 
+from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import ids, longs
 from bubblebase.engines import contraction, frontier, topological
 from bubblebase.engines.basis import compute_basis
@@ -123,8 +124,16 @@ def legs_of(bubbles):
     return list(zip(legs[::2], legs[1::2], strict=True))
 
 
-def solve(graph, engine=Engine.AUTO, radius=1000, threads=1):
-    return compute_basis(graph, engine, radius, threads, Progress())
+def solve(graph, engine=Engine.AUTO, radius=1000, threads=1, preferred=None):
+    if preferred is not None:
+        preferred = Bubbles(Ragged.of_lists([leg for legs in preferred for leg in legs]))
+    return compute_basis(graph, engine, radius, threads, Progress(), preferred)
+
+
+def strands_of(graph, legs):
+    if graph.mirrors is None:
+        return [legs]
+    return [legs, [graph.mirrors[list(leg)].tolist() for leg in legs]]
 
 
 def assert_is_basis(graph, basis):
@@ -140,9 +149,34 @@ def assert_is_basis(graph, basis):
         sizes += [naive.size_of(legs, lengths)] * gained
     best = naive.shortest_basis_sizes(arcs, lengths)
     assert len(sizes) == len(best) == basis.dimension
-    assert sizes == sorted(sizes)
+    assert sizes == sorted(sizes) or basis.is_preferred[0]
     radius = np.inf if basis.shortest_up_to is None else basis.shortest_up_to
-    assert [s for s in sizes if s[0] <= radius] == [s for s in best if s[0] <= radius]
+    assert sorted(s for s in sizes if s[0] <= radius) == [s for s in best if s[0] <= radius]
+    chosen = legs_of(basis.bubbles)
+    is_sum = naive.are_sums_of_shorter(chosen, arcs, lengths)
+    for legs, is_shortest, is_reducible in zip(chosen, basis.is_shortest, is_sum, strict=True):
+        assert not (is_shortest and is_reducible)
+        assert is_shortest or naive.size_of(legs, lengths)[0] > radius
+
+
+def num_proven_locally(graph, basis):
+    lengths = basis.bubbles.leg_lengths(graph).max(axis=1)
+    return int((basis.is_shortest & (lengths > basis.shortest_up_to)).sum())
+
+
+def some_bubbles(graph, seed):
+    """With repeats, mirror images and sums among them."""
+    rng, bubbles = random.Random(seed), naive.all_bubbles(arcs_of(graph))
+    return rng.choices(bubbles, k=rng.randint(0, 6)) if bubbles else []
+
+
+def assert_keeps_preferred(graph, basis, preferred):
+    span, expected = naive.Span(), {}
+    for row, legs in enumerate(preferred):
+        if sum(span.add(*strand) for strand in strands_of(graph, legs)):
+            expected[row] = [sorted(leg) for leg in legs]
+    kept = zip(basis.preferred_rows.tolist(), legs_of(basis.bubbles), strict=True)
+    assert {row: [sorted(leg) for leg in legs] for row, legs in kept if row >= 0} == expected
 
 
 @pytest.mark.parametrize("engine", Engine)
@@ -169,6 +203,59 @@ def test_a_tight_budget_shrinks_the_radius_but_not_the_basis(budget, monkeypatch
         assert_is_basis(graph, basis)
         radii.append(basis.shortest_up_to)
     assert sum(radius < 1000 for radius in radii) > 20
+
+
+@pytest.mark.parametrize("engine", Engine)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_preferred_bubbles_stay_and_are_completed(shape, engine):
+    for seed, graph in enumerate(graphs(shape, 40)):
+        preferred = some_bubbles(graph, seed)
+        basis = solve(graph, engine, preferred=preferred)
+        assert_is_basis(graph, basis)
+        assert_keeps_preferred(graph, basis, preferred)
+
+
+def test_a_preferred_sum_of_a_shorter_bubble_and_its_mirror_stays():
+    """Three arcs from a vertex to its mirror. The short one is its own mirror."""
+    graph = digraph([(0, 1)] * 3, [1, 5, 5], [0, 2, 1])
+    basis = solve(graph, preferred=[((1,), (2,))])
+    assert_is_basis(graph, basis)
+    assert basis.is_preferred.tolist() == [True, False]
+    assert basis.is_shortest.tolist() == [False, True]
+    assert basis.shortest_up_to == 4
+
+
+def test_preferring_a_shortest_basis_costs_no_promise():
+    for graph in graphs("double-stranded", 60) + graphs("cyclic", 60):
+        basis = solve(graph, preferred=legs_of(solve(graph).bubbles))
+        assert basis.shortest_up_to == 1000
+        assert basis.is_shortest.all()
+
+
+@pytest.mark.parametrize("prefers", [False, True])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_bubbles_away_from_cut_searches_are_proven_shortest(shape, prefers, monkeypatch):
+    num_proven = 0
+    for seed, graph in enumerate(graphs(shape, 100)):
+        budget = Budget(0, 10**6 if seed % 5 else 4, least_share=3 + 7 * (seed % 13))
+        monkeypatch.setattr(Budget, "for_graph", lambda graph, budget=budget: budget)
+        preferred = some_bubbles(graph, seed) if prefers else []
+        basis = solve(graph, preferred=preferred)
+        assert_is_basis(graph, basis)
+        assert_keeps_preferred(graph, basis, preferred)
+        num_proven += num_proven_locally(graph, basis)
+    assert num_proven
+
+
+def test_a_tangle_does_not_void_the_promise_for_the_bubbles_beside_it(monkeypatch):
+    monkeypatch.setattr(Budget, "for_graph", lambda graph: Budget(0, 10**6, least_share=60))
+    tangle = [(u, v) for u in range(9) for v in range(9) if u != v]
+    chain = [(vertex, vertex + 1) for vertex in range(8, 28) for _ in range(2)]
+    graph = digraph(tangle + chain, [1] * len(tangle) + [31] * len(chain))
+    basis = solve(graph)
+    in_chain = basis.bubbles.leg_lengths(graph)[:, 1] == 31
+    assert basis.shortest_up_to < 31
+    assert (in_chain.sum(), basis.is_shortest[in_chain].sum()) == (20, 19)
 
 
 @pytest.mark.parametrize("small_frontier", [0, 64])

@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 
-from bubblebase.arrays.types import Longs
+import numpy as np
+
+from bubblebase.arrays.types import Flags, Longs, ids, longs
 from bubblebase.engines.elementary import ElementarySearch
 from bubblebase.engines.gaussian import Budget, Guarantee, offer_shortest, warn_if_slow
 from bubblebase.engines.gf2 import UNLIMITED
+from bubblebase.engines.promise import equally_short_up_to, proven_shortest
 from bubblebase.engines.selection import Selection
 from bubblebase.engines.skeleton import skeleton_of
 from bubblebase.engines.source_trees import SourceTrees
 from bubblebase.engines.topological import Topology
 from bubblebase.graph.digraph import Bubbles, Digraph
-from bubblebase.graph.normaliser import normalise, without_auxiliary
+from bubblebase.graph.normaliser import normalise, with_auxiliary, without_auxiliary
 from bubblebase.options import Engine
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
@@ -21,6 +24,8 @@ from bubblebase.runtime.threads import both
 class Basis:
     bubbles: Bubbles
     strands: Longs
+    preferred_rows: Longs  # By bubble: its place among the preferred ones, or -1.
+    is_shortest: Flags  # By bubble: whether it is proven to be no sum of shorter bubbles.
     cycle_dimension: int
     shortest_up_to: int | None  # None if there is no limit.
     num_cut: int
@@ -31,26 +36,51 @@ class Basis:
     def dimension(self) -> int:
         return int(self.strands.sum())
 
+    @property
+    def is_preferred(self) -> Flags:
+        return self.preferred_rows >= 0
+
 
 def compute_basis(
-    graph: Digraph, engine: Engine, shortest_up_to: int, threads: int, progress: Progress
+    graph: Digraph,
+    engine: Engine,
+    shortest_up_to: int,
+    threads: int,
+    progress: Progress,
+    preferred: Bubbles | None = None,
 ) -> Basis:
+    """Each preferred bubble is in the basis, unless those before it and their mirrors span it."""
     progress.stage("Normalising the graph")
     skeleton = skeleton_of(graph)
     simple, runs = normalise(skeleton.graph), skeleton.runs
+    if preferred is not None:
+        preferred = with_auxiliary(skeleton.contracted(preferred), skeleton.graph, simple)
     del skeleton
-    is_shortest = engine in (Engine.AUTO, Engine.GAUSSIAN)
+    searches = engine in (Engine.AUTO, Engine.GAUSSIAN)
     topology, search = both(
-        lambda: Topology(simple), lambda: ElementarySearch(simple) if is_shortest else None, threads
+        lambda: Topology(simple), lambda: ElementarySearch(simple) if searches else None, threads
     )
     selection = Selection(simple, topology.coordinate_arcs)
-    guarantee, num_dropped = Guarantee(0, 0), None
+    guarantee, num_dropped = Guarantee(0, ids([]), longs([])), None
+    limits = shortest_up_to, Budget.for_graph(simple)
+    radius, budget = (UNLIMITED, Budget()) if engine == Engine.GAUSSIAN else limits
 
     if search is not None:
-        limits = shortest_up_to, Budget.for_graph(simple)
-        radius, budget = (UNLIMITED, Budget()) if engine == Engine.GAUSSIAN else limits
         guarantee = offer_shortest(search, selection, radius, budget, threads, progress)
     del search  # Its trees are as large as the graph.
+
+    # The searches run without the preferred bubbles, which would hide what those displace.
+    shortest, rivals, fixed = None, Bubbles.joined([]), longs([])
+    if preferred is not None and len(preferred):
+        progress.stage("Putting the preferred bubbles first")
+        shortest = selection.shortest_first()
+        selection = Selection(simple, topology.coordinate_arcs)
+        fixed = np.flatnonzero(selection.offer(preferred))
+        step_limit = selection.span.steps + budget.elimination_steps
+        is_rival = np.ones(len(shortest.bubbles), np.bool_)
+        is_rival[np.flatnonzero(selection.offer(shortest.bubbles, step_limit))] = False
+        rivals = shortest.bubbles.take(is_rival)
+
     if engine == Engine.GAUSSIAN_SOURCES:
         trees = SourceTrees(selection)
         warn_if_slow(trees.estimated_steps(), 1, progress)
@@ -59,13 +89,22 @@ def compute_basis(
         progress.stage("Completing the basis")
         num_dropped = topology.complete(selection, progress)
 
-    bubbles, strands = selection.shortest_first()
+    basis, holds = selection.shortest_first(len(fixed)), guarantee.radius
+    if shortest is not None:
+        holds = equally_short_up_to(basis, shortest, holds)
+    is_shortest = basis.sizes[:, 0] <= holds
+    if holds < guarantee.horizon:
+        is_shortest |= proven_shortest(
+            simple, basis.bubbles, rivals, guarantee, budget.elimination_steps
+        )
     return Basis(
-        without_auxiliary(bubbles, runs.num_rows).expanded(runs),
-        strands,
+        without_auxiliary(basis.bubbles, runs.num_rows).expanded(runs),
+        basis.strands,
+        preferred_rows=np.append(fixed, -1)[np.minimum(basis.numbers, len(fixed))],
+        is_shortest=is_shortest,
         cycle_dimension=len(topology.coordinate_arcs),
-        shortest_up_to=None if guarantee.radius == UNLIMITED else guarantee.radius,
-        num_cut=guarantee.num_cut,
+        shortest_up_to=None if holds == UNLIMITED else holds,
+        num_cut=len(guarantee.cut_sources),
         num_core_arcs=topology.core.num_arcs,
         num_dropped=num_dropped,
     )

@@ -37,10 +37,17 @@ class Budget:
 
 @dataclass(frozen=True)
 class Guarantee:
-    """Every bubble with legs up to `radius` is a sum of chosen bubbles no longer than itself."""
+    """What the searches saw: every elementary bubble up to `horizon`, but for those of the cut
+    sources beyond their reaches. Each is a sum of chosen bubbles no longer than itself."""
 
-    radius: int
-    num_cut: int
+    horizon: int
+    cut_sources: Ids
+    cut_reaches: Longs
+
+    @property
+    def radius(self) -> int:
+        """The length up to which they missed nothing."""
+        return max(int(self.cut_reaches.min(initial=self.horizon)), 0)
 
 
 def offer_shortest(
@@ -56,7 +63,7 @@ def offer_shortest(
     if budget.search_steps == UNLIMITED:
         warn_if_slow(_estimated_steps(search, graph), threads, progress)
     rounds = _Rounds(search, budget, threads, progress)
-    holds = radius
+    horizon = radius
     for round_radius in _radii(graph, radius):
         if span.is_full or rounds.reaches.min(initial=EXHAUSTED) >= radius:
             break
@@ -65,11 +72,10 @@ def offer_shortest(
         found = found.take(found.shortest_first(graph))
         num_done = len(selection.offer(found, budget.elimination_steps))
         if num_done < len(found):
-            holds = int(found.leg_lengths(graph)[num_done].max()) - 1
+            horizon = int(found.leg_lengths(graph)[num_done].max()) - 1
             break
         del found  # It would stay in memory all through the next round.
-    holds = int(rounds.reaches[rounds.is_cut].min(initial=holds))
-    return Guarantee(max(holds, 0), int(rounds.is_cut.sum()))
+    return Guarantee(horizon, search.sources[rounds.is_cut], rounds.reaches[rounds.is_cut])
 
 
 def warn_if_slow(steps: int, threads: int, progress: Progress) -> None:

@@ -69,6 +69,11 @@ class Span:
     def is_full(self) -> bool:
         return self.rank == self.num_coordinates
 
+    @property
+    def pivots(self) -> Ids:
+        """By column."""
+        return self._columns.entries[self._columns.offsets[: 2 * self.rank : 2]]
+
     def lacks_pivot(self, arcs: Ids) -> Flags:
         """Which of these coordinate arcs no column has as its pivot."""
         return self._columns.of_pivot[self.coordinates[arcs]] < 0

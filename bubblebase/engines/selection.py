@@ -1,11 +1,20 @@
 """Greedy choice of independent bubbles, one for each mirror pair, and their final order."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bubblebase.arrays.ragged import interleave
-from bubblebase.arrays.types import Flags, Ids, Longs
+from bubblebase.arrays.types import Flags, Ids, Longs, longs
 from bubblebase.engines.gf2 import UNLIMITED, Span
 from bubblebase.graph.digraph import Bubbles, Digraph
+
+
+class Ordered(NamedTuple):
+    bubbles: Bubbles
+    strands: Longs  # The dimensions that each bubble and its mirror add to those before them.
+    sizes: Longs  # A row for each bubble: the lengths of its longer and its shorter leg.
+    numbers: Longs  # As the bubbles were kept.
 
 
 class Selection:
@@ -44,12 +53,24 @@ class Selection:
         bubbles, strands = np.nonzero(np.concatenate(self._gained))
         return 2 * bubbles + strands
 
-    def shortest_first(self) -> tuple[Bubbles, Longs]:
-        """The basis in its final order, and the dimensions that each bubble adds in that order."""
+    def shortest_first(self, num_fixed: int = 0) -> Ordered:
+        """The basis in its final order. None of the first `num_fixed` kept bubbles is left out.
+
+        A bubble can be the sum of a shorter one and its mirror, and then adds nothing in its
+        place. A fixed one moves to the front instead, where it is as independent as when offered.
+        """
         bubbles = self.kept()
-        order = bubbles.shortest_first(self.graph)
-        strands = self._independent_in(order, bubbles).sum(axis=1)
-        return bubbles.take(order[strands > 0]), strands[strands > 0]
+        sizes = np.sort(bubbles.leg_lengths(self.graph), axis=1)[:, ::-1]
+        order, front = np.lexsort(sizes.T[::-1]), longs([])
+        while True:
+            strands = self._independent_in(order, bubbles).sum(axis=1)
+            lost = order[(strands == 0) & (order < num_fixed)]
+            if not len(lost):
+                break
+            front = np.union1d(front, lost)
+            order = np.append(front, order[~np.isin(order, front)])
+        order = order[strands > 0]
+        return Ordered(bubbles.take(order), strands[strands > 0], sizes[order], order)
 
     def _independent_in(self, order: Longs, bubbles: Bubbles) -> Flags:
         """Which bubbles and mirrors are independent of those before them in a new order.

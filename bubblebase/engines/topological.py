@@ -80,7 +80,7 @@ class Topology:
             "so it gets one tree from each source. The basis is still exact."
         )
         trees.offer_all(progress)
-        return CoreBasis(selection.shortest_first()[0], None)
+        return CoreBasis(selection.shortest_first().bubbles, None)
 
     def _lift(self, bubbles: Bubbles, depth: int) -> Bubbles:
         """Carry bubbles from the graph that `depth` passes leave back to the original graph."""

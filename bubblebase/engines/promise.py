@@ -1,0 +1,99 @@
+"""What can be proven of a finished basis: up to what length it is shortest, and which bubbles are.
+
+docs/algorithm.md states and proves the theorem behind `proven_shortest`.
+"""
+
+import numpy as np
+
+from bubblebase.arrays.heap import drop_top, new_heap, push
+from bubblebase.arrays.ragged import Ragged, interleave
+from bubblebase.arrays.types import Flags, Ids, Longs, ids
+from bubblebase.engines.gaussian import Guarantee
+from bubblebase.engines.gf2 import UNLIMITED, Span
+from bubblebase.engines.selection import Ordered
+from bubblebase.engines.traversal import closing_arcs
+from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.runtime.jit import kernel, signed
+
+
+def equally_short_up_to(basis: Ordered, shortest: Ordered, radius: int) -> int:
+    """The length up to which `basis` has as many dimensions of each size as `shortest` has.
+
+    Up to `radius`, no basis has more than `shortest`, and one with as many spans the same.
+    """
+    ours, best = (np.repeat(each.sizes, each.strands, axis=0) for each in (basis, shortest))
+    ours, best = ours[np.lexsort(ours.T[::-1])], best[best[:, 0] <= radius]
+    differing = np.flatnonzero((ours[: len(best)] != best).any(axis=1))
+    return int(best[differing[0], 0]) - 1 if len(differing) else radius
+
+
+def proven_shortest(
+    graph: Digraph, bubbles: Bubbles, rivals: Bubbles, guarantee: Guarantee, step_limit: int
+) -> Flags:
+    """Which bubbles are surely no sum of shorter ones.
+
+    With `rivals`, they must include every bubble that the searches chose. Elimination runs once
+    more, with the arcs in doubt as its lowest coordinates, so a pivot above them is a proof.
+    """
+    candidates = Bubbles.joined([bubbles, rivals]) if len(rivals) else bubbles
+    lengths = candidates.leg_lengths(graph).max(axis=1)
+    rows = np.flatnonzero(lengths <= guarantee.horizon)
+    rows = rows[candidates.take(rows).shortest_first(graph)]
+    arc_sets = candidates.take(rows).arcs
+    if graph.mirrors is not None:
+        arc_sets = interleave(arc_sets, arc_sets.with_values(graph.mirrors[arc_sets.values]))
+        rows = np.repeat(rows, 2)
+
+    doubts = _doubts(graph, guarantee, int(lengths[rows].max(initial=0)))
+    coordinate_arcs = closing_arcs(graph, ids(np.argsort(doubts, kind="stable")))
+    span = Span(graph.num_arcs, coordinate_arcs)
+    is_sure = doubts[arc_sets.values] > np.repeat(lengths[rows], arc_sets.sizes)
+    rows = rows[np.flatnonzero(span.add(arc_sets.keep_values(is_sure), step_limit))]
+    proven = np.zeros(len(candidates), np.bool_)
+    proven[rows[doubts[coordinate_arcs[span.pivots]] > lengths[rows]]] = True
+    return proven[: len(bubbles)]
+
+
+def _doubts(graph: Digraph, guarantee: Guarantee, longest: int) -> Longs:
+    """By arc: no bubble that a cut search missed is shorter than this and holds the arc."""
+    order = np.argsort(guarantee.cut_reaches, kind="stable")
+    cuts = guarantee.cut_sources[order], guarantee.cut_reaches[order]
+    doubts = np.full(graph.num_arcs, longest + 1)
+    distances = np.full(graph.num_vertices, UNLIMITED)
+    heap = new_heap(graph.num_arcs + len(order))
+    arcs = graph.leaving(), graph.heads, graph.lengths
+    _spread_doubt(*arcs, *cuts, longest, distances, heap, doubts)
+    return doubts.astype(np.min_scalar_type(longest + 1))
+
+
+@kernel
+def _spread_doubt(
+    leaving: Ragged,
+    heads: Ids,
+    lengths: Longs,
+    sources: Ids,
+    reaches: Longs,
+    longest: int,
+    distances: Longs,
+    heap: Longs,
+    doubts: Longs,
+) -> None:
+    """Dijkstra from the sources of each reach in turn, only where they are the nearest so far."""
+    size = signed(0)
+    for index in range(len(sources)):
+        distances[sources[index]] = 0
+        size = push(heap, size, signed(0), signed(sources[index]))
+        if index + 1 < len(sources) and reaches[index + 1] == reaches[index]:
+            continue
+        while size:
+            distance, vertex = heap[0, 0], heap[0, 1]
+            size = drop_top(heap, size)
+            if distance > distances[vertex]:
+                continue
+            for position in range(leaving.offsets[vertex], leaving.offsets[vertex + 1]):
+                arc = leaving.values[position]
+                further = distance + lengths[arc]
+                doubts[arc] = min(doubts[arc], max(further, reaches[index] + 1))
+                if further <= longest and further < distances[heads[arc]]:
+                    distances[heads[arc]] = further
+                    size = push(heap, size, further, signed(heads[arc]))
