@@ -110,7 +110,7 @@ def test_the_junction_model_needs_exactly_the_matching_links(find):
     ("tag", "depth"),
     [
         *((f"{key}:f:7.5", "7.50") for key in ("DP", "dp", "km", "ka", "ll")),
-        ("rd:i:7", "7.00"),
+        ("rd:i:7", "8.00"),
         ("KC:i:62", "2.00"),
         ("RC:i:122", "2.00"),
         ("FC:i:122", "2.00"),
@@ -151,7 +151,7 @@ def test_own_paths_are_kept_unless_they_cross_a_missing_link(find):
     lines = found.text.splitlines()
     assert lines[0].startswith("H\tVN:Z:1.2")
     assert [line for line in lines if line[0] in "PW" and "bubble" not in line] == kept
-    assert "line 12: dropped the path 'bad'" in found.err
+    assert "line 12: dropped the path 'bad', because no link leads from 's+' to 't+'" in found.err
     assert "line 14: dropped the walk 'y'" in found.err
 
 

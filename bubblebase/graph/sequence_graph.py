@@ -48,7 +48,7 @@ class Links(NamedTuple):
 
 
 class Paths(NamedTuple):
-    names: Ragged
+    names: Ragged  # Without a subrange, which `starts` holds.
     steps: Ragged
     starts: Longs  # Where each begins on the sequence that it is named after.
 
@@ -89,6 +89,10 @@ class SequenceGraph:
         """How many bases of each right step its link from the left step covers."""
         found = self.find_links(lefts, rights)
         return self.links.overlaps[found >> 1, 1 - (found & 1)]
+
+    @cached_property
+    def has_overlaps(self) -> bool:
+        return bool(self.links.overlaps.any())
 
     @cached_property
     def _link_index(self) -> tuple[Longs, Longs]:

@@ -10,11 +10,12 @@ from bubblebase.arrays.hashing import first_equal, look_up, number_distinct
 from bubblebase.arrays.ragged import Ragged, side_by_side, stack
 from bubblebase.arrays.text import byte_set, containing, word_if
 from bubblebase.arrays.types import Flags, Floats, Ids, Longs, ids, require_ids
-from bubblebase.errors import InputError, quoted
+from bubblebase.errors import quoted
 from bubblebase.graph.palette import OWN_STYLE
 from bubblebase.graph.sequence_graph import ABSENT, Links, Segments, SequenceGraph, step_pairs
 from bubblebase.inputs.gfa_paths import BubblePaths, read_paths
 from bubblebase.inputs.lines import TAB, Lines, Tags
+from bubblebase.inputs.overlaps import read_overlaps, uniform_overlap, with_unstated_overlaps
 from bubblebase.options import Model
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
@@ -25,7 +26,6 @@ MAX_DEPTH = 10**12
 _MAX_COUNT = 10**18
 _MEAN_DEPTH_TAGS = (b"DP", b"dp", b"km", b"ka", b"ll", b"rd")
 _SEQUENCE_LETTERS = string.ascii_letters.encode() + b"=."
-_CIGAR = re.compile(rb"(\d{1,11}[MIDNSHPX=])+")
 _OWN_HEADER_TAGS = (b"VN:", b"ks:", b"gm:", b"ss:", b"TS:")
 
 
@@ -50,11 +50,14 @@ def read_gfa(
     header = _header(records["H"])
     stranded = stranded or header.get(b"ss:") == b"ss:i:1"
     names = records["S"].field(1)
-    (segments, is_sized, tags), (links, first_mentions) = both(
+    (segments, is_sized, tags), (links, is_stated, first_mentions) = both(
         lambda: _segments(records["S"], names, progress),
         lambda: _links(records["L"], names, stranded),
         threads,
     )
+    if not is_stated.all():
+        as_given = SequenceGraph(segments, links, stranded)
+        links = with_unstated_overlaps(as_given, is_stated, records, progress)
     _require_overlaps_fit(records["L"], links, segments, is_sized)
     if len(first_mentions) < len(links.lefts):
         links = links.take(first_mentions)
@@ -151,13 +154,14 @@ def _depths(lines: Lines, tags: Tags, lengths: Longs, k: int) -> Floats:
     for key, unit in units.items():
         if np.isnan(depths).any():
             values = tags.numbers(key, _MAX_COUNT) / np.maximum(unit, 1)
+            values += key == b"rd"  # hifiasm counts the other reads, not the segment's own.
             depths = np.where(np.isnan(depths), values, depths)
     lines.require(~(depths > MAX_DEPTH), f"the depth is above {MAX_DEPTH:,}", "Correct the tag")
     return np.round(depths, 2)
 
 
-def _links(lines: Lines, names: Ragged, stranded: bool) -> tuple[Links, Longs]:
-    """Every line as a link, and those that do not repeat or mirror an earlier one."""
+def _links(lines: Lines, names: Ragged, stranded: bool) -> tuple[Links, Flags, Longs]:
+    """Every line as a link, which state an overlap, and those that repeat or mirror none before."""
     lines.require(
         lines.num_tabs >= 4, "an L line needs two segments and their signs", "Complete it"
     )
@@ -165,14 +169,14 @@ def _links(lines: Lines, names: Ragged, stranded: bool) -> tuple[Links, Longs]:
     if stranded:
         cause = "this link uses a reverse strand, which a stranded graph does not have"
         lines.require((lefts | rights) & 1 == 0, cause, "Leave out --stranded")
-    cigars, overlaps = _overlaps(lines)
+    cigars, overlaps, is_stated = read_overlaps(lines.field(5), lines.name, lines.numbers)
     keys = step_pairs(lefts, rights)
     if not stranded:
         keys = np.minimum(keys, step_pairs(rights ^ 1, lefts ^ 1))
     bounds = 8 * np.arange(len(keys) + 1)
     firsts = first_equal(keys.view(np.uint8), bounds[:-1], bounds[1:])
     links = Links(lefts, rights, overlaps, cigars, lines.after(5))
-    return links, np.flatnonzero(firsts == np.arange(len(keys)))
+    return links, is_stated, np.flatnonzero(firsts == np.arange(len(keys)))
 
 
 def _require_overlaps_fit(lines: Lines, links: Links, segments: Segments, is_sized: Flags) -> None:
@@ -194,27 +198,9 @@ def _steps(lines: Lines, index: int, names: Ragged) -> Ids:
     return ids(2 * found + (signs == ord("-")))
 
 
-def _overlaps(lines: Lines) -> tuple[Ragged, Longs]:
-    """An overlap that is not given counts as none, and is written so."""
-    given = lines.field(5)
-    kinds, examples = number_distinct(given)
-    cigars, overlaps = [], np.zeros((len(examples), 2), np.int64)
-    for kind, cigar in enumerate(given.take(examples).strings()):
-        cigars.append(b"0M" if cigar in (b"", b"*", b"0") else cigar)
-        if not _CIGAR.fullmatch(cigars[-1]):
-            cause = f"the overlap {quoted(cigar)} is not a CIGAR string of sensible size"
-            raise InputError(
-                lines.name, lines.numbers[examples[kind]], cause, "Write it as 30M or *"
-            )
-        for side, operations in enumerate((rb"(\d+)[MDNX=]", rb"(\d+)[MISX=]")):
-            overlaps[kind, side] = sum(map(int, re.findall(operations, cigars[-1])))
-    by_link = np.broadcast_to(overlaps, (len(kinds), 2)) if len(cigars) == 1 else overlaps[kinds]
-    return Ragged.of_strings(cigars).take(kinds), by_link
-
-
 def _kmer_size(links: Links, header: dict[bytes, bytes]) -> int | None:
     if not links.cigars.num_rows:
         stated = re.fullmatch(rb"ks:i:([2-9]|[1-9]\d{1,8})", header.get(b"ks:", b""))
         return int(stated[1]) if stated else None
-    uniform = re.fullmatch(rb"([1-9]\d*)M", links.cigars.string(0))
-    return int(uniform[1]) + 1 if uniform and len(number_distinct(links.cigars)[1]) == 1 else None
+    overlap = uniform_overlap(links)
+    return overlap + 1 if overlap else None

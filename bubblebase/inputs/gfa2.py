@@ -4,12 +4,15 @@ import re
 from collections.abc import Iterator
 
 from bubblebase.errors import InputError, quoted
+from bubblebase.inputs.gfa2_groups import Item, ordered_groups
 from bubblebase.inputs.streams import numbered_lines
 from bubblebase.runtime.progress import Progress
 
 _SEGMENT = re.compile(rb"S\t([^\t]+)\t(\d{1,18})\t([^\t]+)(.*)")
 _ORIENTED, _POSITION = rb"\t([^\t]+)([+-])", rb"\t(\d{1,18}\$?)"
-_EDGE = re.compile(rb"E\t[^\t]+" + _ORIENTED * 2 + _POSITION * 4 + rb"\t[^\t]+(.*)")
+# GGCAT leaves out the alignment, which is not used here.
+_ALIGNMENT_AND_TAGS = rb"(?:\t(?!\w\w:\w:)[^\t]+)?(\t.*|)"
+_EDGE = re.compile(rb"E\t([^\t]+)" + _ORIENTED * 2 + _POSITION * 4 + _ALIGNMENT_AND_TAGS)
 
 
 def is_gfa2(data: bytearray) -> bool:
@@ -27,20 +30,24 @@ def gfa2_as_gfa(name: str, data: bytes, progress: Progress) -> Iterator[tuple[in
             if sequence == b"*" and b"\tLN:" not in tags:
                 tags = b"\tLN:i:" + length + tags
             yield number, b"S\t%s\t%s%s" % (segment, sequence, tags)
-    edge_names = {line.split(b"\t")[1] for _, line in lines if line.startswith(b"E\t")}
-    num_inner = 0
+    edges: dict[bytes, Item] = {}
+    groups, num_inner = [], 0
     for number, line in lines:
         if line.startswith(b"E\t"):
-            link = _link(_fields(_EDGE, line, name, number), lengths, name, number)
+            edge_name, *edge = _fields(_EDGE, line, name, number)
+            link = _link(edge, lengths, name, number)
             num_inner += not link
             if link:
                 yield number, link
-        elif line.startswith(b"O\t") and len(fields := line.split(b"\t")) > 2:
-            steps = [step for step in fields[2].split() if step[:-1] not in edge_names]
-            path = b"group%d" % number if fields[1] == b"*" else fields[1]
-            yield number, b"P\t%s\t%s\t*" % (path, b",".join(steps))
+            # An edge may name its segments in either order; a link has them as they are walked.
+            ends = link.split(b"\t")[1:] if link else edge
+            edges[edge_name] = ends[0] + ends[1], ends[2] + ends[3]
+        elif line.startswith(b"O\t") and line.count(b"\t") > 1:
+            groups.append((number, line))
         elif not line.startswith(b"S\t"):
             yield number, line
+    for number, group, steps in ordered_groups(name, groups, set(lengths), edges):
+        yield number, b"P\t%s\t%s\t*" % (group, b",".join(steps))
     if num_inner:
         progress.note(f"Left out {num_inner:,} edges that do not join two segment ends.")
 
@@ -53,7 +60,7 @@ def _fields(pattern: re.Pattern[bytes], line: bytes, name: str, number: int) -> 
     return match.groups()
 
 
-def _link(edge: tuple[bytes, ...], lengths: dict[bytes, int], name: str, number: int) -> bytes:
+def _link(edge: list[bytes], lengths: dict[bytes, int], name: str, number: int) -> bytes:
     """The edge as an L line; empty if it is a containment or an inner match."""
     sides = []
     for side in (0, 1):

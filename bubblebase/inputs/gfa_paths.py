@@ -1,5 +1,7 @@
 """The P, W, J and C lines of a GFA. Those that the graph cannot hold are dropped with a warning."""
 
+import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +9,11 @@ import numpy as np
 from bubblebase.arrays.hashing import look_up
 from bubblebase.arrays.ragged import Ragged, gather, side_by_side, stack
 from bubblebase.arrays.text import byte_set, word_if
-from bubblebase.arrays.types import Flags, Longs, ids, longs
+from bubblebase.arrays.types import Flags, Longs, ids
 from bubblebase.errors import quoted
 from bubblebase.graph.sequence_graph import LEG_NAME, Paths, SequenceGraph
 from bubblebase.inputs.lines import Lines
+from bubblebase.inputs.path_places import place_paths
 from bubblebase.runtime.progress import Progress
 
 _RENAMED = b"input."
@@ -31,13 +34,14 @@ def read_paths(
     """The input's own paths, the lines to write back, and the bubbles of an earlier run."""
     lines, walks = records["P"], records["W"]
     names = lines.field(1)
-    steps, is_valid, has_jump = _path_steps(lines, graph)
+    steps, jumps = path_steps(lines, graph.segments.names)
+    is_valid = ~_any_by_row(steps, _misfits(steps, jumps, graph))
     is_leg = np.array([bool(LEG_NAME.fullmatch(name)) for name in names.strings()], np.bool_)
     bubbles = BubblePaths(
         names.take(is_leg), steps.take(is_leg), is_valid[is_leg], lines.numbers[is_leg]
     )
     is_own = ~is_leg if graph.declared_model else np.ones_like(is_leg)
-    _warn_of_dropped(lines.take(is_own & ~is_valid), "path", progress)
+    _warn_of_dropped(lines.take(is_own & ~is_valid), "path", _path_fault, graph, progress)
     kept = is_own & is_valid
     if (kept & is_leg).any():
         progress.warn(
@@ -49,37 +53,36 @@ def read_paths(
     texts = [side_by_side(path_lines, no_overlaps)]
 
     walk_steps, is_walk = _walk_steps(walks, graph)
-    _warn_of_dropped(walks.take(~is_walk), "walk", progress)
+    _warn_of_dropped(walks.take(~is_walk), "walk", _walk_fault, graph, progress)
     walks = walks.take(is_walk)
     texts.append(walks.whole())
     for others in (records["J"], records["C"]):
         ends = [look_up(graph.segments.names, others.field(index)) for index in (1, 3)]
         is_whole = np.minimum(*ends) >= 0
-        _warn_of_dropped(others.take(~is_whole), "jump or containment", progress)
+        _warn_of_dropped(others.take(~is_whole), "jump or containment", _end_fault, graph, progress)
         texts.append(others.take(is_whole).whole())
 
+    has_jump = kept & _any_by_row(steps, jumps)
+    if has_jump.any():
+        progress.note(
+            f"{lines.name}, line {lines.numbers[np.argmax(has_jump)]}: paths with a jump spell no "
+            "sequence, so they are only written back."
+        )
     kept &= ~has_jump
-    walk_names = side_by_side(walks.field(1), b"#", walks.field(2), b"#", walks.field(3))
-    starts = [int(s) if s.isdigit() and len(s) < 16 else 0 for s in walks.field(4).strings()]
-    paths = Paths(
-        stack([names.take(kept), walk_names], np.uint8),
-        stack([steps.take(kept), walk_steps.take(is_walk)]),
-        longs([0] * int(kept.sum()) + starts),
-    )
+    all_steps = stack([steps.take(kept), walk_steps.take(is_walk)])
+    paths = place_paths(lines.take(kept), walks, all_steps, graph, progress)
     return paths, side_by_side(stack(texts, np.uint8), b"\n").values.tobytes(), bubbles
 
 
-def _path_steps(lines: Lines, graph: SequenceGraph) -> tuple[Ragged, Flags, Flags]:
-    """Steps such as `1+,2-;3+`, where `;` is a jump."""
+def path_steps(lines: Lines, names: Ragged) -> tuple[Ragged, Flags]:
+    """Steps such as `1+,2-;3+`, and which of them are followed by `;`, a jump."""
     text = side_by_side(lines.field(2), b",")
     is_sign = np.roll(byte_set(b"+-")[text.values], 1)
     ends = np.flatnonzero((text.values == ord(",")) | ((text.values == ord(";")) & is_sign))
     starts = np.append(0, ends + 1)[:-1]
-    found = look_up(graph.segments.names, gather(text.values, starts, np.maximum(starts, ends - 1)))
+    found = look_up(names, gather(text.values, starts, np.maximum(starts, ends - 1)))
     steps = np.where(is_sign[ends], 2 * found + (text.values[ends - 1] == ord("-")), -1)
-    paths = Ragged(ids(steps), np.searchsorted(ends, text.offsets))
-    jumps = text.values[ends] == ord(";")
-    return paths, _are_linked(paths, jumps, graph), paths.with_values(jumps).sums() > 0
+    return Ragged(ids(steps), np.searchsorted(ends, text.offsets)), text.values[ends] == ord(";")
 
 
 def _walk_steps(lines: Lines, graph: SequenceGraph) -> tuple[Ragged, Flags]:
@@ -92,25 +95,65 @@ def _walk_steps(lines: Lines, graph: SequenceGraph) -> tuple[Ragged, Flags]:
     steps = ids(2 * found + (text.values[starts] == ord("<")))
     walks = Ragged(steps, np.searchsorted(starts, text.offsets))
     begins_well = byte_set(b"><")[text.values[text.starts]]
-    return walks, begins_well & _are_linked(walks, np.zeros(len(steps), np.bool_), graph)
+    misfits = _misfits(walks, np.zeros(len(steps), np.bool_), graph)
+    return walks, begins_well & ~_any_by_row(walks, misfits)
 
 
-def _are_linked(paths: Ragged, jumps: Flags, graph: SequenceGraph) -> Flags:
+def _misfits(paths: Ragged, jumps: Flags, graph: SequenceGraph) -> Flags:
+    """By step: it is not in the graph, or has no link to a next step that is."""
     steps = paths.values
     if not len(steps):  # Spare the index of links.
-        return np.ones(paths.num_rows, np.bool_)
-    needs_link = ~jumps
+        return jumps
+    following = np.roll(steps, -1)
+    needs_link = ~jumps & (following >= 0)
     needs_link[paths.ends[paths.sizes > 0] - 1] = False
-    is_broken = (steps < 0) | (needs_link & (graph.find_links(steps, np.roll(steps, -1)) < 0))
-    if graph.stranded:
-        is_broken |= steps & 1 == 1
-    return paths.with_values(is_broken).sums() == 0
+    misfits = (steps < 0) | (needs_link & (graph.find_links(steps, following) < 0))
+    return misfits | (steps & 1 == 1) if graph.stranded else misfits
 
 
-def _warn_of_dropped(lines: Lines, what: str, progress: Progress) -> None:
+def _any_by_row(paths: Ragged, flags: Flags) -> Flags:
+    return paths.with_values(flags).sums() > 0
+
+
+def _warn_of_dropped(
+    lines: Lines,
+    what: str,
+    fault: Callable[[Lines, SequenceGraph], str],
+    graph: SequenceGraph,
+    progress: Progress,
+) -> None:
     if len(lines):
-        more = f", and {len(lines) - 1:,} more like it" if len(lines) > 1 else ""
+        first = lines.take(np.arange(1))
+        more = f", and {len(lines) - 1:,} more that do not fit the graph" if len(lines) > 1 else ""
         progress.warn(
             f"{lines.name}, line {lines.numbers[0]}: dropped the {what} "
-            f"{quoted(lines.field(1).string(0))}, which needs a missing link or segment{more}."
+            f"{quoted(first.field(1).string(0))}, because {fault(first, graph)}{more}."
         )
+
+
+def _path_fault(line: Lines, graph: SequenceGraph) -> str:
+    words = re.split(rb",|(?<=[+-]);", line.field(2).string(0))
+    return _step_fault(words, *path_steps(line, graph.segments.names), graph)
+
+
+def _walk_fault(line: Lines, graph: SequenceGraph) -> str:
+    before, *words = re.split(rb"(?=[<>])", line.field(6).string(0))
+    if before or not words:
+        return "its seventh field is not a walk such as >1<2"
+    walk = _walk_steps(line, graph)[0]
+    return _step_fault(words, walk, np.zeros(len(words), np.bool_), graph)
+
+
+def _step_fault(words: list[bytes], path: Ragged, jumps: Flags, graph: SequenceGraph) -> str:
+    at = int(np.argmax(_misfits(path, jumps, graph)))
+    if path.values[at] < 0:
+        return f"its step {quoted(words[at])} is not a segment of the graph with an orientation"
+    if graph.stranded and path.values[at] & 1:
+        return f"its step {quoted(words[at])} is on the reverse strand of a stranded graph"
+    return f"no link leads from {quoted(words[at])} to {quoted(words[at + 1])}"
+
+
+def _end_fault(line: Lines, graph: SequenceGraph) -> str:
+    ends = stack([line.field(1), line.field(3)], np.uint8)
+    missing = ends.string(int(np.argmin(look_up(graph.segments.names, ends))))
+    return f"segment {quoted(missing)} has no S line"

@@ -5,16 +5,18 @@ Neither states its overlap, so it is inferred from the sequences that the links 
 
 import re
 from collections.abc import Iterator
+from statistics import fmean
 from typing import NamedTuple
 
 from bubblebase.arrays.dna import reverse_complement
 from bubblebase.errors import InputError, quoted
+from bubblebase.inputs.overlaps import MAX_INFERRED_OVERLAP
 from bubblebase.inputs.streams import numbered_lines
 
-MAX_INFERRED_OVERLAP = 4096
 _FASTG_TITLE = re.compile(rb"([^:;,\s]+)(?::([^:;\s]+))?;")
 _FASTG_DEPTH = re.compile(rb"_cov_(\d+(?:\.\d+)?(?:e[+-]?\d+)?)")
 _UNITIG_LINK = re.compile(rb"L:([+-]):(\S+):([+-])")
+_ABUNDANCES = re.compile(rb"\sab:Z:((?:\d{1,12}(?:\s+|$))+)")
 _TAG = re.compile(rb"\w\w:[AifZ]:.")
 
 
@@ -69,7 +71,10 @@ def fastg_as_gfa(name: str, data: bytes, k: int | None) -> Iterator[tuple[int, b
 def unitigs_as_gfa(name: str, data: bytes, k: int | None) -> Iterator[tuple[int, bytes]]:
     sequences, links = {}, []
     for line, title, sequence in fasta_records(data):
-        segment, *fields = title.split() or [b""]
+        segment, *fields = _ABUNDANCES.sub(b" ", title).split() or [b""]
+        if listed := _ABUNDANCES.search(title):  # BCALM can list the count of each k-mer.
+            counts = listed[1].split()
+            fields += [b"ab:Z:" + b" ".join(counts), b"DP:f:%.2f" % fmean(map(int, counts))]
         sequences[segment] = sequence
         # Where names carry an accession before the number, links give the number alone.
         prefix = segment[: segment.rfind(b"_") + 1]
