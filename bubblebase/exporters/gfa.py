@@ -5,20 +5,18 @@ from typing import BinaryIO
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, batches, offsets_of, side_by_side
+from bubblebase.arrays.ragged import Ragged, batches, side_by_side
 from bubblebase.arrays.text import containing, decimals, tabulated, word_if, words
 from bubblebase.arrays.types import Array, Flags, Longs
 from bubblebase.bubbles.table import BubbleTable
+from bubblebase.exporters.colours import Style
 from bubblebase.graph.models import ModelledGraph
-from bubblebase.graph.palette import COLOURS
 from bubblebase.graph.sequence_graph import LEG_NAME, SequenceGraph
 from bubblebase.options import Model
 from bubblebase.runtime.threads import ordered_map
 
-LONGEST_COLOURED_LEG = 1000
 _BYTES_PER_BATCH = 1 << 22
 _BYTES_PER_LINE = 64  # Roughly, besides a sequence or the steps of a path.
-_FLANK = 2
 
 
 def free_bubble_numbers(names: Ragged, count: int) -> Longs:
@@ -30,23 +28,22 @@ def free_bubble_numbers(names: Ragged, count: int) -> Longs:
 
 
 def write_gfa(file: BinaryIO, table: BubbleTable, threads: int) -> None:
-    graph = table.graph
-    is_short = table.lengths.max(axis=1, initial=0) <= LONGEST_COLOURED_LEG
+    graph, style = table.graph, Style(table, is_excerpt=False)
     everything = np.arange(graph.segments.count), np.arange(len(graph.sequence_graph.links.lefts))
-    _write(file, table, is_short, *everything, graph.sequence_graph.other_lines, threads)
+    _write(file, table, style, *everything, graph.sequence_graph.other_lines, threads)
 
 
 def write_excerpt(file: BinaryIO, table: BubbleTable, segments: Flags) -> None:
     """Some segments and the links between them, with all the table's bubbles coloured."""
     links = table.graph.sequence_graph.links
     inner = np.flatnonzero(segments[links.lefts >> 1] & segments[links.rights >> 1])
-    _write(file, table, np.ones(len(table), np.bool_), np.flatnonzero(segments), inner, b"", 1)
+    _write(file, table, Style(table, is_excerpt=True), np.flatnonzero(segments), inner, b"", 1)
 
 
 def _write(
     file: BinaryIO,
     table: BubbleTable,
-    is_coloured: Flags,
+    style: Style,
     segments: Longs,
     links: Longs,
     other_lines: bytes,
@@ -57,7 +54,7 @@ def _write(
         for text in ordered_map(lambda part: lines(rows[part]), parts, threads):
             file.write(text.values.data)
 
-    graph, style = table.graph, _Style(table, is_coloured)
+    graph = table.graph
     file.write(_header(graph, other_lines))
     sizes = graph.segments.sequences.sizes[segments]
     write_batches(segments, sizes, lambda rows: _segment_lines(graph, rows, style))
@@ -80,31 +77,6 @@ def _header(graph: ModelledGraph, other_lines: bytes) -> bytes:
     return b"\t".join([b"H", *tags]) + graph.sequence_graph.header_tags + b"\n"
 
 
-class _Style:
-    """A segment takes its colour and label from the shortest bubble with a leg through it."""
-
-    def __init__(self, table: BubbleTable, is_coloured: Flags) -> None:
-        graph, bubbles = table.graph, table.bubbles.take(is_coloured)
-        self._table, self._coloured_legs = table, np.flatnonzero(np.repeat(is_coloured, 2))
-        steps = graph.leg_steps(bubbles)
-        self._legs = np.full(graph.segments.count, steps.num_rows)
-        np.minimum.at(self._legs, steps.values >> 1, steps.owners())
-        self._is_on_leg = self._legs < steps.num_rows
-        self._colours = np.full(graph.segments.count, -1)
-        for flanks in graph.flanks(bubbles):
-            self._colours[flanks[flanks >= 0] >> 1] = _FLANK
-        self._colours[self._is_on_leg] = self._legs[self._is_on_leg] & 1
-
-    def tags(self, rows: Longs, has: Callable[[bytes], Flags]) -> tuple[Ragged, Ragged]:
-        """Bandage reads CL and BandageNG reads CB. A user's own colours and labels stay."""
-        has_colour = has(b"CL") | has(b"CB") | has(b"C2")
-        choices = [b"", *(f"\tCL:Z:{colour}\tCB:Z:{colour}".encode() for colour in COLOURS)]
-        colours = words(choices, np.where(has_colour, 0, self._colours[rows] + 1))
-        is_labelled = self._is_on_leg[rows] & ~has(b"LB")
-        names = self._table.leg_names(self._coloured_legs[self._legs[rows[is_labelled]]])
-        return colours, side_by_side(b"\tLB:Z:", names).merged(offsets_of(is_labelled))
-
-
 def _tag_finder(tags: Ragged) -> Callable[[bytes], Flags]:
     """A function that says which rows have a tag."""
     tabs = np.flatnonzero(tags.values[:-3] == ord("\t"))
@@ -119,7 +91,7 @@ def _tag_finder(tags: Ragged) -> Callable[[bytes], Flags]:
     return has
 
 
-def _segment_lines(graph: ModelledGraph, rows: Longs, style: _Style) -> Ragged:
+def _segment_lines(graph: ModelledGraph, rows: Longs, style: Style) -> Ragged:
     segments = graph.segments
     own, sequences = segments.tags.take(rows), segments.sequences.take(rows)
     depths, is_empty = segments.depths[rows], sequences.sizes == 0
