@@ -3,7 +3,8 @@
 import numpy as np
 
 from bubblebase.arrays.dna import oriented_slices
-from bubblebase.arrays.ragged import Ragged, offsets_of
+from bubblebase.arrays.ragged import Ragged, gather, offsets_of, side_by_side
+from bubblebase.arrays.text import words
 from bubblebase.arrays.types import Flags, Longs
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
@@ -34,6 +35,22 @@ def spell_legs(graph: ModelledGraph, bubbles: Bubbles, limits: Longs) -> tuple[R
     return pieces.merged(paths.offsets), is_known
 
 
+def leg_spans(graph: ModelledGraph, bubbles: Bubbles) -> Longs:
+    """By bubble and leg: its k-mers, or the bases between its flanks, negative if they overlap."""
+    lengths = bubbles.leg_lengths(graph.digraph)
+    if graph.model == Model.JUNCTION or not graph.sequence_graph.links.overlaps.any():
+        return lengths
+    paths = graph.paths(bubbles)
+    closes = np.repeat(bubbles.is_cycle, 2) & (paths.sizes > 0)
+    closed = side_by_side(paths, gather(paths.values, paths.starts, paths.starts + closes))
+    return lengths - closed.with_values(_overlaps_along(graph, closed)).sums().reshape(-1, 2)
+
+
+def leg_lengths(graph: ModelledGraph, bubbles: Bubbles) -> Longs:
+    """As they are shown. The engines' lengths, which give the order, include overlaps."""
+    return np.maximum(leg_spans(graph, bubbles), 0)
+
+
 def left_flank_sizes(graph: ModelledGraph, bubbles: Bubbles) -> Longs:
     """The bases that `spell_legs` puts before each bubble's first arc adds any."""
     if graph.model == Model.JUNCTION:
@@ -47,6 +64,12 @@ def spell_paths(graph: ModelledGraph, paths: Ragged) -> Ragged:
     return oriented_slices(graph.segments.sequences, paths.values, skips, sizes).merged(
         paths.offsets
     )
+
+
+def walk_texts(graph: ModelledGraph, paths: Ragged) -> Ragged:
+    """As in a W line: `>1<2`."""
+    names = graph.segments.names.take(paths.values >> 1)
+    return side_by_side(words([b">", b"<"], paths.values & 1), names).merged(paths.offsets)
 
 
 def _overlaps_along(graph: ModelledGraph, paths: Ragged) -> Longs:

@@ -8,11 +8,12 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged, gather, offsets_of, side_by_side
 from bubblebase.arrays.text import delimited, integers, word_if, words
 from bubblebase.arrays.types import Bytes, Flags, Floats, Longs
-from bubblebase.bubbles.alignment import Alignments, align_pairs
-from bubblebase.bubbles.spelling import FLANK_BASES, spell_legs
+from bubblebase.bubbles.alignment import Alignments
+from bubblebase.bubbles.long_legs import align_legs
+from bubblebase.bubbles.spelling import FLANK_BASES, leg_lengths, leg_spans, spell_legs, walk_texts
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
-from bubblebase.options import MAX_LENGTH
+from bubblebase.options import MAX_LENGTH, Model
 from bubblebase.runtime.jit import kernel
 
 _BASES_TO_BREAK_TIES = 1000
@@ -25,6 +26,8 @@ class BubbleType(IntEnum):
     COMPLEX = 3
     CYCLE = 4
     UNKNOWN = 5
+    INVERSION = 6
+    IDENTICAL = 7
 
 
 TYPE_NAMES = [kind.name.lower() for kind in BubbleType]
@@ -59,12 +62,22 @@ class BubbleTable:
         )
 
     @property
+    def is_aligned(self) -> Flags:
+        """Whether a bubble's edits are known. Its type may be known without them."""
+        return self.alignments.is_aligned
+
+    @property
     def names(self) -> Ragged:
         return side_by_side(b"bubble", integers(self.numbers))
 
     def leg_names(self, legs: Longs) -> Ragged:
         numbers = integers(self.numbers[legs >> 1])
         return side_by_side(b"bubble", numbers, words([b".a", b".b"], legs & 1))
+
+    def leg_paths(self, max_length: int) -> Ragged:
+        """Each leg with its flanks, such as `>1<2>4`; empty if it is longer than `max_length`."""
+        paths = self.graph.paths(self.bubbles).only((self.lengths <= max_length).ravel())
+        return walk_texts(self.graph, paths)
 
     def variants(self) -> Ragged:
         """Such as `31:A>G,40:T>TCA`. An indel is anchored on the base before it, as in VCF."""
@@ -103,25 +116,50 @@ def arrange(graph: ModelledGraph, bubbles: Bubbles) -> Bubbles:
 def describe(
     graph: ModelledGraph, bubbles: Bubbles, numbers: Longs, max_length: int, threads: int
 ) -> BubbleTable:
-    lengths = bubbles.leg_lengths(graph.digraph)
+    lengths = leg_lengths(graph, bubbles)
     is_short = (lengths <= max_length).ravel()
     sequences, is_known = spell_legs(graph, bubbles, np.where(is_short, MAX_LENGTH, 0))
     comparable = (is_short & is_known).reshape(-1, 2).all(axis=1) & ~bubbles.is_cycle
-    alignments = align_pairs(sequences.only(np.repeat(comparable, 2)), threads)
+    alignments = align_legs(sequences.only(np.repeat(comparable, 2)), threads)
+    alignments = alignments._replace(is_aligned=comparable & alignments.is_aligned)
 
     num_edits = np.diff(alignments.offsets)
     is_gap = alignments.edits[:, 1] != alignments.edits[:, 3]
     num_gaps = np.diff(offsets_of(is_gap)[alignments.offsets])
     rules = {
         BubbleType.CYCLE: bubbles.is_cycle,
-        BubbleType.UNKNOWN: ~(comparable & alignments.is_aligned),
+        BubbleType.UNKNOWN: ~alignments.is_aligned,
+        BubbleType.IDENTICAL: num_edits == 0,
         BubbleType.SNP: (num_edits == 1) & (num_gaps == 0),
         BubbleType.INDEL: num_edits == 1,
         BubbleType.MULTI_SNP: (num_edits > 1) & (num_gaps == 0),
     }
     types = np.select(list(rules.values()), list(rules), BubbleType.COMPLEX)
+    if graph.model == Model.SEGMENT:
+        unknown = np.flatnonzero(types == BubbleType.UNKNOWN)
+        types[unknown] = _types_by_shape(graph, bubbles.take(unknown))
     depths = leg_depths(graph, bubbles, graph.segments.depths)
     return BubbleTable(graph, bubbles, numbers, lengths, depths, sequences, alignments, types)
+
+
+def _types_by_shape(graph: ModelledGraph, bubbles: Bubbles) -> Longs:
+    """What the links alone say of bubbles, if their overlaps are exact.
+
+    A leg with no base between its flanks spells nothing but them, so the other can only add some.
+    """
+    steps, segments, spans = graph.leg_steps(bubbles), graph.segments, leg_spans(graph, bubbles)
+    lacks_length = ~segments.has_sequence & (segments.lengths == 0)
+    is_measured = steps.with_values(lacks_length[steps.values >> 1]).sums().reshape(-1, 2) == 0
+    is_bare = (spans <= 0) & is_measured
+    is_alike = steps.sizes[::2] == steps.sizes[1::2]
+    first, second = (steps.take(slice(leg, None, 2)).only(is_alike) for leg in (0, 1))
+    num_unmirrored = first.with_values(first.values != second.reversed().values ^ 1).sums()
+    rules = {
+        BubbleType.IDENTICAL: is_bare.all(axis=1) & (spans[:, 0] == spans[:, 1]),
+        BubbleType.INDEL: is_bare.any(axis=1) & is_measured.all(axis=1),
+        BubbleType.INVERSION: is_alike & (num_unmirrored == 0),
+    }
+    return np.select(list(rules.values()), list(rules), BubbleType.UNKNOWN)
 
 
 def leg_depths(graph: ModelledGraph, bubbles: Bubbles, segment_depths: Floats) -> Floats:

@@ -26,7 +26,7 @@ def view(
         option(
             _CHOICE,
             "TYPE",
-            "snp, multi_snp, indel, complex, cycle or unknown. Repeatable.",
+            "snp, multi_snp, indel, complex, cycle, unknown, inversion or identical. Repeatable.",
             "--type",
         ),
     ] = None,

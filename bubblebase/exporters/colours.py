@@ -9,16 +9,22 @@ from bubblebase.arrays.text import words
 from bubblebase.arrays.types import Flags, Longs
 from bubblebase.bubbles.table import BubbleTable
 from bubblebase.graph.palette import COLOURS
+from bubblebase.graph.scale import scale_of
 
 _LONGEST_COLOURED_LEG = 1000
 _FLANK = 2
 
 
 class Style:
-    """A segment takes its colour and label from the shortest bubble with a leg through it."""
+    """A segment takes its colour and label from the shortest bubble with a leg through it.
+
+    Long bubbles would colour all of an ordinary graph, so they are left out. In an assembly of
+    long reads they are its haplotypes, and what one looks for.
+    """
 
     def __init__(self, table: BubbleTable, is_excerpt: bool) -> None:
-        is_coloured = is_excerpt | (table.lengths.max(axis=1, initial=0) <= _LONGEST_COLOURED_LEG)
+        is_coloured = table.lengths.max(axis=1, initial=0) <= _LONGEST_COLOURED_LEG
+        is_coloured |= is_excerpt or scale_of(table.graph).is_long
         graph, bubbles = table.graph, table.bubbles.take(is_coloured)
         self._table, self._coloured_legs = table, np.flatnonzero(np.repeat(is_coloured, 2))
         steps = graph.leg_steps(bubbles)

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bubblebase.arrays.types import Flags, Longs, longs, positions_in
+from bubblebase.bubbles.spelling import leg_lengths
 from bubblebase.bubbles.table import TYPE_NAMES, BubbleTable, describe, leg_depths
 from bubblebase.errors import BubblebaseError, UsageError, quoted
 from bubblebase.exporters.bandage import IMAGE_SUFFIXES, draw
 from bubblebase.exporters.gfa import write_excerpt
 from bubblebase.exporters.outputs import Outputs
-from bubblebase.options import DEFAULT_MAX_LENGTH
+from bubblebase.graph.scale import scale_of
 from bubblebase.queries.reading import StoredBasis
 
 _LONGEST_SHOWN_ON_REQUEST = 100_000
@@ -44,12 +45,12 @@ def choose(stored: StoredBasis, choice: Choice, threads: int) -> BubbleTable:
             )
         rows = longs(list(dict.fromkeys(rows.tolist())))
     bubbles = stored.bubbles.take(rows)
-    lengths = bubbles.leg_lengths(graph.digraph).max(axis=1, initial=0)
+    lengths = leg_lengths(graph, bubbles).max(axis=1, initial=0)
     wanted = (choice.lengths[0] <= lengths) & (lengths <= choice.lengths[1])
     if choice.depths is not None:
         depths = np.fmin(*leg_depths(graph, bubbles, graph.segments.depths).T)
         wanted &= (choice.depths[0] <= depths) & (depths <= choice.depths[1])
-    longest = _LONGEST_SHOWN_ON_REQUEST if choice.names else DEFAULT_MAX_LENGTH
+    longest = max(scale_of(graph).max_length, _LONGEST_SHOWN_ON_REQUEST * bool(choice.names))
 
     def table_of(rows: Longs) -> BubbleTable:
         return describe(graph, stored.bubbles.take(rows), stored.numbers[rows], longest, threads)

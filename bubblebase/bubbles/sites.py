@@ -1,0 +1,50 @@
+"""Sites: the bubbles of one tangle under one number.
+
+Bubbles that share an arc, on either strand, are one site. But a long bubble runs through every
+variant on its way, and one such would make a whole chromosome a single site. So it joins only the
+earlier bubbles that it begins or ends in.
+"""
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
+from bubblebase.bubbles.table import BubbleTable
+from bubblebase.runtime.jit import inline, kernel, signed
+
+_LONGEST_SHORT_LEG = 100
+
+
+def number_sites(table: BubbleTable) -> Longs:
+    """From 1 up, in the order of each site's first bubble. The table must be shortest first."""
+    graph, bubbles = table.graph.digraph, table.bubbles
+    is_long = table.lengths.max(axis=1, initial=0) > _LONGEST_SHORT_LEG
+    arcs = np.arange(graph.num_arcs, dtype=np.int32)
+    either_strand = arcs if graph.mirrors is None else np.minimum(arcs, graph.mirrors)
+    leaders = ids(np.arange(len(bubbles)))
+    _join(bubbles.legs, is_long, either_strand, no_ids(graph.num_arcs), leaders)
+    return np.cumsum(leaders == np.arange(len(leaders)))[leaders]
+
+
+@inline
+def _leader(leaders: Ids, bubble: int) -> int:
+    while leaders[bubble] != bubble:
+        leaders[bubble] = leaders[leaders[bubble]]
+        bubble = signed(leaders[bubble])
+    return bubble
+
+
+@kernel
+def _join(legs: Ragged, is_long: Flags, either_strand: Ids, owners: Ids, leaders: Ids) -> None:
+    """An arc's owner is the first bubble through it, and a site's leader is its first bubble."""
+    for leg in range(2 * len(leaders)):
+        bubble, start, end = leg >> 1, legs.offsets[leg], legs.offsets[leg + 1]
+        for place in range(start, end):
+            arc = either_strand[legs.values[place]]
+            if owners[arc] < 0:
+                owners[arc] = bubble
+            elif not is_long[bubble] or place == start or place == end - 1:
+                ours, theirs = _leader(leaders, bubble), _leader(leaders, signed(owners[arc]))
+                leaders[ours] = leaders[theirs] = ours if ours < theirs else theirs
+    for bubble in range(len(leaders)):
+        leaders[bubble] = leaders[leaders[bubble]]

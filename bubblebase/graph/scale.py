@@ -1,0 +1,44 @@
+"""How long a bubble must be to count as long, which depends on the graph."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.graph.models import ModelledGraph
+from bubblebase.options import DEFAULT_MAX_LENGTH, DEFAULT_RADIUS, MAX_K, Model, Options
+
+_LONG_SEGMENT = 500
+_SEGMENTS_IN_RADIUS, _SEGMENTS_SPELLED = 10_000, 20
+
+
+class Scale(NamedTuple):
+    """The defaults of `--shortest-up-to` and `--max-length`."""
+
+    radius: int
+    max_length: int
+
+    @property
+    def is_long(self) -> bool:
+        return self.radius > DEFAULT_RADIUS
+
+    def unless_given(self, options: Options) -> "Scale":
+        radius, max_length = options.shortest_up_to, options.max_length
+        return Scale(
+            self.radius if radius is None else radius,
+            self.max_length if max_length is None else max_length,
+        )
+
+
+def scale_of(graph: ModelledGraph) -> Scale:
+    """A long-read assembly has few short segments, and no bubble within the usual limits.
+
+    In a graph of short k-mers a variant is short however long the unitigs are, so it is exempt.
+    """
+    usual = Scale(DEFAULT_RADIUS, DEFAULT_MAX_LENGTH)
+    if not graph.segments.count or (graph.model == Model.JUNCTION and graph.overlap < MAX_K):
+        return usual
+    quartile = int(np.quantile(graph.segments.lengths, 0.25, method="lower"))
+    if quartile < _LONG_SEGMENT:
+        return usual
+    rounded = quartile - quartile % 10 ** (len(str(quartile)) - 1)
+    return Scale(_SEGMENTS_IN_RADIUS * rounded, _SEGMENTS_SPELLED * rounded)
