@@ -146,10 +146,45 @@ def test_concurrent_first_runs_without_a_home(find, tmp_path):
     assert {Path(f"{number}.gfa").read_text() for number in (1, 2, 3, 4)} == {expected.text}
 
 
+def cached_kernel(tmp_path, monkeypatch):
+    """As a new process would find it."""
+
+    def doubled(number):
+        return 2 * number
+
+    doubled.__module__ = "bubblebase.version"
+    monkeypatch.setattr(jit, "cache_root", lambda: tmp_path)
+    return jit.kernel(doubled)
+
+
+@pytest.mark.parametrize("damage", ["zeroed", "swapped"])
+def test_cached_code_that_is_damaged_or_misfiled_is_compiled_again(damage, tmp_path, monkeypatch):
+    def run():
+        doubled = cached_kernel(tmp_path, monkeypatch)
+        assert (doubled(2), doubled(0.25)) == (4, 0.5)
+        return len(doubled.stats.cache_hits)
+
+    assert (run(), run()) == (0, 2)
+    files = sorted(tmp_path.glob("**/*.nbc"))
+    for file, data in zip(files, [file.read_bytes() for file in files[::-1]], strict=True):
+        if damage == "zeroed":
+            data = bytearray(file.read_bytes())
+            data[500:1000] = bytes(500)
+        file.write_bytes(data)
+    assert (run(), run()) == (0, 2)
+
+
+def test_each_processor_has_a_cache_of_its_own(monkeypatch):
+    ours = jit._fingerprint.__wrapped__("bubblebase.version")
+    compiler = type(jit.cpu_target.target_context.codegen())
+    monkeypatch.setattr(compiler, "magic_tuple", lambda _: ("another", "processor", ""))
+    assert jit._fingerprint.__wrapped__("bubblebase.version") != ours
+
+
 def test_the_cache_follows_the_source_of_what_a_kernel_calls(monkeypatch):
     def fingerprints():
         jit._fingerprint.cache_clear()
-        return [jit._fingerprint(f"bubblebase.{name}") for name in ("engines.gf2", "dna")]
+        return [jit._fingerprint(f"bubblebase.{name}") for name in ("engines.gf2", "arrays.dna")]
 
     before, source = fingerprints(), jit._source
     monkeypatch.setattr(jit, "_source", lambda name: source(name) + b"#" * name.endswith(".heap"))
@@ -165,6 +200,28 @@ def test_limits_come_from_the_control_group(monkeypatch, tmp_path):
     monkeypatch.setattr(machine, "CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(machine, "OWN_CGROUPS", Path(write("cgroup", "0::/job/step\n")))
     assert (machine.available_memory(), machine.available_cores()) == (700_000_000, 1)
+
+
+@pytest.mark.parametrize(("quota", "cores"), [(250_000, 3), (-1, 8)])
+def test_a_quota_of_the_first_kind_of_control_group(quota, cores, monkeypatch, tmp_path):
+    (tmp_path / "cpu,cpuacct/job").mkdir(parents=True)
+    write("cpu,cpuacct/job/cpu.cfs_quota_us", f"{quota}\n")
+    write("cpu,cpuacct/job/cpu.cfs_period_us", "100000\n")
+    monkeypatch.setattr(machine, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(machine, "OWN_CGROUPS", Path(write("cgroup", "2:cpu,cpuacct:/job/step\n")))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8))
+    assert machine.available_cores() == cores
+
+
+def test_many_samples_under_a_limit_on_address_space(find):
+    samples = [f"--sample=s{number}={EXAMPLE}" for number in range(10)]
+    expected, limit = find(*samples), 3 << 30
+    subprocess.run(
+        [*COMMAND, *samples, "-t", "2", "-o", "limited.gfa"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (limit, limit)),
+        check=True,
+    )
+    assert Path("limited.gfa").read_text() == expected.text
 
 
 def test_the_size_of_a_batch_changes_no_byte(find, monkeypatch):

@@ -14,6 +14,7 @@ def run() -> None:
     gc.set_threshold(100_000)
     # A thread that leaves a kernel should not wait long for the GIL.
     sys.setswitchinterval(0.0005)
+    _fill_closed_streams()
     try:
         main(sys.argv[1:])
     except SystemExit as stop:
@@ -22,6 +23,17 @@ def run() -> None:
         with contextlib.suppress(OSError):
             sys.stdout.flush()
         os._exit(stop.code)
+
+
+def _fill_closed_streams() -> None:
+    """Or else the next file to be opened would become standard output. Using one still fails."""
+    for name, mode, access in (
+        ("stdin", "r", os.O_WRONLY),
+        ("stdout", "w", os.O_RDONLY),
+        ("stderr", "w", os.O_WRONLY),
+    ):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, access), mode))
 
 
 def main(arguments: list[str]) -> None:

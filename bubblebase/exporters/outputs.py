@@ -5,21 +5,29 @@ renamed once all are complete. Pipes and devices cannot be replaced, so they are
 """
 
 import contextlib
+import errno
+import fcntl
 import os
+import re
 import secrets
 import shutil
 import stat
+import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import TracebackType
 from typing import BinaryIO
 
-from isal import igzip
-
 from bubblebase.errors import BubblebaseError, UsageError
+from bubblebase.exporters.packers import PACKERS, packer_suffix
 from bubblebase.options import STANDARD_STREAM
 
+_DESCRIPTOR = re.compile(r"/dev/fd/(\d{1,9})|/proc/(\d+)(?:/task/\d+)?/fd/(\d{1,9})")
+_MAX_LINKS = 40
+
 _active: list["Outputs"] = []
+_renaming = threading.Lock()  # Held while drafts appear or are renamed, so none is seen half way.
+_num_commits = 0
 
 
 class Outputs:
@@ -27,7 +35,6 @@ class Outputs:
         self._inputs = {_identity(path, 0): path for path in inputs if path is not None}
         self._claimed: set[object] = set()
         self._drafts: dict[str, Path] = {}
-        self._is_committing = False
 
     def __enter__(self) -> "Outputs":
         _active.append(self)
@@ -46,12 +53,14 @@ class Outputs:
         if path is None:
             return
         identity = _identity(path, 1)
-        if identity in self._inputs and not _is_stream(path):
+        if identity in self._inputs and (not _is_stream(path) or _is_redirected_to_file(path)):
             raise UsageError(f"The output {path} is also an input. Choose another name for it.")
         if identity in self._claimed and path != os.devnull:
             raise UsageError(f"Two outputs would both be written to {path}. Rename one of them.")
         self._claimed.add(identity)
         with explaining_failure(path):
+            if (number := _descriptor(path)) is not None:
+                _require_writable(number)
             if _is_stream(path):
                 return
             target = _destination(path)
@@ -59,8 +68,10 @@ class Outputs:
                 raise UsageError(f"The output {path} is a folder. Give the name of a file.")
             if target.exists():
                 target.open("ab").close()
-            self._drafts[path] = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.tmp")
-            self._drafts[path].touch(exist_ok=False)
+            draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.tmp")
+            with _renaming:
+                draft.touch(exist_ok=False)
+                self._drafts[path] = draft
 
     def draft(self, path: str) -> str:
         """Where to write a claimed output, for a library that wants a file name."""
@@ -68,25 +79,30 @@ class Outputs:
 
     @contextlib.contextmanager
     def writing(self, path: str, may_compress: bool = True) -> Iterator[BinaryIO]:
-        """A claimed output, gzipped if its name ends in `.gz`."""
-        is_stdout = path == STANDARD_STREAM
-        with (
-            explaining_failure(path),
-            open(1 if is_stdout else self.draft(path), "wb", closefd=not is_stdout) as file,
-        ):
-            if may_compress and path.endswith(".gz"):
-                with igzip.IGzipFile("", "wb", fileobj=file, mtime=0) as packed:  # type: ignore[no-untyped-call]
-                    yield packed  # type: ignore[misc]
+        """A claimed output, compressed as the end of its name says."""
+        suffix = packer_suffix(path) if may_compress else ""
+        with explaining_failure(path), self._open(path) as file:
+            if suffix:
+                with PACKERS[suffix](file) as packed:
+                    yield packed
             else:
                 yield file
 
+    def _open(self, path: str) -> BinaryIO:
+        """To open `/dev/stdout` anew would empty a file that the shell is appending to."""
+        if (number := _descriptor(path)) is not None:
+            return open(number, "wb", closefd=False)
+        return os.fdopen(os.open(self.draft(path), os.O_WRONLY | os.O_TRUNC), "wb")
+
     def _commit(self) -> None:
-        self._is_committing = True
-        for path, draft in self._drafts.items():
-            with explaining_failure(path):
-                with contextlib.suppress(FileNotFoundError):
-                    shutil.copymode(_destination(path), draft)
-                draft.replace(_destination(path))
+        global _num_commits
+        with _renaming:
+            _num_commits += 1
+            for path, draft in self._drafts.items():
+                with explaining_failure(path):
+                    with contextlib.suppress(FileNotFoundError):
+                        shutil.copymode(_destination(path), draft)
+                    draft.replace(_destination(path))
 
     def _discard(self) -> None:
         for draft in list(self._drafts.values()):
@@ -94,20 +110,23 @@ class Outputs:
                 draft.unlink()
 
 
-def abandon_outputs() -> bool:
-    """Remove all drafts, for a signal handler. False if it is too late: they are being renamed."""
-    if any(outputs._is_committing for outputs in _active):
-        return False
-    for outputs in _active:
+def abandon_outputs() -> None:
+    """Remove all drafts, and let no thread make or rename another. The process must then exit."""
+    _renaming.acquire()
+    for outputs in list(_active):
         outputs._discard()
-    return True
+
+
+def num_commits() -> int:
+    """How often outputs have been put in place."""
+    return _num_commits
 
 
 def sibling(path: str, suffixes: str, new_suffix: str) -> str | None:
     """`x.gfa.gz` as `x.tsv`, say. A pipe or a device has no siblings."""
-    return (
-        None if _is_stream(path) else path.removesuffix(".gz").removesuffix(suffixes) + new_suffix
-    )
+    if _is_stream(path):
+        return None
+    return path.removesuffix(packer_suffix(path)).removesuffix(suffixes) + new_suffix
 
 
 @contextlib.contextmanager
@@ -128,8 +147,33 @@ def _destination(path: str) -> Path:
     return Path(os.path.realpath(path))
 
 
+def _descriptor(path: str) -> int | None:
+    """The open file of this process that a name such as `/dev/stdout` stands for."""
+    if path == STANDARD_STREAM:
+        return 1
+    place = Path(path)
+    with contextlib.suppress(OSError):
+        for _ in range(_MAX_LINKS):
+            place = Path(os.path.realpath(place.parent), place.name)
+            match = _DESCRIPTOR.fullmatch(str(place))
+            if match and (match[1] or Path("/proc/self").readlink().name == match[2]):
+                return int(match[1] or match[3])
+            place = place.parent / place.readlink()
+    return None
+
+
+def _require_writable(descriptor: int) -> None:
+    if fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+        raise OSError(errno.EBADF, None)
+
+
+def _is_redirected_to_file(path: str) -> bool:
+    number = _descriptor(path)
+    return number is not None and Path(f"/dev/fd/{number}").is_file()
+
+
 def _is_stream(path: str) -> bool:
-    if path == STANDARD_STREAM or path.startswith(("/dev/std", "/dev/fd/")):
+    if _descriptor(path) is not None:
         return True
     try:
         mode = Path(path).stat().st_mode

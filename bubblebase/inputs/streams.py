@@ -16,9 +16,9 @@ from bubblebase.errors import InputError
 from bubblebase.options import STANDARD_STREAM
 
 if sys.version_info >= (3, 14):
-    from compression import zstd
+    from compression import zstd as zstd
 else:
-    from backports import zstd
+    from backports import zstd as zstd
 
 Chunks = Iterator[bytes]
 

@@ -10,19 +10,29 @@ from pathlib import Path
 
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
+_ADDRESSES_FOR_CODE = 768 << 20  # What libraries and the stacks of threads reserve.
 
 
 def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    for quota, period in (limit for limit in _cgroup_limits("cpu.max") if len(limit) == 2):
-        cores = min(cores, math.ceil(quota / period))
-    return cores
+    quotas = [limit for limit in _cgroup_limits("cpu.max") if len(limit) == 2]
+    quotas += _cgroup_limits("cpu.cfs_quota_us", "cpu.cfs_period_us")
+    return min([cores, *(math.ceil(quota / period) for quota, period in quotas if quota > 0)])
 
 
 def available_memory() -> int:
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    limits = [*_cgroup_limits("memory.max"), *_cgroup_limits("memory.limit_in_bytes")]
-    return min([physical, *(limit[0] for limit in limits)])
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for name in ("memory.max", "memory.limit_in_bytes"):
+        limits += [limit[0] for limit in _cgroup_limits(name)]
+    if (addresses := address_space_limit()) is not None:
+        limits.append(max(addresses - _ADDRESSES_FOR_CODE, addresses // 4))
+    return min(limits)
+
+
+def address_space_limit() -> int | None:
+    """`ulimit -v` or `-d`, which count what is reserved, whether or not it is used."""
+    limits = {resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)}
+    return min(limits - {resource.RLIM_INFINITY}, default=None)
 
 
 def peak_memory() -> int:
@@ -32,13 +42,13 @@ def peak_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def _cgroup_limits(name: str) -> Iterator[list[int]]:
-    """The numbers in this file for our group and each group above it."""
+def _cgroup_limits(*names: str) -> Iterator[list[int]]:
+    """The numbers in these files for our group and each group above it."""
     with contextlib.suppress(OSError):
         for line in OWN_CGROUPS.read_text().splitlines():
             _, controller, path = line.split(":", 2)
             group = Path(path.lstrip("/"))
             for folder in (group, *group.parents):
                 with contextlib.suppress(OSError, ValueError):
-                    text = (CGROUP_ROOT / controller / folder / name).read_text()
-                    yield [int(word) for word in text.split()]
+                    texts = [(CGROUP_ROOT / controller / folder / n).read_text() for n in names]
+                    yield [int(word) for text in texts for word in text.split()]
