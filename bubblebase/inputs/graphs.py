@@ -20,7 +20,8 @@ def read_graph(
 ) -> GraphFile:
     name = source.name
     if not source.format.is_graph:
-        raise InputError(name, None, f"it is {source.format.value}, not a graph", "Give a GFA")
+        cause = f"it is {(source.flat_file or source.format).value}, not a graph"
+        raise InputError(name, None, cause, "Give a GFA")
     progress.stage("Reading the graph", source.size)
     data = bytearray()
     for chunk in source.chunks(progress.advance):

@@ -1,0 +1,115 @@
+"""GenBank and EMBL files as FASTA text. A circular record's title ends with `circular=true`.
+
+Biopython reads each record. It passes over a truncated or merged one, so those are caught here.
+"""
+
+import io
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from enum import Enum
+from typing import Any
+
+from bubblebase.arrays.text import decoded, encoded
+from bubblebase.errors import InputError, quoted
+from bubblebase.inputs.streams import CHUNK_SIZE, Chunks, numbered_lines
+
+_STATED_LENGTH = re.compile(rb"(?:LOCUS|ID)\s+(.*?)(\d+) +(bp|aa)\b(.*)", re.IGNORECASE)
+# Annotation tools and plasmid editors break the columns of this line in many ways.
+_PLAIN_LOCUS = b"LOCUS       unknown                    1 bp    DNA     linear   UNK 01-JAN-1980"
+_NO_NAME = re.compile(r"\W*|unknown.*|<unknown.*|XXX.*", re.IGNORECASE)
+_SUBMITTED_NAME = re.compile(rb"AC \* _?([^\s;]+)")
+_BASES = b"ACGTUNRYSWKMBDHVX"
+_COPY_AGAIN = "Copy or download the file again"
+_warnings_lock = threading.Lock()
+
+
+class FlatFile(Enum):
+    GENBANK = "GenBank"
+    EMBL = "EMBL"
+
+
+_STARTS = {
+    FlatFile.GENBANK: re.compile(rb"LOCUS[ \t]"),
+    FlatFile.EMBL: re.compile(rb"ID   \S"),
+}
+
+
+def flat_file_kind(text: bytes) -> FlatFile | None:
+    return next((kind for kind, start in _STARTS.items() if start.match(text)), None)
+
+
+def flat_file_as_fasta(chunks: Chunks, kind: FlatFile, name: str) -> Chunks:
+    text = bytearray()
+    for number, lines in _records(chunks, kind, name):
+        text += _as_fasta(lines, kind, name, number)
+        while len(text) >= CHUNK_SIZE:
+            yield bytes(text[:CHUNK_SIZE])
+            del text[:CHUNK_SIZE]
+    yield bytes(text)
+
+
+def _records(chunks: Chunks, kind: FlatFile, name: str) -> Iterator[tuple[int, list[bytes]]]:
+    """Where each record starts, and its lines up to `//`."""
+    first, lines, start = 0, list[bytes](), _STARTS[kind]
+    for number, line in numbered_lines(chunks):
+        if not lines:
+            first, line = number, line.lstrip()
+            if line.startswith((b"#", b";")):
+                continue
+            if not start.match(line):
+                cause = f"a {kind.value} record should start here, not {quoted(line)}"
+                raise InputError(name, number, cause, _COPY_AGAIN)
+        elif start.match(line):
+            break
+        lines.append(line.rstrip())
+        if lines[-1] == b"//":
+            yield first, lines
+            lines = []
+    if lines:
+        cause = f"this {kind.value} record is truncated: it does not end with '//'"
+        raise InputError(name, first, cause, _COPY_AGAIN)
+
+
+def _as_fasta(lines: list[bytes], kind: FlatFile, name: str, number: int) -> bytes:
+    def fault(cause: str, remedy: str = _COPY_AGAIN) -> InputError:
+        return InputError(name, number, f"this {kind.value} record {cause}", remedy)
+
+    header = _STATED_LENGTH.match(lines[0])
+    if not header:
+        raise fault("does not state its length", "Write it on this line, as in '5386 bp'")
+    locus, length, unit, rest = header.groups()
+    if unit.lower() == b"aa":
+        raise fault("is a protein", "Give DNA or RNA")
+    if not any(line.startswith((b"ORIGIN", b"SQ")) for line in lines):
+        raise fault("holds no sequence", "Download it in full, with its sequence")
+    try:
+        record = _parsed([_PLAIN_LOCUS, *lines[1:]] if kind == FlatFile.GENBANK else lines, kind)
+        sequence = bytes(record.seq) if record.seq.defined else b""
+    except (ValueError, AssertionError, LookupError, AttributeError, TypeError) as error:
+        raise fault(f"is damaged: {quoted(str(error) or 'a line is out of place')}") from None
+    if odd := sequence.upper().translate(None, _BASES):
+        raise fault(f"has {quoted(odd[:1])} in its sequence, which is not a base")
+    # Prokka runs a long name and the length together.
+    found, is_fused = b"%d" % len(sequence), locus[-1:].strip() != b""
+    if length != found and not (is_fused and length.endswith(found) and sequence):
+        raise fault(f"has {len(sequence):,} bases, and states {quoted(length)}")
+
+    locus += length.removesuffix(found)
+    submitted = [match[1] for match in map(_SUBMITTED_NAME.match, lines[:20]) if match]
+    accession = [] if _NO_NAME.fullmatch(record.id) else [encoded(record.id)]
+    names = b" ".join([*submitted, *accession, locus]).replace(b";", b" ").split() or [b""]
+    topology = rest if kind == FlatFile.GENBANK else locus.partition(b";")[2]
+    is_circular = b"circular" in topology.lower()
+    return b">%s%s\n%s\n" % (names[0], b" circular=true" * is_circular, sequence)
+
+
+def _parsed(lines: list[bytes], kind: FlatFile) -> Any:
+    """Without the features, which are most of the work and are not used."""
+    with _warnings_lock, warnings.catch_warnings(action="ignore"):
+        from Bio.GenBank import Scanner
+
+        scanner = Scanner.GenBankScanner if kind == FlatFile.GENBANK else Scanner.EmblScanner
+        text = io.StringIO(decoded(b"\n".join(lines)) + "\n")
+        return scanner().parse(text, do_features=False)
