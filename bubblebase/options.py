@@ -81,6 +81,8 @@ class Options:
     shortest_up_to: int = DEFAULT_RADIUS
     reference: str | None = None
     ploidy: int = 2
+    min_frequency: float | None = None
+    samples_from_read_groups: bool = False
     tsv: str | None = None
     vcf: str | None = None
     summary: str | None = None
@@ -93,6 +95,13 @@ class Options:
         require_range("--shortest-up-to", self.shortest_up_to, 0, MAX_LENGTH)
         require_range("--max-length", self.max_length, 0, MAX_LENGTH)
         require_range("--ploidy", self.ploidy, 1, MAX_PLOIDY)
+        if self.min_frequency is not None and not 0 < self.min_frequency <= 1:
+            raise UsageError("--min-frequency must be above 0 and at most 1, such as 0.05.")
+
+    @property
+    def threads_reads(self) -> bool:
+        """Whether the reads are read a second time, as walks."""
+        return self.vcf is not None or self.reference is not None
 
 
 def require_range(option: str, value: int | None, lowest: int, highest: int) -> None:

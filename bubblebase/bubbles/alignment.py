@@ -17,6 +17,7 @@ from bubblebase.runtime.threads import ordered_map
 MISMATCH, GAP_OPEN, GAP_EXTEND = 10, 14, 2
 MAX_CELLS = 1 << 25
 _FIRST_BAND = 4
+_ALWAYS_ALIGNED, _COST_PER_RELATED_BASE = 40, 3
 _CELLS_PER_TASK = 1 << 22
 _NEVER = 1 << 30
 _ONE = np.uint64(1)
@@ -48,6 +49,12 @@ class Workspace(NamedTuple):
     least_before: Ids
     moves: Bytes
 
+    @staticmethod
+    def for_length(longest: int, max_cells: int) -> "Workspace":
+        diagonals = np.empty((4, min(2 * longest + 4, max_cells + 4)), np.int32)
+        moves = np.empty(min((longest + 1) * (2 * longest + 1), max_cells), np.uint8)
+        return Workspace._make([*diagonals, moves])
+
 
 def with_gaps(a: str, b: str, edits: list[list[int]]) -> tuple[str, str]:
     """Both sequences with `-` where the other has bases, so that they line up."""
@@ -64,11 +71,9 @@ def align_pairs(sequences: Ragged, threads: int = 1) -> Alignments:
     def align(pairs: slice) -> Alignments:
         offsets = sequences.offsets[2 * pairs.start : 2 * pairs.stop + 1]
         count, longest = pairs.stop - pairs.start, int(np.diff(offsets).max(initial=0))
-        diagonals = np.empty((4, min(2 * longest + 4, MAX_CELLS + 4)), np.int32)
-        moves = np.empty(min((longest + 1) * (2 * longest + 1), MAX_CELLS), np.uint8)
         edits = np.empty((offsets[-1] - offsets[0] + count, 4), np.int32)
         found = Alignments(edits, np.zeros(count + 1, np.int64), np.ones(count, np.bool_))
-        _align_all(sequences.values, offsets, Workspace._make([*diagonals, moves]), found)
+        _align_all(sequences.values, offsets, Workspace.for_length(longest, MAX_CELLS), found)
         return found._replace(edits=edits[: found.offsets[-1]].copy())
 
     # The long pairs come last, and must not all land in one task.
@@ -152,41 +157,57 @@ def _trace_back(
 
 
 @kernel
+def align_pair(a: Bytes, b: Bytes, work: Workspace, edits: Ids, first: int) -> int:
+    """Write the edits from row `first` on, and return the next free row; -1 if `work` is small."""
+    end_a, end_b, shift = len(a), len(b), signed(0)
+    # Matching ends cost nothing. The right one goes first, which moves a gap left, but one
+    # shared base stays on the left as the gap's anchor.
+    anchor = end_a > 0 and end_b > 0 and a[0] == b[0]
+    while end_a > anchor and end_b > anchor and a[end_a - 1] == b[end_b - 1]:
+        end_a, end_b = end_a - 1, end_b - 1
+    while shift < end_a and shift < end_b and a[shift] == b[shift]:
+        shift += 1
+    a, b = a[shift:end_a], b[shift:end_b]
+    excess, band = len(b) - len(a), _FIRST_BAND
+    shorter, gap = (len(a), excess) if excess > 0 else (len(b), -excess)
+    low = width = signed(0)
+    while shorter:
+        band = band if band < shorter else shorter
+        low, width = (0 if excess > 0 else excess) - band, gap + 2 * band + 1
+        if (len(a) + 1) * width > len(work.moves) or width + 2 > len(work.costs):
+            return -1
+        # To leave the band takes two gaps, each longer than the band is wide.
+        spare = _fill(a, b, low, width, work) - 2 * GAP_OPEN - GAP_EXTEND * gap
+        if spare // (2 * GAP_EXTEND) <= band or band == shorter:
+            break
+        band = spare // (2 * GAP_EXTEND)
+    count = _trace_back(a, b, low, width, work.moves, shift, edits, first)
+    for offset in range((count - first) // 2):
+        for field in range(4):
+            left = edits[first + offset, field]
+            edits[first + offset, field] = edits[count - 1 - offset, field]
+            edits[count - 1 - offset, field] = left
+    return count
+
+
+@inline
+def aligns_well(edits: Ids, first: int, end: int, size_a: int, size_b: int) -> bool:
+    """Whether these edits are clearly cheaper than removing one sequence and adding the other.
+
+    Unrelated sequences come to about nine tenths of that, not counting their difference in length.
+    """
+    cost = -GAP_EXTEND * abs(size_a - size_b) - GAP_OPEN
+    for row in range(first, end):
+        gap = abs(edits[row, 1] - edits[row, 3])
+        cost += GAP_OPEN + GAP_EXTEND * gap if gap else MISMATCH
+    return cost <= _ALWAYS_ALIGNED + _COST_PER_RELATED_BASE * min(size_a, size_b)
+
+
+@kernel
 def _align_all(text: Bytes, offsets: Longs, work: Workspace, out: Alignments) -> None:
     count = signed(0)
     for pair in range(len(out.is_aligned)):
-        start_a, start_b, end_b = offsets[2 * pair], offsets[2 * pair + 1], offsets[2 * pair + 2]
-        end_a, shift = start_b, signed(0)
-        # Matching ends cost nothing. The right one goes first, which moves a gap left, but one
-        # shared base stays on the left as the gap's anchor.
-        anchor = start_a < end_a and start_b < end_b and text[start_a] == text[start_b]
-        while end_a > start_a + anchor and end_b > start_b + anchor:
-            if text[end_a - 1] != text[end_b - 1]:
-                break
-            end_a, end_b = end_a - 1, end_b - 1
-        while start_a < end_a and start_b < end_b and text[start_a] == text[start_b]:
-            start_a, start_b, shift = start_a + 1, start_b + 1, shift + 1
-        a, b = text[start_a:end_a], text[start_b:end_b]
-        excess, band = len(b) - len(a), _FIRST_BAND
-        shorter, gap = (len(a), excess) if excess > 0 else (len(b), -excess)
-        low = width = signed(0)
-        while shorter:
-            band = band if band < shorter else shorter
-            low, width = (0 if excess > 0 else excess) - band, gap + 2 * band + 1
-            if (len(a) + 1) * width > len(work.moves):
-                out.is_aligned[pair] = False
-                break
-            # To leave the band takes two gaps, each longer than the band is wide.
-            spare = _fill(a, b, low, width, work) - 2 * GAP_OPEN - GAP_EXTEND * gap
-            if spare // (2 * GAP_EXTEND) <= band or band == shorter:
-                break
-            band = spare // (2 * GAP_EXTEND)
-        if out.is_aligned[pair]:
-            first = count
-            count = _trace_back(a, b, low, width, work.moves, shift, out.edits, count)
-            for offset in range((count - first) // 2):
-                for field in range(4):
-                    left = out.edits[first + offset, field]
-                    out.edits[first + offset, field] = out.edits[count - 1 - offset, field]
-                    out.edits[count - 1 - offset, field] = left
-        out.offsets[pair + 1] = count
+        start, middle, end = offsets[2 * pair], offsets[2 * pair + 1], offsets[2 * pair + 2]
+        filled = align_pair(text[start:middle], text[middle:end], work, out.edits, count)
+        out.is_aligned[pair] = filled >= 0
+        out.offsets[pair + 1] = count = max(count, filled)

@@ -74,10 +74,15 @@ def split_sample(
     progress: Progress,
 ) -> SampleFacts:
     """Fill and finish the store, and settle the sample's threshold."""
-    sizes = [reader.source.size for reader in sample.readers]
-    progress.stage(f"Reading {sample.title}", None if None in sizes else sum(filter(None, sizes)))
+    progress.stage(f"Reading {sample.title}", sample.size)
     contents = _fill(sample.readers, shape, store, threads, progress)
     store.finish(keep_bytes)
+    for reader in sample.readers:
+        if len(names := reader.pooled_samples) > 1:
+            progress.warn(
+                f"{reader.source.name}: its read groups name {len(names)} samples, which are "
+                "pooled as one. --samples-from-read-groups keeps them apart."
+            )
     if sample.is_reference:
         chosen = Threshold(1, "it is the reference", is_assembled=True)
     else:
@@ -100,6 +105,7 @@ def split_sample(
         chosen.is_assembled,
         sample.is_named,
         sample.is_reference,
+        sample.checksum,
     )
 
 

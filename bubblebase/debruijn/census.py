@@ -15,6 +15,7 @@ class SampleFacts:
     is_assembled: bool
     is_named: bool = True  # False for positional files.
     is_reference: bool = False
+    checksum: int | None = None  # Of the files, to tell that a second pass reads the same.
 
 
 @dataclass(frozen=True)

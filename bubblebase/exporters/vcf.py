@@ -67,7 +67,7 @@ class VcfWriter:
 
 def _contig_lengths(contigs: list[Contig]) -> dict[str, int]:
     lengths: dict[str, int] = {}
-    for name, start, sequence in contigs:
+    for name, start, sequence, *_ in contigs:
         lengths[name] = max(lengths.get(name, 0), start + len(sequence))
         if _UNFIT_NAME.search(name) or not name.isprintable() or lengths[name] > _MAX_POSITION:
             raise BubblebaseError(

@@ -5,31 +5,65 @@ import os
 import re
 import threading
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from bubblebase.arrays.dna import reverse_complement
+from bubblebase.arrays.text import decoded, encoded
 from bubblebase.errors import BubblebaseError, InputError
 from bubblebase.inputs.streams import Chunks, damaged, numbered_lines
 
-_REVERSED = 0x10
-_SECONDARY_OR_SUPPLEMENTARY = 0x900
-_SAM_RECORD = re.compile(rb"[^\t]+\t(\d{1,5})(?:\t[^\t]+){7}\t([^\t]+)\t([^\t]+)")
+if TYPE_CHECKING:
+    import pysam
+
+_PAIRED, _REVERSED = 0x1, 0x10
+_NOT_TO_COUNT = 0xF00  # Secondary, failed, duplicate or supplementary.
+_SAM_RECORD = re.compile(rb"([^\t]+)\t(\d{1,5})(?:\t[^\t]+){7}\t([^\t]+)\t([^\t]+)")
+_SAM_GROUP = re.compile(rb"\tRG:Z:([^\t]+)")
 _BASES = re.compile(rb"[ACGTUNRYSWKMBDHVX.]+|\*", re.IGNORECASE)
 _CRAM_END = bytes.fromhex("01000606010001000100")
+_AS_LETTERS = bytes(min(33 + quality, 126) for quality in range(256))
 
 
-def sam_reads(chunks: Chunks, name: str) -> Iterator[bytes]:
+class Wanted:
+    """Which reads to take, and whether with their names and qualities."""
+
+    def __init__(self, is_whole: bool = False, sample: str | None = None) -> None:
+        self.is_whole, self.sample = is_whole, sample
+        self.samples_of_groups: dict[bytes, str] = {}  # Filled as the header is read.
+
+    def note_header(self, line: bytes) -> None:
+        fields = dict(field.partition(b":")[::2] for field in line.rstrip().split(b"\t")[1:])
+        if line.startswith(b"@RG\t") and fields.get(b"SM") and b"ID" in fields:
+            self.samples_of_groups[fields[b"ID"]] = decoded(fields[b"SM"])
+
+    def has_group(self, group: bytes, name: str, line: int | None) -> bool:
+        if group not in self.samples_of_groups:
+            cause = "a read belongs to no read group with an SM field, so its sample is unknown"
+            remedy = "Add the group, or leave out --samples-from-read-groups"
+            raise InputError(name, line, cause, remedy)
+        return self.samples_of_groups[group] == self.sample
+
+
+def sam_reads(chunks: Chunks, name: str, wanted: Wanted) -> Iterator[bytes]:
+    """One text for each record, which is empty if it is not wanted."""
     for number, line in numbered_lines(chunks):
         if line.startswith(b"@"):
+            wanted.note_header(line)
             continue
-        record = _SAM_RECORD.match(line.rstrip())
-        if not record or (record[3] != b"*" and len(record[2]) != len(record[3])):
+        record = _SAM_RECORD.match(line := line.rstrip())
+        if not record or (record[4] != b"*" and len(record[3]) != len(record[4])):
             cause = "this SAM record is truncated, or lacks one of its 11 fields"
             raise InputError(name, number, cause, "Repair or remove it")
-        yield _as_sequenced(int(record[1]), record[2], name, number)
+        if wanted.sample is not None:
+            group = _SAM_GROUP.search(line, record.end())
+            if not wanted.has_group(group[1] if group else b"", name, number):
+                continue
+        details = (record[1], record[4] * (record[4] != b"*")) if wanted.is_whole else None
+        yield _as_sequenced(int(record[2]), record[3], details, name, number)
 
 
 def binary_reads(
-    chunks: Chunks, name: str, is_cram: bool, reference: str | None
+    chunks: Chunks, name: str, wanted: Wanted, is_cram: bool, reference: str | None
 ) -> Iterator[bytes]:
     """htslib reads from a pipe that we fill, so it sees no name that it might take for a URL."""
     import pysam
@@ -48,10 +82,11 @@ def binary_reads(
             os.fdopen(read_end, "rb") as pipe,
             pysam.AlignmentFile(pipe, check_sq=False, reference_filename=reference) as file,
         ):
+            with contextlib.suppress(UnicodeError):  # Then its read groups are unknown.
+                for line in encoded(str(file.header)).split(b"\n"):
+                    wanted.note_header(line)
             for record in file.fetch(until_eof=True):
-                yield _as_sequenced(
-                    record.flag, (record.query_sequence or "*").encode(), name, None
-                )
+                yield _from_htslib(record, name, wanted)
     except (OSError, ValueError, NotImplementedError):
         feeder.join()
         if is_cram:
@@ -63,13 +98,32 @@ def binary_reads(
         raise faults[0]
 
 
-def _as_sequenced(flag: int, sequence: bytes, name: str, line: int | None) -> bytes:
-    if flag & _SECONDARY_OR_SUPPLEMENTARY or sequence == b"*":
+def _from_htslib(record: "pysam.AlignedSegment", name: str, wanted: Wanted) -> bytes:
+    if wanted.sample is not None:
+        group = str(record.get_tag("RG")) if record.has_tag("RG") else ""
+        if not wanted.has_group(encoded(group), name, None):
+            return b""
+    details = None
+    if wanted.is_whole:
+        qualities = bytes(record.query_qualities or b"").translate(_AS_LETTERS)
+        details = encoded(record.query_name or ""), qualities
+    return _as_sequenced(record.flag, (record.query_sequence or "*").encode(), details, name, None)
+
+
+def _as_sequenced(
+    flag: int, sequence: bytes, details: tuple[bytes, bytes] | None, name: str, line: int | None
+) -> bytes:
+    """FASTA, or with a title and qualities FASTQ. Only a read that has a mate keeps its title."""
+    if flag & _NOT_TO_COUNT or sequence == b"*":
         return b""
     if not _BASES.fullmatch(sequence):
         cause = "a read holds something other than bases, such as '=' for the reference's"
         raise InputError(name, line, cause, "Write the reads out with all their bases")
-    return reverse_complement(sequence) if flag & _REVERSED else sequence
+    sequence = reverse_complement(sequence) if flag & _REVERSED else sequence
+    if details is None:
+        return b">\n%s\n" % sequence
+    title, qualities = details[0] if flag & _PAIRED else b"", details[1] or b"I" * len(sequence)
+    return b"@%s\n%s\n+\n%s\n" % (title, sequence, qualities[:: -1 if flag & _REVERSED else 1])
 
 
 def _feed(

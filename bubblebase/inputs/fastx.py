@@ -1,16 +1,20 @@
 """FASTA and FASTQ, wrapped or not, as one stream of two-bit codes with a break between records.
 
-The scanner keeps its state between chunks, so no record and no line has to fit in one.
+The scanner keeps its state between chunks, so no record and no line has to fit in one. For
+threading it gives whole records instead, with their qualities and names.
 """
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from bubblebase.arrays.dna import BREAK, CODES
-from bubblebase.arrays.ragged import as_array
-from bubblebase.arrays.types import Bytes, Longs
+from bubblebase.arrays.ragged import Ragged, as_array, stack
+from bubblebase.arrays.types import Array, Bytes, Longs, grown, longs
 from bubblebase.errors import InputError, quoted
+from bubblebase.inputs.names import name_keys
+from bubblebase.inputs.streams import Chunks
 from bubblebase.runtime.jit import inline, kernel, signed
 
 # Entries of the scanner's state.
@@ -24,6 +28,29 @@ _SPACE, _INVALID = 8, 16
 _CLASSES = np.where(CODES == BREAK, _INVALID, CODES).astype(np.uint8)
 _CLASSES[as_array(b"NRYSWKMBDHVXnryswkmbdhvx.")] = BREAK
 _CLASSES[as_array(b" \t")] = _SPACE
+
+
+QUALITY_SHIFT, TOP_QUALITY = 3, 31
+_NO_TITLES = np.zeros((0, 2), np.int64)
+
+
+class Reads(NamedTuple):
+    """Each byte has a base's code in its low three bits, and its quality above them."""
+
+    bases: Ragged
+    names: Longs  # Keys that mates share; 0 for a read without a name.
+
+    @staticmethod
+    def joined(parts: list["Reads"]) -> "Reads":
+        names = np.concatenate([longs([]), *(part.names for part in parts)])
+        return Reads(stack((part.bases for part in parts), np.uint8), names)
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    def take(self, rows: Array | slice) -> "Reads":
+        return Reads(self.bases.take(rows), self.names[rows])
 
 
 class Scanner:
@@ -43,10 +70,39 @@ class Scanner:
             text = np.frombuffer(chunk, np.uint8)
             line_ends = np.flatnonzero(text == ord("\n"))
             codes = np.empty(len(text), np.uint8)
-            size = _scan(text, line_ends, self._is_fastq, self._state, codes)
-            if size < 0:
-                raise self._error(size)
-            yield codes[:size]
+            yield codes[: self._scan(text, line_ends, codes, 0, _NO_TITLES)]
+        self._require_end()
+
+    def reads(self, chunks: Chunks) -> Iterator[Reads]:
+        """The last record of each chunk waits in `codes` for the next title."""
+        codes, size, names = np.empty(0, np.uint8), 0, longs([])
+        for lines in _whole_lines(chunks):
+            text = np.frombuffer(lines, np.uint8)
+            line_ends = np.flatnonzero(text == ord("\n"))
+            if size + len(text) > len(codes):
+                codes = grown(codes[:size], size + len(text))
+            titles, before = np.empty((len(line_ends) + 1, 2), np.int64), self._state[_RECORDS]
+            size = self._scan(text, line_ends, codes, size, titles)
+            if count := self._state[_RECORDS] - before:
+                offsets = np.append(np.zeros(len(names), np.int64), titles[:count, 0])
+                names = np.append(names, name_keys(text, titles[:count, 1]))
+                yield self._finished(codes, offsets, names[:-1])
+                codes, size, names = codes[offsets[-1] : size], size - offsets[-1], names[-1:]
+        self._require_end()
+        yield self._finished(codes, longs([0, size][: len(names) + 1]), names)
+
+    def _finished(self, codes: Bytes, offsets: Longs, names: Longs) -> Reads:
+        if not self._is_fastq:
+            codes[: offsets[-1]] |= TOP_QUALITY << QUALITY_SHIFT
+        return Reads(Ragged(codes[: offsets[-1]], offsets), names)
+
+    def _scan(self, text: Bytes, line_ends: Longs, codes: Bytes, size: int, titles: Longs) -> int:
+        size = _scan(text, line_ends, self._is_fastq, self._state, codes, size, titles)
+        if size < 0:
+            raise self._error(size)
+        return size
+
+    def _require_end(self) -> None:
         state = self._state
         is_complete = state[_EXPECTING] == _QUALITY and state[_QUALITIES] == state[_BASES]
         if self._is_fastq and state[_EXPECTING] != _TITLE and not is_complete:
@@ -77,6 +133,23 @@ class Scanner:
         else:
             cause, remedy = f"{shown} is not a base", repair
         return InputError(self._name, int(self._state[_LINE]), cause, remedy)
+
+
+def _whole_lines(chunks: Chunks) -> Iterator[bytes]:
+    held = list[bytes | memoryview]()
+    for chunk in chunks:
+        if end := chunk.rfind(b"\n") + 1:
+            yield b"".join([*held, memoryview(chunk)[:end]])
+            held.clear()
+        held.append(chunk[end:])
+    yield b"".join(held)
+
+
+@inline
+def _add_qualities(text: Bytes, start: int, count: int, codes: Bytes, place: int) -> None:
+    for offset in range(np.uint64(count)):
+        quality = min(np.uint8(text[np.uint64(start) + offset] - 33), np.uint8(TOP_QUALITY))
+        codes[np.uint64(place) + offset] |= quality << QUALITY_SHIFT
 
 
 @inline
@@ -123,20 +196,34 @@ def _role_of_line(first: int, is_fastq: bool, state: Longs) -> int:
 
 
 @kernel
-def _scan(text: Bytes, line_ends: Longs, is_fastq: bool, state: Longs, codes: Bytes) -> int:
-    """Return the number of codes, or a fault, which is negative."""
-    size, start = signed(0), signed(0)
+def _scan(
+    text: Bytes,
+    line_ends: Longs,
+    is_fastq: bool,
+    state: Longs,
+    codes: Bytes,
+    size: int,
+    titles: Longs,
+) -> int:
+    """Append to `size` codes, and return their new number, or a fault, which is negative.
+
+    If there is room for `titles`, they get each record's place in `codes` and in `text`.
+    """
+    start, first_record = signed(0), state[_RECORDS]
     for line in range(len(line_ends) + 1):
         end = line_ends[line] if line < len(line_ends) else len(text)
         while state[_ROLE] == _UNDECIDED and start < end:
             state[_ROLE] = _role_of_line(signed(text[start]), is_fastq, state)
             if state[_ROLE] < 0:
                 return state[_ROLE]
-            if state[_ROLE] == _TITLE:
+            if state[_ROLE] == _TITLE and len(titles):
+                record = state[_RECORDS] - first_record - 1
+                titles[record, 0], titles[record, 1] = size, start + 1
+            elif state[_ROLE] == _TITLE:
                 codes[size] = BREAK
                 size += 1
             start += state[_ROLE] == _UNDECIDED
-        before, is_odd = size, state[_AFTER_SPACE] != 0
+        before, is_odd, qualities = size, state[_AFTER_SPACE] != 0, state[_QUALITIES]
         if state[_ROLE] == _SEQUENCE:
             seen = np.uint8(0)
             for offset in range(np.uint64(end - start)):
@@ -159,6 +246,9 @@ def _scan(text: Bytes, line_ends: Longs, is_fastq: bool, state: Longs, codes: By
             state[_LONGEST] = state[_BASES]
         if state[_QUALITIES] > state[_BASES]:
             return _LONG_QUALITY
+        if len(titles) and state[_QUALITIES] > qualities:
+            place = size - state[_BASES] + qualities
+            _add_qualities(text, start, state[_QUALITIES] - qualities, codes, place)
         if line < len(line_ends):
             if state[_EXPECTING] == _QUALITY and state[_QUALITIES] == state[_BASES]:
                 state[_EXPECTING] = _TITLE

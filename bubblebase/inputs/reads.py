@@ -1,45 +1,106 @@
-"""Any file of reads or assembled sequence, as pieces of two-bit codes."""
+"""Any file of reads or assembled sequence: as pieces of codes to count, or as records to thread."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+from isal.isal_zlib import crc32
 
 from bubblebase.arrays.types import Bytes
-from bubblebase.errors import quoted
-from bubblebase.inputs.alignments import binary_reads, sam_reads
+from bubblebase.errors import InputError, quoted
+from bubblebase.inputs.alignments import Wanted, binary_reads, sam_reads
 from bubblebase.inputs.detect import Format, Input
-from bubblebase.inputs.fastx import Scanner
+from bubblebase.inputs.fastx import Reads, Scanner
+from bubblebase.inputs.replay import Replay
 from bubblebase.inputs.streams import CHUNK_SIZE, Chunks
+from bubblebase.runtime.spill import SpillFile
+
+Advance = Callable[[int], None]
 
 
 class SequenceReader:
-    def __init__(self, source: Input, cram_reference: str | None) -> None:
-        self.source = source
+    """With `spill`, a pipe is kept there for a second pass."""
+
+    def __init__(
+        self, source: Input, cram_reference: str | None, spill: SpillFile | None = None
+    ) -> None:
+        self.source, self._cram_reference = source, cram_reference
         self.scanner = Scanner(source.name, source.format == Format.FASTQ)
-        self._cram_reference = cram_reference
+        self.checksum: int | None = None  # Of the last whole pass.
+        self._wanted = Wanted()
+        self._replay = Replay(source.held, spill) if source.held and spill else None
 
     @property
     def holds_reads(self) -> bool:
         """Whether the format alone shows that these are reads."""
-        return self.source.format not in (Format.FASTA, Format.EMPTY)
+        return self.source.format == Format.FASTQ or self.holds_alignments
 
-    def pieces(self, k: int, advance: Callable[[int], None]) -> Iterator[Bytes]:
+    @property
+    def holds_alignments(self) -> bool:
+        return self.source.format in (Format.SAM, Format.BAM, Format.CRAM)
+
+    @property
+    def pooled_samples(self) -> set[str]:
+        """After a pass: the samples that the read groups of its reads name."""
+        return set() if self._wanted.sample else set(self._wanted.samples_of_groups.values())
+
+    def by_sample(self, tmp_dir: Path | None) -> dict[str, "SequenceReader"]:
+        """A reader for each sample that the read groups name."""
+        if not self.holds_alignments:
+            return {}
+        if self.source.held and self._replay is None:
+            self._replay = Replay(self.source.held, SpillFile(tmp_dir))
+        for _ in self._replay.chunks() if self._replay else ():
+            pass  # htslib reads ahead from another thread, which must not meet the next reader.
+        next(self._alignments(self._chunks(lambda size: None), self._wanted), None)
+        readers = {name: copy.copy(self) for name in self._wanted.samples_of_groups.values()}
+        for name, reader in readers.items():
+            reader.scanner, reader._wanted = Scanner(self.source.name, False), Wanted(sample=name)
+        return readers
+
+    def pieces(self, k: int, advance: Advance) -> Iterator[Bytes]:
         """Pieces overlap by k - 1 codes, so that each k-mer is in exactly one."""
         piece = np.zeros(0, np.uint8)
-        for codes in self.scanner.scan(self._text(advance)):
+        for codes in self.scanner.scan(self._text(advance, self._wanted)):
             piece = np.concatenate([piece[1 - k :], codes])
             if len(piece) >= k:
                 yield piece
 
-    def _text(self, advance: Callable[[int], None]) -> Chunks:
-        source, chunks = self.source, self.source.chunks(advance)
-        if source.format == Format.SAM:
-            return _as_fasta(sam_reads(chunks, source.name))
-        if source.format in (Format.BAM, Format.CRAM):
-            is_cram = source.format == Format.CRAM
-            return _as_fasta(binary_reads(chunks, source.name, is_cram, self._cram_reference))
-        return chunks
+    def reads(self, advance: Advance) -> Iterator[Reads]:
+        """Whole records. If there was a pass before, this one must read the same."""
+        expected, scanner = self.checksum, Scanner(self.source.name, self.holds_reads)
+        cause = "it changed between the two passes over it"
+        changed = InputError(self.source.name, None, cause, "Run again once it is complete")
+        try:
+            yield from scanner.reads(self._text(advance, Wanted(True, self._wanted.sample)))
+        except InputError:
+            if expected in (None, self.checksum):
+                raise
+            raise changed from None
+        if expected not in (None, self.checksum):
+            raise changed
+
+    def _text(self, advance: Advance, wanted: Wanted) -> Chunks:
+        chunks = self._summed(advance)
+        return _in_chunks(self._alignments(chunks, wanted)) if self.holds_alignments else chunks
+
+    def _chunks(self, advance: Advance) -> Chunks:
+        return self._replay.chunks() if self._replay else self.source.chunks(advance)
+
+    def _summed(self, advance: Advance) -> Chunks:
+        self.checksum, checksum = None, 0
+        for chunk in self._chunks(advance):
+            checksum = crc32(chunk, checksum)
+            yield chunk
+        self.checksum = checksum
+
+    def _alignments(self, chunks: Chunks, wanted: Wanted) -> Iterator[bytes]:
+        name, is_cram = self.source.name, self.source.format == Format.CRAM
+        if self.source.format == Format.SAM:
+            return sam_reads(chunks, name, wanted)
+        return binary_reads(chunks, name, wanted, is_cram, self._cram_reference)
 
 
 @dataclass(frozen=True)
@@ -56,11 +117,21 @@ class OpenSample:
             return "the reference"
         return f"sample {quoted(self.name)}" if self.is_named else "the input"
 
+    @property
+    def size(self) -> int | None:
+        """On disk, unless there is a pipe."""
+        sizes = [reader.source.size for reader in self.readers]
+        return None if None in sizes else sum(filter(None, sizes))
 
-def _as_fasta(reads: Iterator[bytes]) -> Chunks:
+    @property
+    def checksum(self) -> int:
+        return sum(reader.checksum or 0 for reader in self.readers)
+
+
+def _in_chunks(records: Iterator[bytes]) -> Chunks:
     text = bytearray()
-    for read in filter(None, reads):
-        text += b">\n%s\n" % read
+    for record in records:
+        text += record
         if len(text) >= CHUNK_SIZE // 2:
             yield bytes(text)
             text.clear()

@@ -11,6 +11,7 @@ from bubblebase.inputs.reads import OpenSample, SequenceReader
 from bubblebase.inputs.reference import read_reference
 from bubblebase.inputs.sample_sheet import read_sample_sheet
 from bubblebase.options import POOLED_SAMPLE, STANDARD_STREAM, Model, Options, Sample, kmer_size
+from bubblebase.runtime.spill import SpillFile
 
 
 @dataclass(frozen=True)
@@ -54,16 +55,22 @@ def open_sources(samples: list[Sample], options: Options) -> Sources:
     cram_reference = options.cram_reference or options.reference
     if not any(source.format == Format.CRAM for source in files):
         cram_reference = None
-    result = [
-        OpenSample(
-            sample.name,
-            [SequenceReader(source, cram_reference) for source in sources],
-            sample.min_count or options.min_count,
-            is_named=not (options.inputs and sample is samples[0]),
-        )
-        for sample, sources in zip(samples, opened, strict=True)
-    ]
+    tmp_dir = options.resources.tmp_dir
+    spill = SpillFile(tmp_dir) if options.threads_reads else None
+    result: dict[str, OpenSample] = {}
+    for sample, sources in zip(samples, opened, strict=True):
+        is_named = not (options.inputs and sample is samples[0])
+        for source in sources:
+            reader = SequenceReader(source, cram_reference, spill)
+            groups = options.samples_from_read_groups and reader.by_sample(
+                options.resources.tmp_dir
+            )
+            for name, part in (groups or {sample.name: reader}).items():
+                Sample(name, sample.files)  # Refuses a name that is unfit.
+                min_count = sample.min_count or options.min_count
+                opened_sample = OpenSample(name, [], min_count, is_named or bool(groups))
+                result.setdefault(name, opened_sample).readers.append(part)
     if options.reference is None:
-        return Sources(None, result, None)
+        return Sources(None, [*result.values()], None)
     contigs, reference = read_reference(options.reference)
-    return Sources(None, [reference, *result], contigs)
+    return Sources(None, [reference, *result.values()], contigs)

@@ -1,0 +1,67 @@
+"""What a VCF says, as flat arrays. Reads, k-mer depths and paths all end up here."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, offsets_of
+from bubblebase.arrays.types import Flags, Floats, Ids, Longs
+from bubblebase.calling.edits import Loci
+from bubblebase.walks.genome import Genome
+
+MISSING = -1
+MAX_QUALITY = 99
+
+
+class Column(NamedTuple):
+    name: str
+    ploidy: int
+    is_phased: bool = False
+
+
+class Evidence(NamedTuple):
+    """Each locus has a row of `counts` for the reference, one for each edit, and one for `*`."""
+
+    counts: Ids  # By allele, sample and strand.
+    qualities: Ids  # Of the genotypes, by locus and sample.
+    likelihoods: Ragged | None  # Row `locus * samples + sample`, in the order of VCF's PL.
+    has_strands: bool = True
+
+
+class Tag(NamedTuple):
+    """An INFO field, with its text for each locus; it is left out where that is empty."""
+
+    key: str
+    number: str
+    kind: str
+    description: str
+    texts: Ragged
+
+
+@dataclass(frozen=True)
+class Records:
+    """Allele 0 is the reference, and the one after a locus's edits is `*`: the place is deleted."""
+
+    genome: Genome
+    loci: Loci
+    columns: list[Column]
+    genotypes: Ids  # By locus and chromosome copy, one column's copies after another's.
+    qualities: Floats  # By locus; NaN where there is none.
+    filters: Longs
+    evidence: Evidence | None
+    bubbles: Ragged  # By locus: rows of the table.
+    tags: list[Tag] = field(default_factory=list)
+
+    @property
+    def has_star(self) -> Flags:
+        return (self.genotypes == self.loci.num_edits[:, None] + 1).any(axis=1)
+
+
+def first_alleles(loci: Loci) -> Longs:
+    """Where each locus's rows begin in `Evidence.counts`."""
+    return offsets_of(loci.num_edits + 2)
+
+
+def no_bubbles(count: int) -> Ragged:
+    return Ragged(np.zeros(0, np.int32), np.zeros(count + 1, np.int64))

@@ -1,0 +1,206 @@
+"""Records as the text of VCF. docs/variants.md describes the fields."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bubblebase.arrays.dna import BREAK
+from bubblebase.arrays.ragged import Ragged, as_array, batches, choose, gather, ranges, side_by_side
+from bubblebase.arrays.text import delimited, encoded, integers, or_dot, tabulated, word_if, words
+from bubblebase.arrays.types import Array, Flags, Longs, longs
+from bubblebase.bubbles.labels import DESCRIPTIONS, Filter
+from bubblebase.calling.records import MISSING, Evidence, Records, first_alleles
+from bubblebase.graph.sequence_graph import Contig
+from bubblebase.version import __version__
+from bubblebase.walks.genome import OUTSIDE
+
+_LETTERS = as_array(b"ACGTNN")
+_BYTES_PER_BATCH, _BYTES_PER_CELL = 1 << 22, 40
+_INFO = (
+    ("BUBBLES", ".", "String", "The basis bubbles that carry the variant"),
+    ("AC", "A", "Integer", "Copies of each ALT allele in the called genotypes"),
+    ("AN", "1", "Integer", "Alleles in the called genotypes"),
+    ("AF", "A", "Float", "AC over AN"),
+    ("NS", "1", "Integer", "Samples with a called genotype"),
+)
+_FORMAT = (
+    ("GT", "1", "String", "Genotype"),
+    ("AD", "R", "Integer", "Reads, or else k-mer depth or haplotypes, that show each allele"),
+    ("DP", "1", "Integer", "Sum of AD"),
+    ("GQ", "1", "Integer", "Phred-scaled chance that the genotype is wrong"),
+    ("PL", "G", "Integer", "Phred-scaled likelihood of each genotype"),
+    ("ADF", "R", "Integer", "AD on the forward strand"),
+    ("ADR", "R", "Integer", "AD on the reverse strand"),
+    ("AF", "A", "Float", "Each ALT allele's share of the sample's AD"),
+)
+
+
+def contig_lengths(contigs: list[Contig]) -> dict[str, int]:
+    lengths: dict[str, int] = {}
+    for contig in contigs:
+        end = contig.start + len(contig.sequence)
+        lengths[contig.name] = max(lengths.get(contig.name, 0), end)
+    return lengths
+
+
+def header(records: Records) -> bytes:
+    lines = ["##fileformat=VCFv4.2", f"##source=bubblebase {__version__}"]
+    lines.append('##FILTER=<ID=PASS,Description="All filters passed">')
+    lines += [f'##FILTER=<ID={f.labels[0]},Description="{d}">' for f, d in DESCRIPTIONS.items()]
+    for section, fields in (("INFO", (*_INFO, *records.tags)), ("FORMAT", _FORMAT)):
+        for key, number, kind, description, *_ in fields:
+            lines.append(
+                f'##{section}=<ID={key},Number={number},Type={kind},Description="{description}">'
+            )
+    lengths = contig_lengths(records.genome.contigs)
+    lines += [f"##contig=<ID={name},length={length}>" for name, length in lengths.items()]
+    samples = ["FORMAT", *(column.name for column in records.columns)] if records.columns else []
+    lines.append("\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO", *samples]))
+    return encoded("\n".join(lines) + "\n")
+
+
+def spans(records: Records) -> tuple[Longs, Longs]:
+    """The bases of each REF. An indel takes the base before it, or at a contig's start the next."""
+    loci = records.loci
+    starts, ends = loci.starts, loci.ends
+    resizes = loci.edits.ends - loci.edits.starts != loci.edits.bases.sizes
+    is_anchored = np.logical_or.reduceat(resizes, loci.offsets[:-1])
+    is_first = records.genome.codes[starts - 1] > BREAK
+    has_next = records.genome.codes[ends] != OUTSIDE
+    return starts - (is_anchored & ~is_first), ends + (is_anchored & is_first & has_next)
+
+
+class Lines:
+    """The records in the order of the contigs' names, then by position."""
+
+    def __init__(self, records: Records, bubble_names: Ragged) -> None:
+        self._records, self._bubble_names = records, bubble_names
+        self._starts, self._ends = spans(records)
+        self._has_star, self._first_alleles = records.has_star, first_alleles(records.loci)
+        ranks = {name: rank for rank, name in enumerate(contig_lengths(records.genome.contigs))}
+        self._names = Ragged.of_strings([encoded(name) for name in ranks])
+        numbers, self._positions = records.genome.coordinates(self._starts)
+        self._ranks = longs([ranks[contig.name] for contig in records.genome.contigs])[numbers]
+        self.order = np.lexsort((self._positions, self._ranks))
+
+    def __iter__(self) -> Iterator[Ragged]:
+        sizes = self._ends - self._starts + _BYTES_PER_CELL * (len(self._records.columns) + 2)
+        for part in batches(sizes[self.order], _BYTES_PER_BATCH):
+            yield tabulated(*self.columns(self.order[part]))
+
+    def columns(self, rows: Longs) -> list[Ragged | bytes]:
+        records, qualities = self._records, self._records.qualities[rows]
+        labels = [";".join(Filter(value).labels).encode() for value in range(2 ** len(Filter))]
+        return [
+            self._names.take(self._ranks[rows]),
+            integers(self._positions[rows] + 1),
+            b".",
+            self._spelled(self._starts[rows], self._ends[rows]),
+            self._alternatives(rows),
+            or_dot(integers(longs(np.nan_to_num(qualities))).only(~np.isnan(qualities))),
+            words(labels, records.filters[rows]),
+            or_dot(self._info(rows)),
+            *(self._samples(rows) if records.columns else ()),
+        ]
+
+    def _spelled(self, starts: Longs, ends: Longs) -> Ragged:
+        codes = gather(self._records.genome.codes, starts, ends)
+        return codes.with_values(_LETTERS[codes.values])
+
+    def _alternatives(self, rows: Longs) -> Ragged:
+        loci = self._records.loci
+        members = ranges(loci.offsets[rows], loci.num_edits[rows])
+        edits, owners = loci.edits.take(members.values), rows[members.owners()]
+        alleles = side_by_side(
+            self._spelled(self._starts[owners], edits.starts),
+            edits.bases.with_values(_LETTERS[edits.bases.values]),
+            self._spelled(edits.ends, self._ends[owners]),
+        )
+        listed = delimited(alleles, members.offsets, b",")
+        return side_by_side(listed, word_if(b",*", self._has_star[rows]))
+
+    def _alleles(self, rows: Longs) -> Ragged:
+        """The numbers of the alleles that each record lists."""
+        return ranges(0 * rows, self._records.loci.num_edits[rows] + 1 + self._has_star[rows])
+
+    def _info(self, rows: Longs) -> Ragged:
+        records, bubbles = self._records, self._records.bubbles.take(rows)
+        fields = {"BUBBLES": _listed(self._bubble_names.take(bubbles.values), bubbles)}
+        if records.columns:
+            genotypes, alleles = records.genotypes[rows], self._alleles(rows)
+            is_called = genotypes != MISSING
+            places = (genotypes + alleles.starts[:, None])[is_called]
+            copies = alleles.with_values(np.bincount(places, minlength=len(alleles.values)))
+            copies, totals = copies.keep_values(alleles.values > 0), is_called.sum(axis=1)
+            fields["AC"], fields["AN"] = _listed(integers(copies.values), copies), integers(totals)
+            fields["AF"] = _listed(_shares(copies.values, totals[copies.owners()]), copies)
+            by_sample = np.logical_or.reduceat(is_called, self._first_copies()[:-1], axis=1)
+            fields["NS"] = integers(by_sample.sum(axis=1))
+        fields |= {tag.key: tag.texts.take(rows) for tag in records.tags}
+        pieces = [
+            side_by_side(f";{key}=".encode(), text).only(text.sizes > 0)
+            for key, text in fields.items()
+        ]
+        info = side_by_side(*pieces)
+        return gather(info.values, np.minimum(info.starts + 1, info.ends), info.ends)
+
+    def _first_copies(self) -> Longs:
+        return np.cumsum([0, *(column.ploidy for column in self._records.columns)])
+
+    def _samples(self, rows: Longs) -> list[Ragged | bytes]:
+        """FORMAT, and all the cells of each record as one column."""
+        records, firsts = self._records, self._first_copies()
+        genotypes, num_samples = records.genotypes[rows], len(records.columns)
+        marks = longs([1 + c.is_phased for c in records.columns for _ in range(c.ploidy)])
+        marks[firsts[:-1]] = 0
+        copies = side_by_side(
+            words([b"", b"/", b"|"], np.tile(marks, len(rows))),
+            _numbers(genotypes.ravel(), genotypes.ravel() != MISSING),
+        )
+        bounds = (np.arange(len(rows))[:, None] * firsts[-1] + firsts[:-1]).ravel()
+        fields = {"GT": copies.merged(np.append(bounds, genotypes.size))}
+        if records.evidence is not None:
+            fields |= self._evidence(rows, records.evidence)
+        cells = side_by_side(*[part for text in fields.values() for part in (b":", text)][1:])
+        lines = delimited(cells, np.arange(len(rows) + 1) * num_samples, b"\t")
+        return [":".join(fields).encode(), lines]
+
+    def _evidence(self, rows: Longs, evidence: Evidence) -> dict[str, Ragged]:
+        num_samples = len(self._records.columns)
+        loci, samples = np.repeat(rows, num_samples), np.tile(np.arange(num_samples), len(rows))
+        alleles = self._alleles(loci)
+        cells = alleles.owners()
+        counts = evidence.counts[self._first_alleles[loci][cells] + alleles.values, samples[cells]]
+        depths = alleles.with_values(counts.sum(axis=1))
+        totals, qualities = depths.sums(), evidence.qualities[loci, samples]
+        fields = {
+            "AD": _listed(integers(depths.values), alleles),
+            "DP": integers(totals),
+            "GQ": _numbers(qualities, qualities != MISSING),
+        }
+        if evidence.likelihoods is not None:
+            chosen = evidence.likelihoods.take(loci * num_samples + samples)
+            fields["PL"] = or_dot(_listed(integers(chosen.values), chosen))
+        if evidence.has_strands:
+            for key, strand in zip(("ADF", "ADR"), counts.T, strict=True):
+                fields[key] = _listed(integers(strand), alleles)
+        others = depths.keep_values(alleles.values > 0)
+        fields["AF"] = _listed(_shares(others.values, totals[others.owners()]), others)
+        return fields
+
+
+def _listed(items: Ragged, groups: Ragged) -> Ragged:
+    return delimited(items, groups.offsets, b",")
+
+
+def _numbers(values: Array, is_known: Flags) -> Ragged:
+    return or_dot(integers(np.maximum(values, 0)).only(is_known))
+
+
+def _shares(parts: Array, totals: Array) -> Ragged:
+    """To four decimals, without trailing zeros; a dot where the total is 0."""
+    units = np.rint(10_000 * parts / np.maximum(totals, 1)).astype(np.int64)
+    digits = integers(units % 10_000 + 10_000)
+    zeros = sum(units % 10**power == 0 for power in (1, 2, 3))
+    fractions = side_by_side(b"0.", gather(digits.values, digits.starts + 1, digits.ends - zeros))
+    return or_dot(choose(units % 10_000 > 0, fractions, integers(units // 10_000)).only(totals > 0))

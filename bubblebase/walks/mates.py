@@ -1,0 +1,159 @@
+"""A sample's reads in batches, each read beside its mate. Mates are told by their names.
+
+They may be in two files, next to each other in one, or anywhere in a file of alignments.
+"""
+
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, batches, copy_slices, gather, group, offsets_of
+from bubblebase.arrays.types import Ids, Longs, ids, no_ids, run_starts
+from bubblebase.debruijn.store import BinStore
+from bubblebase.debruijn.superkmers import NUM_BINS
+from bubblebase.inputs.fastx import Reads
+from bubblebase.inputs.reads import OpenSample
+from bubblebase.runtime.jit import kernel
+from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.spill import SpillFile
+
+_NAMES_TO_COMPARE = 100
+_BUFFER_BYTES, _WORDS_PER_BATCH = 16 << 20, 1 << 18
+
+Stream = Iterator[Reads]
+
+
+class Batch(NamedTuple):
+    bases: Ragged  # As in `Reads`.
+    mates: Ids  # By read: the other read of its pair, or -1. The first of a pair comes first.
+
+
+def read_batches(sample: OpenSample, spill: SpillFile, progress: Progress) -> Iterator[Batch]:
+    unmatched: list[tuple[str, Longs, Stream]] = []
+    for reader in sample.readers:
+        stream, name = reader.reads(progress.advance), reader.source.name
+        if reader.holds_alignments:
+            yield from _collated(stream, spill)
+            continue
+        names, stream = _first_names(stream)
+        partner = next((other for other in unmatched if _match(other[1], names)), None)
+        if partner is None:
+            unmatched.append((name, names, stream))
+        else:
+            unmatched = [other for other in unmatched if other is not partner]
+            yield from _side_by_side(partner[2], stream, f"{partner[0]} and {name}", progress)
+    for name, _, stream in unmatched:
+        yield from _interleaved(stream, name, progress)
+
+
+def _first_names(stream: Stream) -> tuple[Longs, Stream]:
+    head = [Reads.joined([])]
+    while sum(r.size for r in head) < _NAMES_TO_COMPARE and (reads := next(stream, None)):
+        head.append(reads)
+    return np.concatenate([r.names for r in head])[:_NAMES_TO_COMPARE], chain(head, stream)
+
+
+def _match(ours: Longs, theirs: Longs) -> bool:
+    return 2 * len(np.intersect1d(ours[ours != 0], theirs)) > min(len(ours), len(theirs))
+
+
+def _side_by_side(first: Stream, second: Stream, names: str, progress: Progress) -> Iterator[Batch]:
+    ours = theirs = Reads.joined([])
+    num_single = 0
+    while True:
+        ours, theirs = _refilled(ours, first), _refilled(theirs, second)
+        count = min(ours.size, theirs.size)
+        if not count:
+            break
+        reads = Reads.joined([ours.take(slice(count)), theirs.take(slice(count))])
+        paired = np.flatnonzero(ours.names[:count] == theirs.names[:count])
+        num_single += 2 * (count - len(paired))
+        yield _batch(reads, paired, paired + count)
+        ours, theirs = ours.take(slice(count, None)), theirs.take(slice(count, None))
+    for reads in chain([ours, theirs], first, second):
+        num_single += reads.size
+        yield Batch(reads.bases, no_ids(reads.size))
+    if num_single:
+        _warn_of_singles(names, num_single, progress)
+
+
+def _refilled(reads: Reads, stream: Stream) -> Reads:
+    return reads if reads.size else next((more for more in stream if more.size), reads)
+
+
+def _interleaved(stream: Stream, name: str, progress: Progress) -> Iterator[Batch]:
+    """A batch's last read waits for the next batch, unless it has its mate."""
+    waiting, num_reads, num_paired = Reads.joined([]), 0, 0
+    for more in stream:
+        reads = Reads.joined([waiting, more])
+        firsts = _neighbours(reads.names)
+        count = reads.size if len(firsts) and firsts[-1] == reads.size - 2 else reads.size - 1
+        num_reads, num_paired = num_reads + more.size, num_paired + 2 * len(firsts)
+        yield _batch(reads.take(slice(max(count, 0))), firsts, firsts + 1)
+        waiting = reads.take(slice(max(count, 0), None))
+    yield Batch(waiting.bases, no_ids(waiting.size))
+    # One read too many is what a file whose reads all have one name comes to.
+    if 1 < num_reads - num_paired < num_paired:
+        _warn_of_singles(name, num_reads - num_paired, progress)
+
+
+def _collated(stream: Stream, spill: SpillFile) -> Iterator[Batch]:
+    """Named reads go to bins by their names, and meet their mates there."""
+    store = BinStore(_BUFFER_BYTES, 1, spill)  # type: ignore[arg-type]
+    for reads in stream:
+        singles = reads.take(reads.names == 0)
+        yield Batch(singles.bases, no_ids(singles.size))
+        store.add(0, _as_records(reads.take(reads.names != 0)), 0)
+    store.finish(_BUFFER_BYTES)
+    for bins in batches(store.sizes, _WORDS_PER_BATCH):
+        words = store.records(bins).view(np.int64)
+        heads = np.empty(len(words) // 2, np.int64)
+        heads = heads[: _find_heads(words, heads)]
+        heads = heads[np.argsort(words[heads], kind="stable")]
+        starts = 8 * (heads + 2)
+        reads = Reads(gather(words.view(np.uint8), starts, starts + words[heads + 1]), words[heads])
+        firsts = _neighbours(reads.names)
+        yield _batch(reads, firsts, firsts + 1)
+
+
+def _as_records(reads: Reads) -> Ragged:
+    """By bin: each read's name, its length and its bases, in whole words."""
+    by_bin = group(ids((reads.names >> 32) % NUM_BINS), NUM_BINS)
+    rows, bases = by_bin.values, reads.bases
+    heads = offsets_of(2 + (bases.sizes[rows] + 7) // 8)
+    words = np.zeros(heads[-1], np.int64)
+    words[heads[:-1]], words[heads[:-1] + 1] = reads.names[rows], bases.sizes[rows]
+    places = 8 * (heads[:-1] + 2)
+    copy_slices(bases.values, bases.starts[rows], bases.ends[rows], words.view(np.uint8), places)
+    return Ragged(words.view(np.uint64), heads[by_bin.offsets])
+
+
+def _neighbours(names: Longs) -> Longs:
+    """The first of each two reads in a row with one name."""
+    places = np.arange(len(names))
+    ranks = places - np.maximum.accumulate(np.where(run_starts(names), places, 0))
+    return np.flatnonzero((ranks % 2 == 1) & (names != 0)) - 1
+
+
+def _batch(reads: Reads, firsts: Longs, seconds: Longs) -> Batch:
+    mates = no_ids(reads.size)
+    mates[firsts], mates[seconds] = seconds, firsts
+    return Batch(reads.bases, mates)
+
+
+def _warn_of_singles(names: str, count: int, progress: Progress) -> None:
+    progress.warn(
+        f"{names}: the mates run out of step, so {count:,} reads were used as single reads. "
+        "Put the pairs back in order to place them better."
+    )
+
+
+@kernel
+def _find_heads(words: Longs, heads: Longs) -> int:
+    place = count = 0
+    while place < len(words):
+        heads[count] = place
+        place, count = place + 2 + (words[place + 1] + 7) // 8, count + 1
+    return count
