@@ -9,7 +9,6 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from bubblebase.errors import UsageError, quoted
 from bubblebase.options import (
-    DEFAULT_MAX_LENGTH,
     DEFAULT_RADIUS,
     MAX_LENGTH,
     Engine,
@@ -91,14 +90,14 @@ def run(
     min_count: int | None = None,
     stranded: bool = False,
     engine: str = "auto",
-    shortest_up_to: int = DEFAULT_RADIUS,
+    shortest_up_to: int | None = None,
     vcf: File | None = None,
     reference: File | None = None,
     ploidy: int = 2,
     tsv: File | None = None,
     summary: File | None = None,
     report: File | None = None,
-    max_length: int = DEFAULT_MAX_LENGTH,
+    max_length: int | None = None,
     threads: int | None = None,
     memory: str | int | None = None,
     tmp_dir: File | None = None,

@@ -78,7 +78,7 @@ class Options:
     model: Model | None = None
     cram_reference: str | None = None
     engine: Engine = Engine.AUTO
-    shortest_up_to: int = DEFAULT_RADIUS
+    shortest_up_to: int | None = None  # None follows the graph, as does that of `max_length`.
     reference: str | None = None
     ploidy: int = 2
     min_frequency: float | None = None
@@ -87,7 +87,7 @@ class Options:
     vcf: str | None = None
     summary: str | None = None
     report: str | None = None
-    max_length: int = DEFAULT_MAX_LENGTH
+    max_length: int | None = None
     resources: Resources = field(default_factory=Resources)
 
     def __post_init__(self) -> None:

@@ -23,6 +23,7 @@ from bubblebase.exporters.summary import summarise, write_summary
 from bubblebase.exporters.tsv import write_tsv
 from bubblebase.exporters.vcf import VcfWriter
 from bubblebase.graph.models import ModelledGraph
+from bubblebase.graph.scale import scale_of
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.graphs import load_graph
 from bubblebase.inputs.sources import Sources, list_samples, open_sources
@@ -98,10 +99,9 @@ def finish(
 
 def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
     graph, threads = loaded.graph, options.resources.threads
+    radius, max_length = scale_of(graph).unless_given(options)
     basis, coverage = both(
-        lambda: compute_basis(
-            graph.digraph, options.engine, options.shortest_up_to, threads, progress
-        ),
+        lambda: compute_basis(graph.digraph, options.engine, radius, threads, progress),
         lambda: _coverage(loaded, options.ploidy),
         threads,
     )
@@ -110,7 +110,7 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
     numbers = free_bubble_numbers(graph.segments.names, len(basis.bubbles))
     bubbles = arrange(graph, basis.bubbles)
     table, depths = both(
-        lambda: describe(graph, bubbles, numbers, options.max_length, threads),
+        lambda: describe(graph, bubbles, numbers, max_length, threads),
         lambda: None if coverage is None else sample_leg_depths(graph, bubbles, coverage),
         threads,
     )
@@ -118,13 +118,24 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
     placement, calls = None, None
     if loaded.reference is not None:
         progress.stage("Placing bubbles on the reference")
-        placement = place_on_reference(table, loaded.reference, options.max_length, threads)
+        placement = place_on_reference(table, loaded.reference, max_length, threads)
     filters = bubble_filters(table, depths, coverage, placement)
     if options.vcf is not None:
         progress.stage("Calling variants")
         placement = placement or place_on_legs(table)
         calls = call_variants(placement, coverage, threads)
-    return Result(options, loaded.census, basis, table, coverage, depths, filters, placement, calls)
+    return Result(
+        options,
+        loaded.census,
+        basis,
+        table,
+        coverage,
+        depths,
+        filters,
+        placement,
+        calls,
+        max_length,
+    )
 
 
 def _coverage(loaded: Loaded, ploidy: int) -> Coverage | None:

@@ -98,7 +98,9 @@ def test_the_example_cohort_against_its_truth(find):
     assert [(r.pos, labels(r)) for r in calls if r not in passing] == [(9151, "repeat")]
     for sample in (sample for record in passing for sample in record.samples.values()):
         assert 15 < sample["DP"] == sum(sample["AD"]) < 45
-    assert list(found.rows[0])[-6:] == [f"depth_{leg}:sample{n}" for n in (1, 2, 3) for leg in "ab"]
+    assert list(found.rows[0])[15:21] == [
+        f"depth_{leg}:sample{n}" for n in (1, 2, 3) for leg in "ab"
+    ]
     for row in (row for row in found.rows if row["type"] == "snp"):
         depths = [float(row[f"depth_a:sample{n}"]) for n in (1, 2, 3)]
         assert sum(depths) == pytest.approx(float(row["depth_a"]), abs=0.03)
@@ -172,7 +174,7 @@ def test_a_threshold_for_each_sample(find):
     (row,) = find(
         "--sample-sheet", write("s.csv", "sample,file,min_count\nd,deep.fq,3.0\nt,thin.fq,1E+00")
     ).rows
-    assert list(row.values())[-4:] == ["20.00", "2.00", "0.00", "1.00"]
+    assert list(row.values())[15:19] == ["20.00", "2.00", "0.00", "1.00"]
 
 
 @pytest.mark.parametrize(

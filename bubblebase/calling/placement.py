@@ -8,7 +8,7 @@ from bubblebase.arrays.dna import plain_bases
 from bubblebase.arrays.types import Flags, Longs
 from bubblebase.bubbles.labels import Filter
 from bubblebase.bubbles.spelling import left_flank_sizes
-from bubblebase.bubbles.table import BubbleTable, BubbleType
+from bubblebase.bubbles.table import BubbleTable
 from bubblebase.calling.anchors import Place, between_anchors, ends_of, occurrences, strands_of
 from bubblebase.calling.haplotypes import Haplotype, compare
 from bubblebase.graph.sequence_graph import Contig
@@ -44,7 +44,7 @@ def place_on_reference(
         places = taken[0][:1] if all(taken) else taken[0] + taken[1]
         others = [leg for leg in (0, 1) if not taken[leg]]
         could_be_elsewhere = not places or is_repeated[list(ends_of(graph, rows[2 * bubble]))].all()
-        if others and could_be_elsewhere and table.types[bubble] != BubbleType.UNKNOWN:
+        if others and could_be_elsewhere and table.is_aligned[bubble]:
             places += between_anchors(reference, strands, others, max_length)
         if places:
             choices[bubble] = places
@@ -55,7 +55,7 @@ def place_on_reference(
             placement.filters[bubble] = Filter.REPEAT
         else:
             placement.filters[bubble] = Filter.AMBIGUOUS * any(map(best.is_apart_from, as_good))
-        if table.types[bubble] != BubbleType.UNKNOWN:
+        if table.is_aligned[bubble]:
             placement.haplotypes.extend(Haplotype(bubble, *best[:2], arcs) for arcs in best.legs)
     return placement
 
@@ -63,7 +63,7 @@ def place_on_reference(
 def place_on_legs(table: BubbleTable) -> Placement:
     """Each leg `a` is a contig. Bubbles with one source and sink share the first one's."""
     graph, legs = table.graph.digraph, table.bubbles.legs.lists()
-    rows = np.flatnonzero(table.types < BubbleType.CYCLE)
+    rows = np.flatnonzero(table.is_aligned)
     runs = table.bubbles.legs.take(2 * rows)
     named = zip(
         table.names.take(rows).strings(), table.sequences.take(2 * rows).strings(), strict=True
@@ -98,7 +98,7 @@ def _closest(
     contested = {
         bubble: places
         for bubble, places in choices.items()
-        if len(places) > 1 and table.types[bubble] != BubbleType.UNKNOWN
+        if len(places) > 1 and table.is_aligned[bubble]
     }
     trials = [
         Haplotype(bubble, first, last, arcs)

@@ -7,8 +7,6 @@ import typer
 from bubblebase.cli import parameters as shared
 from bubblebase.cli.parameters import INPUT, RUNNING, option
 from bubblebase.options import (
-    DEFAULT_MAX_LENGTH,
-    DEFAULT_RADIUS,
     Engine,
     Model,
     Options,
@@ -66,7 +64,7 @@ def find(
     min_count: shared.MinCount = "auto",
     stranded: shared.Stranded = False,
     engine: shared.EngineChoice = Engine.AUTO,
-    shortest_up_to: shared.ShortestUpTo = DEFAULT_RADIUS,
+    shortest_up_to: shared.ShortestUpTo = None,
     vcf: shared.Vcf = None,
     reference: shared.ReferenceName = None,
     ploidy: shared.Ploidy = 2,
@@ -75,7 +73,7 @@ def find(
     tsv: shared.Tsv = None,
     summary: shared.Summary = None,
     report: shared.Report = None,
-    max_length: shared.MaxLength = DEFAULT_MAX_LENGTH,
+    max_length: shared.MaxLength = None,
     threads: shared.Threads = None,
     memory: shared.Memory = None,
     tmp_dir: shared.TmpDir = None,

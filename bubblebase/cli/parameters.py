@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bubblebase.options import DEFAULT_K, MAX_K, MIN_K, Engine
+from bubblebase.options import DEFAULT_K, DEFAULT_MAX_LENGTH, DEFAULT_RADIUS, MAX_K, MIN_K, Engine
 
 INPUT, GRAPH, BASIS, VARIANTS = "Input", "De Bruijn graph", "Basis", "Variant calls"
 OUTPUT, RUNNING = "Output", "Running"
@@ -47,7 +47,13 @@ EngineChoice = Annotated[
     ),
 ]
 ShortestUpTo = Annotated[
-    int, option(BASIS, "L", "For auto: the leg length up to which the basis is the shortest.")
+    int | None,
+    option(
+        BASIS,
+        "L",
+        "For auto: the leg length up to which the basis is the shortest.",
+        show_default=f"{DEFAULT_RADIUS}; more for a long-read assembly",
+    ),
 ]
 ReferenceName = Annotated[
     str | None,
@@ -68,7 +74,15 @@ Tsv = Annotated[
 ]
 Summary = Annotated[str | None, option(OUTPUT, "JSON", "Write the run's figures.")]
 Report = Annotated[str | None, option(OUTPUT, "HTML", "Write one page with plots and a table.")]
-MaxLength = Annotated[int, option(OUTPUT, "L", "The longest leg to spell out and align.")]
+MaxLength = Annotated[
+    int | None,
+    option(
+        OUTPUT,
+        "L",
+        "The longest leg to spell out and align.",
+        show_default=f"{DEFAULT_MAX_LENGTH}; more for a long-read assembly",
+    ),
+]
 Threads = Annotated[
     int | None, option(RUNNING, "N", "Threads.", "-t", "--threads", show_default="all cores")
 ]

@@ -8,8 +8,6 @@ from bubblebase.cli import parameters as shared
 from bubblebase.cli.parameters import INPUT, OUTPUT, option
 from bubblebase.errors import UsageError
 from bubblebase.options import (
-    DEFAULT_MAX_LENGTH,
-    DEFAULT_RADIUS,
     MAX_MIN_COUNT,
     Engine,
     Options,
@@ -105,14 +103,14 @@ def join(
     shards: Shards,
     output: shared.Output,
     engine: shared.EngineChoice = Engine.AUTO,
-    shortest_up_to: shared.ShortestUpTo = DEFAULT_RADIUS,
+    shortest_up_to: shared.ShortestUpTo = None,
     vcf: shared.Vcf = None,
     reference: shared.ReferenceName = None,
     ploidy: shared.Ploidy = 2,
     tsv: shared.Tsv = None,
     summary: shared.Summary = None,
     report: shared.Report = None,
-    max_length: shared.MaxLength = DEFAULT_MAX_LENGTH,
+    max_length: shared.MaxLength = None,
     threads: shared.Threads = None,
     quiet: shared.Quiet = False,
 ) -> None:

@@ -1,9 +1,12 @@
 """What a run has found, as the exporters get it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from bubblebase.arrays.types import Floats, Longs
+from bubblebase.bubbles.carriers import count_carriers
 from bubblebase.bubbles.labels import Coverage
+from bubblebase.bubbles.sites import number_sites
 from bubblebase.bubbles.table import BubbleTable
 from bubblebase.calling.calling import Call
 from bubblebase.calling.placement import Placement
@@ -23,6 +26,15 @@ class Result:
     filters: Longs
     placement: Placement | None
     calls: list[Call] | None
+    max_length: int  # As it was given, or as the graph suggests.
+
+    @cached_property
+    def carriers(self) -> Longs | None:
+        return count_carriers(self.table.graph, self.table.bubbles)
+
+    @cached_property
+    def sites(self) -> Longs:
+        return number_sites(self.table)
 
     @property
     def genome_placement(self) -> Placement | None:

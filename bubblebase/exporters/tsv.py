@@ -4,10 +4,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, batches, side_by_side
+from bubblebase.arrays.ragged import Ragged, batches
 from bubblebase.arrays.text import decimals, encoded, integers, or_dot, tabulated, words
 from bubblebase.arrays.types import Ids, Longs, longs
 from bubblebase.bubbles.labels import Filter
+from bubblebase.bubbles.spelling import walk_texts
 from bubblebase.bubbles.table import TYPE_NAMES
 from bubblebase.exporters.result import Result
 from bubblebase.runtime.threads import ordered_map
@@ -34,8 +35,7 @@ def table_columns(result: Result, rows: Longs) -> dict[str, Ragged]:
     table = result.table.take(rows)
 
     def walk_notation(steps: Ids) -> Ragged:
-        names = table.graph.segments.names.take(steps >> 1)
-        return side_by_side(words([b">", b"<"], steps & 1), names).only(steps >= 0)
+        return walk_texts(table.graph, Ragged.singletons(steps)).only(steps >= 0)
 
     sources, sinks = table.graph.flanks(table.bubbles)
     labels = [";".join(Filter(value).labels).encode() for value in range(2 ** len(Filter))]
@@ -58,8 +58,14 @@ def table_columns(result: Result, rows: Longs) -> dict[str, Ragged]:
     if result.census is not None and result.sample_depths is not None:
         for index, sample in enumerate(result.census.samples):
             if sample.is_named or len(result.census.samples) > 1:
-                for leg, depths in zip("ab", result.sample_depths[rows, :, index].T, strict=True):
-                    columns[f"depth_{leg}:{sample.name}"] = decimals(depths)
+                for side, depths in zip("ab", result.sample_depths[rows, :, index].T, strict=True):
+                    columns[f"depth_{side}:{sample.name}"] = decimals(depths)
+    paths, carriers = table.leg_paths(result.max_length), result.carriers
+    columns["path_a"], columns["path_b"] = (paths.take(slice(leg, None, 2)) for leg in (0, 1))
+    for leg, side in enumerate("ab"):
+        counts = np.full(len(rows), -1) if carriers is None else carriers[rows, leg]
+        columns[f"haplotypes_{side}"] = integers(np.maximum(counts, 0)).only(counts >= 0)
+    columns["site"] = integers(result.sites[rows])
     return columns
 
 

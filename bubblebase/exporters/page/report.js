@@ -3,9 +3,10 @@
 const { columns, edits } = JSON.parse(document.getElementById("data").textContent);
 const PAGE_SIZE = 50;
 const BASES_PER_LINE = 100;
-const isNumeric = (title) => /^(length|depth|position|strands)/.test(title);
+const isNumeric = (title) => /^(length|depth|position|strands|haplotypes|site)/.test(title);
 const titles = [
-  "bubble", "type", "length_a", "length_b", "depth_a", "depth_b", "filter", "contig", "position", "variants",
+  "bubble", "type", "length_a", "length_b", "depth_a", "depth_b", "haplotypes_a", "haplotypes_b",
+  "site", "filter", "contig", "position", "variants",
 ].filter((title) => columns[title].some(Boolean));
 const everyRow = columns.bubble.map((_, row) => row);
 const state = { rows: everyRow, page: 0, sortedBy: "bubble", direction: 1 };
@@ -44,7 +45,7 @@ function drawing(row) {
 
 function alignment(row) {
   let [a, b] = [columns.sequence_a[row], columns.sequence_b[row]];
-  const isAligned = !["cycle", "unknown"].includes(columns.type[row]);
+  const isAligned = edits[row].length > 0;
   for (const [startA, sizeA, startB, sizeB] of [...edits[row]].reverse()) {
     if (sizeA === sizeB) continue;
     a = a.slice(0, startA) + "-".repeat(sizeB) + a.slice(startA);
