@@ -1,37 +1,152 @@
-"""The most likely genotype for each sample's allele depths."""
+"""From each sample's votes to calls: which alleles are real, and who has them.
 
-from itertools import combinations_with_replacement
+All alleles that have votes compete first. Those that some sample needs, by more than variants are
+rare, then make the record, and every sample is genotyped again with them alone.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.types import Floats, Longs
+from bubblebase.arrays.ragged import Ragged, offsets_of, ranges, stack
+from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, ids, longs
+from bubblebase.bubbles.labels import Filter
+from bubblebase.calling.edits import Edits, Loci
+from bubblebase.calling.likelihoods import Ballot, genotype_table, most_alleles, phreds, weigh
+from bubblebase.calling.records import MAX_QUALITY, MISSING, Evidence, first_alleles
+from bubblebase.calling.votes import Votes
 
-MAX_QUALITY = 99
-# Depths are means of correlated k-mers, and a repeat can lend an allele some. So one stray read
-# counts for less here than the rate of sequencing errors alone would have it.
-_STRAY_SHARE = 0.01
+# Phred-scaled priors: that a place has a variant, and that a further sample shares it.
+_SNP_PRIOR, _OTHER_PRIOR, _CARRIER_PRIOR = 30, 33, 10
+_LEAST_QUALITY = 6
 
 
-class Genotypes(NamedTuple):
-    alleles: Longs  # By site, sample and chromosome copy.
-    qualities: Longs  # By site and sample: phred-scaled, under a flat prior.
+class Calls(NamedTuple):
+    """The fields of `Records` of the same names."""
+
+    loci: Loci
+    genotypes: Ids
+    qualities: Floats
+    filters: Longs
+    evidence: Evidence
+    origins: Longs  # By edit: its number among those that were voted on.
+
+    @staticmethod
+    def joined(parts: Sequence["Calls"]) -> "Calls":
+        """Of at least one part."""
+        sizes = np.concatenate([part.loci.num_edits for part in parts])
+        evidence = [part.evidence for part in parts]
+        return Calls(
+            Loci(Edits.joined(part.loci.edits for part in parts), offsets_of(sizes)),
+            np.concatenate([part.genotypes for part in parts]),
+            np.concatenate([part.qualities for part in parts]),
+            np.concatenate([part.filters for part in parts]),
+            Evidence(
+                np.concatenate([part.counts for part in evidence]),
+                np.concatenate([part.qualities for part in evidence]),
+                stack(part.likelihoods for part in evidence if part.likelihoods is not None),
+            ),
+            np.concatenate([part.origins for part in parts]),
+        )
 
 
-def genotype(depths: Floats, ploidy: int) -> Genotypes:
-    """From depths by site, allele and sample, for sites with the same number of alleles."""
-    num_sites, num_alleles, num_samples = depths.shape
-    # A genotype can only gain from a sample's deepest alleles, so the rest are not tried.
-    deepest = np.argsort(-depths, axis=1, kind="stable")[:, : ploidy + 1]
-    candidates = np.array(list(combinations_with_replacement(range(deepest.shape[1]), ploidy)))
-    shares = np.array([np.bincount(row, minlength=num_alleles) for row in candidates]) / ploidy
-    log_chances = np.log((shares + _STRAY_SHARE) / (1 + _STRAY_SHARE * num_alleles))
-    ranked = -np.sort(-depths, axis=1)
-    likelihoods = (ranked[:, None] * log_chances[None, :, :, None]).sum(axis=2)
+def genotype(
+    loci: Loci,
+    votes: Sequence[Votes],
+    ploidy: int,
+    min_frequency: float | None = None,
+    absent: Longs | None = None,
+) -> Calls:
+    """`absent`, by sample and locus, counts the copies that a long deletion has removed.
 
-    best = likelihoods.argmax(axis=1)
-    odds = np.exp(likelihoods - likelihoods.max(axis=1, keepdims=True)).sum(axis=1)
-    qualities = -10 * np.log10(np.maximum(1 - 1 / odds, 10 ** (-MAX_QUALITY / 10)))
-    sites, samples = np.ogrid[:num_sites, :num_samples]
-    alleles = deepest[sites[..., None], candidates[best], samples[..., None]]
-    return Genotypes(np.sort(alleles, axis=2), np.rint(qualities).astype(np.int64))
+    A locus with no real allele keeps its best one, labelled `error`; one with no votes is left out.
+    """
+    if absent is None:
+        absent = np.zeros((len(votes), loci.size), np.int64)
+    firsts = first_alleles(loci)
+    alleles = ranges(0 * loci.num_edits, loci.num_edits + 2)
+    owners, is_reference = alleles.owners(), alleles.values == 0
+    is_star = alleles.values == loci.num_edits[owners] + 1
+    is_edit = ~is_reference & ~is_star
+
+    def ballot_of(chosen: Flags) -> Ballot:
+        listed = alleles.keep_values(chosen | is_reference)
+        return Ballot(listed, np.where(chosen[firsts[1:] - 1], listed.sizes - 1, -1))
+
+    support = sum((_support(sample, firsts) for sample in votes), np.zeros(len(owners)))
+    is_running = (support > 0) & (_ranks(support * is_edit, alleles) < most_alleles(ploidy) - 2)
+    is_running[is_star] = (support[is_star] > 0) | absent.any(axis=0)
+    ballot, rows = ballot_of(is_running), np.flatnonzero(is_running | is_reference)
+    odds, is_carried = np.zeros(len(owners)), np.zeros(len(owners), np.bool_)
+    for sample, deleted in zip(votes, absent, strict=True):
+        found = weigh(sample, ballot, ploidy, deleted, min_frequency)
+        odds[rows] += np.maximum(np.maximum(found.gains, found.minor_gains) - _CARRIER_PRIOR, 0)
+        is_carried[rows] |= found.gains > 0
+    odds[is_edit] -= np.where(loci.edits.is_snp, _SNP_PRIOR, _OTHER_PRIOR) - _CARRIER_PRIOR
+    qualities = 10 * np.logaddexp(0, odds * np.log(10) / 10) / np.log(10) * is_edit
+
+    is_real = qualities >= _LEAST_QUALITY
+    has_real = alleles.with_values(is_real).sums() > 0
+    is_best = is_running & is_edit & (_ranks((support + odds.clip(0)) * is_edit, alleles) == 0)
+    is_kept = np.where(has_real[owners], is_real, is_best)
+    is_written = alleles.with_values(is_kept).sums() > 0
+    is_kept |= is_star & is_carried
+    genotypes, evidence = _final(
+        votes, ballot_of(is_kept), is_written, ploidy, absent, min_frequency
+    )
+    return Calls(
+        loci.keep_edits(is_kept[is_edit]),
+        genotypes,
+        np.maximum.reduceat(qualities, firsts[:-1])[is_written],
+        np.where(has_real, 0, Filter.ERROR)[is_written],
+        evidence,
+        np.flatnonzero(is_kept[is_edit]),
+    )
+
+
+def _support(votes: Votes, firsts: Longs) -> Floats:
+    """By allele: the votes that like it best, and better than the reference."""
+    costs, owners = votes.costs, votes.costs.owners()
+    least = np.minimum.reduceat(costs.values, costs.starts)
+    likes = (costs.values == least[owners]) & (least < costs.values[costs.starts])[owners]
+    alleles = ranges(firsts[votes.loci], costs.sizes).values[likes]
+    return np.bincount(alleles, np.rint(100 * votes.weights[owners[likes]]), firsts[-1]) / 100
+
+
+def _ranks(values: Array, groups: Ragged) -> Longs:
+    """From 0 for the largest value of each group."""
+    ranks = np.empty(len(values), np.int64)
+    ranks[np.lexsort((-values, groups.owners()))] = groups.values
+    return ranks
+
+
+def _final(
+    votes: Sequence[Votes],
+    ballot: Ballot,
+    is_written: Flags,
+    ploidy: int,
+    absent: Longs,
+    min_frequency: float | None,
+) -> tuple[Ids, Evidence]:
+    size, written = int(is_written.sum()), np.flatnonzero(is_written)
+    listed = ranges(ballot.alleles.starts[written], ballot.alleles.sizes[written])
+    firsts = offsets_of(listed.sizes + (ballot.stars[written] < 0))
+    places = ranges(firsts[:-1], listed.sizes).values
+    counts = np.zeros((firsts[-1], len(votes), 2), np.int32)
+    genotypes = np.empty((size, len(votes), ploidy), np.int32)
+    qualities, likelihoods = np.empty((size, len(votes)), np.int32), []
+    for number, (sample, deleted) in enumerate(zip(votes, absent, strict=True)):
+        found = weigh(sample, ballot, ploidy, deleted, min_frequency)
+        costs, doubts = phreds(found)
+        counts[places, number] = np.minimum(np.rint(found.counts[listed.values]), 2**22)
+        has_reads = listed.with_values(counts[places, number].sum(axis=1)).sums() > 0
+        is_known = has_reads | (deleted[written] == ploidy)
+        best = genotype_table(ploidy)[found.best[written]]
+        genotypes[:, number] = np.where(is_known[:, None], best, MISSING)
+        sureness = -10 * np.log10(np.maximum(doubts[written], 10 ** (-MAX_QUALITY / 10)))
+        qualities[:, number] = np.where(is_known, np.rint(sureness), MISSING)
+        likelihoods.append(costs.take(written).only(is_known))
+    by_locus = longs(np.arange(size * len(votes)).reshape(len(votes), size).T.ravel())
+    evidence = Evidence(counts, qualities, stack(likelihoods).take(by_locus))
+    return ids(genotypes.reshape(size, len(votes) * ploidy)), evidence

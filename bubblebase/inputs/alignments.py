@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from bubblebase.arrays.dna import reverse_complement
 from bubblebase.arrays.text import decoded, encoded
 from bubblebase.errors import BubblebaseError, InputError
+from bubblebase.inputs.cram_reference import indexed_fasta
 from bubblebase.inputs.streams import Chunks, damaged, numbered_lines
 
 if TYPE_CHECKING:
@@ -75,12 +76,11 @@ def binary_reads(
     feeder = threading.Thread(target=_feed, args=(chunks, write_end, name, is_cram, faults))
     feeder.daemon = True
     feeder.start()
-    if reference is not None:
-        reference = os.path.abspath(reference)  # noqa: PTH100 (links must stay, for their index)
     try:
         with (
             os.fdopen(read_end, "rb") as pipe,
-            pysam.AlignmentFile(pipe, check_sq=False, reference_filename=reference) as file,
+            indexed_fasta(reference if is_cram else None) as fasta,
+            pysam.AlignmentFile(pipe, check_sq=False, reference_filename=fasta) as file,
         ):
             with contextlib.suppress(UnicodeError):  # Then its read groups are unknown.
                 for line in encoded(str(file.header)).split(b"\n"):
