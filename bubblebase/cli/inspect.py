@@ -1,12 +1,15 @@
 """The commands that work on a finished GFA: view, verify and decompose."""
 
 import math
+import sys
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from bubblebase.cli import parameters as shared
 from bubblebase.cli.parameters import OUTPUT, option
+from bubblebase.errors import UsageError
 from bubblebase.options import Resources
 
 app = shared.new_app()
@@ -86,20 +89,57 @@ def verify(gfa: Gfa, quiet: shared.Quiet = False) -> None:
 @app.command("decompose", no_args_is_help=True)
 def decompose(
     gfa: Gfa,
-    leg_a: Annotated[
-        str, typer.Argument(metavar="LEG", help="1+,2-,4+ or '>1<2>4' or a sequence.")
+    first: Annotated[
+        str,
+        typer.Argument(
+            metavar="A",
+            help="A path's or a sample's name; or a leg: 1+,2-,4+ or '>1<2>4' or bases.",
+        ),
     ],
-    leg_b: Annotated[
-        str | None, typer.Argument(metavar="LEG", help="The other leg; none for a cycle.")
+    second: Annotated[
+        str | None,
+        typer.Argument(metavar="B", help="The other; none for a cycle, or against the reference."),
     ] = None,
+    reference: Annotated[
+        str | None,
+        option(
+            _CHOICE,
+            "NAME",
+            "The path or sample to subtract from a single name.",
+            show_default="the header's RS, or the first path's sample",
+        ),
+    ] = None,
+    coefficients: Annotated[
+        bool, option(OUTPUT, None, "Give whole numbers for legs too.", "--coefficients")
+    ] = False,
 ) -> None:
-    """Write a bubble as a sum of basis bubbles: one on each line, with - for a mirror image."""
+    """Write a bubble, or path B less path A, as a sum of basis bubbles.
+
+    Each line has a bubble and its strand: +, or - for its mirror image.
+    For names, the coefficient, the path and its reference follow.
+    A bubble counts as leg b less leg a, and a cycle as itself.
+    """
     from bubblebase.cli.session import session
 
     with session(quiet=False, show_stages=False) as display:
+        from bubblebase.cli.display import printable
         from bubblebase.queries.decomposing import Decomposer
         from bubblebase.queries.reading import read_basis
 
-        legs = [leg_a] if leg_b is None else [leg_a, leg_b]
-        for term in Decomposer(read_basis(gfa, display)).decompose(legs):
-            print(*term, sep="\t", flush=True)
+        if reference is not None and second is not None:
+            raise UsageError("--reference goes with one name. Of two, the first is the reference.")
+        decomposer = Decomposer(read_basis(gfa, display))
+        words = [first] if second is None else [first, second]
+        terms: Sequence[tuple[object, ...]]
+        if reference is not None or decomposer.are_names(words):
+            terms = decomposer.paths_exactly(
+                words[-1], reference if second is None else first, display
+            )
+        else:
+            exact = decomposer.legs_exactly(words, display) if coefficients else None
+            terms = decomposer.decompose(words) if exact is None else [term[:3] for term in exact]
+            if not terms:
+                display.note(decomposer.why_empty(words))
+        for term in terms:
+            print(*(printable(str(field)) for field in term), sep="\t")
+        sys.stdout.flush()
