@@ -7,17 +7,17 @@ from itertools import takewhile
 
 import numpy as np
 
-from bubblebase.arrays.dna import oriented, oriented_slices, plain_bases
+from bubblebase.arrays.dna import CODES, oriented, oriented_slices, plain_bases
 from bubblebase.arrays.hashing import look_up
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.text import decoded, encoded
 from bubblebase.arrays.types import ids, longs
-from bubblebase.bubbles.spelling import FLANK_BASES, spell_paths
+from bubblebase.bubbles.spelling import FLANK_BASES
 from bubblebase.errors import BubblebaseError, UsageError, quoted
 from bubblebase.graph.models import ModelledGraph
-from bubblebase.graph.sequence_graph import Contig
 from bubblebase.options import Model
-from bubblebase.walks.reference import walk_contigs
+from bubblebase.walks.index import KmerIndex
+from bubblebase.walks.threading import thread
 
 _SEARCH_STEPS = 5_000_000
 
@@ -64,20 +64,19 @@ def _parse_path(graph: ModelledGraph, text: bytes) -> Walk:
 
 def _thread_unitigs(graph: ModelledGraph, sequences: list[bytes]) -> list[Walk]:
     """The sequences may share flanks of any length, which need not end where a unitig does."""
-    found = walk_contigs(graph, [Contig("", 0, sequence) for sequence in sequences])
+    text = Ragged.of_strings(sequences)
+    runs = thread(KmerIndex.of(graph), text.with_values(CODES[text.values]))
+    is_whole = runs.sizes == graph.digraph.lengths[graph.arcs[runs.steps]]
     walks, outsides = [], set()
     for number, sequence in enumerate(sequences):
-        stops = np.flatnonzero(found.contig_numbers == number)
-        arcs = found.arcs[stops[:-1]]
-        if not len(arcs) or (arcs < 0).any():
+        rows = np.flatnonzero(is_whole & (runs.owners() == number))
+        if not len(rows):
             raise _not_in_graph(sequence)
-        start, end = found.positions[stops[0]] - graph.overlap, found.positions[stops[-1]]
-        if (
-            spell_paths(graph, Ragged.of_lists([graph.steps[arcs].tolist()])).string(0)
-            != sequence[start:end]
-        ):
+        steps, start = runs.steps[rows], runs.starts[rows[0]]
+        end = start + runs.sizes[rows].sum() + graph.overlap
+        if not runs.continuing()[rows[1:]].all() or rows[-1] - rows[0] >= len(rows):
             raise _not_in_graph(sequence)
-        walks.append(arcs.tolist())
+        walks.append(graph.arcs[steps].tolist())
         outsides.add((sequence[:start], sequence[end:]))
     if len(outsides) > 1:
         raise BubblebaseError(
