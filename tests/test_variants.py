@@ -10,7 +10,7 @@ import pysam
 import pytest
 from support import DATA, DIAMOND, EXAMPLE, GENOME, MUTANT, fasta, fastq, write
 
-from bubblebase.calling.genotypes import genotype
+from bubblebase.calling.old_genotypes import genotype
 
 COHORT = ["--sample-sheet", DATA / "samples.tsv"]
 

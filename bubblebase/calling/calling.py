@@ -9,7 +9,7 @@ from bubblebase.arrays.types import Floats
 from bubblebase.bubbles.labels import Coverage, Filter
 from bubblebase.calling.alleles import Carrier, Site, Sites, find_sites
 from bubblebase.calling.evidence import allele_depths
-from bubblebase.calling.genotypes import genotype
+from bubblebase.calling.old_genotypes import genotype
 from bubblebase.calling.placement import Placement
 from bubblebase.calling.rivals import rival_doubts
 from bubblebase.calling.windows import Piece, WindowFinder, Windows

@@ -121,15 +121,16 @@ def _add_costs(
                 share = shares[first + allele]
                 copies, even, least = copies + 1, even + chances[allele], min(least, share)
                 total, uneven = total + share, uneven + share * chances[allele]
-            chance = _STRAY if not copies else uneven / total if least else even / copies
+            chance = uneven / total if least > 0 else even / copies
+            chance = chance if copies > 0 else _STRAY
             costs.values[costs.offsets[locus] + genotype] += _cost(chance, weight)
-        for allele in range(1, count):
-            if share := shares[first + allele]:
+        for minor in range(1, count):
+            if shares[first + minor] > 0:
                 others = 0.0
                 for other in range(count):
-                    others = max(others, chances[other] * (other != allele))
-                mixed = share * chances[allele] + (1 - share) * others
-                minor_gains[first + allele] += _cost(others, weight) - _cost(mixed, weight)
+                    others = max(others, chances[other] * (other != minor))
+                mixed = others + shares[first + minor] * (chances[minor] - others)
+                minor_gains[first + minor] += _cost(others, weight) - _cost(mixed, weight)
 
 
 @kernel
