@@ -66,6 +66,7 @@ class Contig(NamedTuple):
     name: str
     start: int
     sequence: bytes
+    is_circular: bool = False
 
 
 @dataclass(frozen=True)

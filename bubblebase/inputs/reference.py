@@ -33,7 +33,7 @@ def read_reference(path: str) -> tuple[list[Contig], OpenSample]:
             cause = f"the contig name {quoted(name)} is empty or used twice"
             raise InputError(source.name, line, cause, "Give each contig a name of its own")
         sequence = plain_bases(_COMMENT.sub(b"", text[title.end() : end]))
-        contigs[name] = Contig(name, 0, sequence)
+        contigs[name] = Contig(name, 0, sequence, is_circular(title[0]))
     chunks = (text[start : start + CHUNK_SIZE] for start in range(0, len(text), CHUNK_SIZE))
     reader = SequenceReader(Input(path, Format.FASTA, None, chunks), None)
     return list(contigs.values()), OpenSample("reference", [reader], is_reference=True)
