@@ -1,0 +1,90 @@
+"""Write the files that later versions promise to read. Run it with the release installed:
+
+python tests/released/make.py tests/released/0.1.0
+"""
+
+import inspect
+import json
+import lzma
+import os
+import random
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import bubblebase
+
+STAGES = ("split", "count", "compact", "join")
+COMMANDS = ["", "view", "verify", "decompose", *(f"stage {stage}" for stage in STAGES)]
+SAMPLES = ("reference", "one", "two")
+PARTITIONS = (0, 1)
+
+
+def run(arguments):
+    command = [sys.executable, "-m", "bubblebase", *arguments.split()]
+    return subprocess.check_output(command, text=True, env=os.environ | {"COLUMNS": "200"})
+
+
+def write_inputs():
+    """One sample is heterozygous for a SNP and a deletion; the other has the SNP twice."""
+    genome = "".join(random.Random(1).choices("ACGT", k=400))
+    snp = genome[:140] + {"A": "C"}.get(genome[140], "A") + genome[141:]
+    Path("reference.fa").write_text(f">chr\n{genome}\n")
+    for name, haplotypes in ("one", [genome, snp[:260] + snp[263:]]), ("two", [snp, snp]):
+        reads = [text[at : at + 70] for text in haplotypes for at in range(0, 331, 5)]
+        records = [
+            f"@{number}\n{read}\n+\n{'I' * len(read)}\n" for number, read in enumerate(reads)
+        ]
+        Path(f"{name}.fq").write_text("".join(records))
+
+
+def write_outputs():
+    for name in SAMPLES:
+        source = "reference.fa --is-reference" if name == "reference" else f"{name}.fq"
+        run(f"stage split {source} --name {name} -k 21 --partitions 2 -t 1 -o split.{name}.")
+        for part in PARTITIONS:
+            run(f"stage count split.{name}.{part}.shard -o count.{name}.{part}.shard")
+    for part in PARTITIONS:
+        counts = " ".join(f"count.{name}.{part}.shard" for name in SAMPLES)
+        run(f"stage compact {counts} -o compact.{part}.shard")
+    run(
+        "stage join compact.0.shard compact.1.shard --reference reference.fa "
+        "-o out.gfa --vcf out.vcf --summary out.json"
+    )
+    run("one.fq -k 21 --stranded -o stranded.gfa --tsv /dev/null")
+    run("out.gfa --model segment -o segment.gfa --tsv /dev/null")
+
+
+def arguments_of(function):
+    parameters = inspect.signature(function).parameters.values()
+    return {
+        "required": [p.name for p in parameters if p.default is p.empty],
+        "positional": [p.name for p in parameters if p.kind != p.KEYWORD_ONLY],
+        "keywords": [p.name for p in parameters if p.kind == p.KEYWORD_ONLY],
+    }
+
+
+def write_interface():
+    flags = {
+        command: sorted(set(re.findall(r"(?<= )--?[a-z][a-z-]*(?=  )", run(f"{command} --help"))))
+        for command in COMMANDS
+    }
+    functions = {
+        name: arguments_of(function)
+        for name in bubblebase.__all__
+        if inspect.isfunction(function := getattr(bubblebase, name))
+    }
+    interface = {"flags": flags, "names": bubblebase.__all__, "functions": functions}
+    Path("interface.json").write_text(json.dumps(interface, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    os.chdir(sys.argv[1])
+    assert Path.cwd().name == bubblebase.__version__
+    write_inputs()
+    write_outputs()
+    write_interface()
+    for path in [*Path().glob("*.shard"), *Path().glob("*.fq")]:
+        Path(f"{path}.xz").write_bytes(lzma.compress(path.read_bytes()))
+        path.unlink()
