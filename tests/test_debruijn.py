@@ -1,7 +1,8 @@
 """The graph builder against a plain set of k-mers."""
 
 import random
-from collections import Counter
+import tracemalloc
+from collections import Counter, namedtuple
 from pathlib import Path
 
 import naive
@@ -9,13 +10,19 @@ import numpy as np
 import pytest
 from support import EXAMPLE, GENOME, MUTANT, fasta, fastq, write
 
-from bubblebase.debruijn import building
-from bubblebase.debruijn.store import SpillFile
+from bubblebase.debruijn import building, store
+from bubblebase.debruijn.counting import Counter as ArcCounter
+from bubblebase.debruijn.counting import new_histogram
+from bubblebase.debruijn.packing import Shape
+from bubblebase.debruijn.superkmers import NUM_BINS, split
 from bubblebase.debruijn.threshold import Contents, choose_threshold
 from bubblebase.inputs import streams
-from bubblebase.inputs.sources import list_samples, load, open_sources
+from bubblebase.inputs.sources import list_samples, open_sources
 from bubblebase.options import Options, Resources
 from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.spill import SpillFile
+
+Built = namedtuple("Built", ["graph", "census"])
 
 
 def build(reads, k, min_count=1, stranded=False):
@@ -23,7 +30,8 @@ def build(reads, k, min_count=1, stranded=False):
     options = Options(
         "-", inputs, k=k, min_count=min_count, stranded=stranded, resources=Resources(1)
     )
-    return load(open_sources(list_samples(options), options), options, Progress())
+    samples = open_sources(list_samples(options), options).samples
+    return Built(*building.build_graph(samples, Shape.of(k, stranded), Resources(1), Progress()))
 
 
 def awkward_reads(rng, k):
@@ -113,6 +121,52 @@ def test_counting_on_disk_gives_the_same_bytes_and_leaves_nothing(find, monkeypa
     assert find(EXAMPLE, "-t", 3, "--tmp-dir", "scratch").files == expected.files
     assert len(written) > 5
     assert not list(Path("scratch").iterdir())
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    try:
+        return work(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_finished_sample_reserves_only_what_it_holds():
+    records = split(np.arange(1000, dtype=np.uint8) % 4, 31, False)
+
+    def fill():
+        finished = store.BinStore(50_000_000, 2, SpillFile(None))
+        finished.add(1, *records)
+        finished.finish(50_000_000)
+        return finished
+
+    stores, peak = peak_bytes(lambda: [fill() for _ in range(10)])
+    assert peak < 60_000_000
+    assert np.array_equal(stores[0].records(slice(0, NUM_BINS)), records[0].values)
+
+
+@pytest.mark.parametrize("buffer_bytes", [200_000, 10**8])
+def test_a_huge_bin_is_counted_in_portions(buffer_bytes, monkeypatch):
+    monkeypatch.setattr(store, "_WORDS_PER_PORTION", 10_000)
+    filled, piece = store.BinStore(buffer_bytes, 2, SpillFile(None)), np.zeros(200_000, np.uint8)
+    for number in range(60):
+        filled.add(number % 2, *split(piece, 31, False))
+    filled.finish(buffer_bytes)
+    sizes = [len(portion) for portion in filled.portions(slice(0, NUM_BINS))]
+    assert sum(sizes) == filled.sizes.max() > 400_000
+    assert 8 * max(sizes) <= buffer_bytes
+    counter = ArcCounter(Shape.of(31, False))
+    counted = counter.count(filled.portions(slice(0, NUM_BINS)), new_histogram())
+    assert counted.counts.tolist() == [60 * (200_000 - 30)] * 2
+
+
+@pytest.mark.parametrize("k", [31, 64])
+def test_a_table_that_grows_between_portions_counts_the_same(k):
+    codes = np.random.default_rng(k).integers(0, 4, 30_000, np.uint8)
+    portions = [split(codes[:size], k, False)[0].values for size in (100, 3000, 30_000, 3000)]
+    histogram = new_histogram()
+    ArcCounter(Shape.of(k, False)).count(iter(portions), histogram)
+    assert (histogram[:6] // 2).tolist() == [0, 27_000, 0, 2900, 101 - k, 0]
 
 
 @pytest.mark.parametrize("as_text", [fasta, fastq])

@@ -14,7 +14,7 @@ from bubblebase.debruijn.compaction import Fragments, compact
 from bubblebase.debruijn.counting import Counter, new_histogram
 from bubblebase.debruijn.glue import glue
 from bubblebase.debruijn.packing import Shape
-from bubblebase.debruijn.store import BinStore, SpillFile
+from bubblebase.debruijn.store import BinStore
 from bubblebase.debruijn.superkmers import NUM_BINS, split
 from bubblebase.debruijn.threshold import Contents, Threshold, choose_threshold
 from bubblebase.errors import BubblebaseError
@@ -23,6 +23,7 @@ from bubblebase.graph.sequence_graph import Segments
 from bubblebase.inputs.reads import OpenSample, SequenceReader
 from bubblebase.options import Resources
 from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import ordered_map
 
 _KMERS_FOR_THRESHOLD = 16_000_000

@@ -5,27 +5,37 @@ its reverse complement. So every k-mer is counted twice, once at each of its ver
 is its own reverse complement is counted twice at the same end.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.hashing import GOLDEN
-from bubblebase.arrays.types import Array, Bytes, Ids, Longs, Words, no_ids
+from bubblebase.arrays.types import Array, Bytes, Ids, Longs, Words, grown, no_ids
+from bubblebase.debruijn.distinct import Distinct, distinct_records
 from bubblebase.debruijn.packing import (
     LOWEST_BIT,
     Shape,
+    base_at,
     bits_at,
     find_slot,
+    home_slot,
+    is_in_row,
     is_palindromic_arc,
+    next_slot,
     reverse_complement_word,
+    row_or_new,
 )
 from bubblebase.debruijn.superkmers import ENTERED, HEADER_BITS, LEFT, MAX_VERTICES, record_size
 from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.runtime.prefetch import prefetch
 
 HISTOGRAM_SIZE = 10_001  # The last entry holds all higher counts.
 _MAX_COUNT = 2**32 - 1
 _LONGEST_RECORD = 16  # Words, for k = 127.
 _SLOTS_PER_ROW = 4
+_ENOUGH_QUEUED = 128
+_QUEUE_SIZE = _ENOUGH_QUEUED + MAX_VERTICES
+_CAME_IN, _GOES_ON = 1 << 6, 1 << 7
 
 
 class Counted(NamedTuple):
@@ -42,31 +52,55 @@ class Table(NamedTuple):
     counts: Array
 
 
+class Queue(NamedTuple):
+    """The vertices of a few records. Each pass takes them all, so that cache misses overlap."""
+
+    keys: Words
+    marks: Longs  # From the top: copies, _GOES_ON, _CAME_IN, the arc ends ahead and behind.
+    places: Words  # First each one's slot, then its row.
+    strands: Words  # A record and then its reverse complement.
+
+
 class Counter:
     """Counts batch after batch, sizing each table by how the batches before turned out."""
 
     def __init__(self, shape: Shape) -> None:
         self._shape = shape
-        self._rows_per_word = 1.0
+        self._rows_per_record = 4.0
 
-    def count(self, records: Words, histogram: Longs) -> Counted:
-        """Also add each arc end to `histogram`, by its count. Any thread may call this."""
-        width = len(self._shape.masks)
-        scratch = np.zeros(2 * _LONGEST_RECORD + 2, np.uint64)
-        repeats = np.zeros(len(records), np.int64)
-        _find_repeats(records, self._shape.k, np.full(len(records) * 5 // 4 + 1, -1), repeats)
-        capacity = int(1.5 * self._rows_per_word * len(records)) + 2 * MAX_VERTICES
-        while True:
-            keys, counts = np.empty(capacity * width, np.uint64), np.empty(8 * capacity, np.uint32)
-            table = Table(no_ids(_SLOTS_PER_ROW * capacity), keys, counts)
-            num_rows = _count(records, repeats, self._shape, scratch, table)
-            if num_rows >= 0:
-                break
-            capacity *= 2
-        self._rows_per_word += (num_rows / max(1, len(records)) - self._rows_per_word) / 4
+    def count(self, records: Words | Iterable[Words], histogram: Longs) -> Counted:
+        """Also add each arc end to `histogram`, by its count. Any thread may call this.
+
+        The records may come in portions, and then only one of them is in memory at a time.
+        """
+        shape, width = self._shape, len(self._shape.masks)
+        queue = Queue(
+            np.empty(_QUEUE_SIZE * width, np.uint64),
+            np.empty(_QUEUE_SIZE, np.int64),
+            np.empty(_QUEUE_SIZE, np.uint64),
+            np.zeros(2 * _LONGEST_RECORD + 2, np.uint64),
+        )
+        table = Table(no_ids(0), np.empty(0, np.uint64), np.empty(0, np.uint32))
+        num_rows = num_records = 0
+        for words in [records] if isinstance(records, np.ndarray) else records:
+            distinct, done = distinct_records(words, shape.k), 0
+            num_records += len(distinct.places)
+            while done < len(distinct.places):
+                if len(table.counts) < 8 * (num_rows + _QUEUE_SIZE):
+                    expected = int(1.3 * self._rows_per_record * num_records)
+                    table = self._enlarged(table, num_rows, expected + _QUEUE_SIZE)
+                done, num_rows = _count(distinct, done, shape, queue, table, num_rows)
+        self._rows_per_record += (num_rows / max(1, num_records) - self._rows_per_record) / 4
         seen = np.empty(num_rows, np.uint8)
-        num_ends = _tidy(table, self._shape, seen, histogram)
-        return Counted(keys[: num_rows * width], seen, counts[:num_ends])
+        num_ends = _tidy(table, shape, seen, histogram)
+        return Counted(table.keys[: num_rows * width], seen, table.counts[:num_ends])
+
+    def _enlarged(self, table: Table, num_rows: int, capacity: int) -> Table:
+        keys = grown(table.keys, capacity * len(self._shape.masks))
+        counts = grown(table.counts, 8 * capacity)
+        larger = Table(no_ids(_SLOTS_PER_ROW * len(counts) // 8), keys, counts)
+        _enter_rows(larger, self._shape, num_rows)
+        return larger
 
 
 def new_histogram() -> Longs:
@@ -74,26 +108,71 @@ def new_histogram() -> Longs:
 
 
 @kernel
-def _find_repeats(records: Words, k: int, slots: Longs, repeats: Longs) -> None:
-    """Count each distinct record at the place of its first copy. At depth, most are copies."""
-    place = 0
-    while place < len(records):
-        size = record_size(signed(records[place]) & MAX_VERTICES, k)
-        digest = np.uint64(0)
-        for word in range(size):
-            digest = (digest ^ (digest >> 29) ^ records[np.uint64(place + word)]) * GOLDEN
-        slot = signed(((digest >> 32) * np.uint64(len(slots))) >> 32)
-        while slots[slot] >= 0:
-            matched = 0
-            while matched < size and records[slots[slot] + matched] == records[place + matched]:
-                matched += 1
-            if matched == size:
+def _enter_rows(table: Table, shape: Shape, num_rows: int) -> None:
+    slots, keys, _ = table
+    for row in range(num_rows):
+        slots[find_slot(slots, keys, shape, keys, row * len(shape.masks))] = row
+
+
+@inline
+def _enqueue(distinct: Distinct, record: int, shape: Shape, queue: Queue, count: int) -> int:
+    """With both strands side by side, a vertex on either is only a bit position."""
+    strands, width, span = queue.strands, len(shape.masks), 2 * (shape.k - 1)
+    place, mark = distinct.places[record], distinct.copies[record] << 8 | _CAME_IN | _GOES_ON
+    header = signed(distinct.words[np.uint64(place)])
+    num_vertices = header & MAX_VERTICES
+    size = record_size(num_vertices, shape.k)
+    for word in range(size):
+        strands[np.uint64(word)] = bases = distinct.words[np.uint64(place + word)]
+        strands[np.uint64(2 * size - 1 - word)] = reverse_complement_word(bases)
+    for vertex in range(num_vertices):
+        forward = HEADER_BITS + 2 + 2 * vertex
+        reverse = 128 * size - forward - span
+        larger = smaller = False
+        ours = theirs = np.uint64(0)
+        for word in range(width):
+            ours = bits_at(strands, forward + 64 * word) & shape.masks[word]
+            theirs = bits_at(strands, reverse + 64 * word) & shape.masks[word]
+            larger = (ours > theirs) | (larger & (ours == theirs))
+            smaller = (ours < theirs) | (smaller & (ours == theirs))
+        larger, smaller = larger & (not shape.stranded), smaller | shape.stranded
+        first_word = (count + vertex) * width
+        queue.keys[np.uint64(first_word + width - 1)] = theirs if larger else ours
+        for word in range(width - 1):
+            position = (reverse if larger else forward) + 64 * word
+            queue.keys[np.uint64(first_word + word)] = bits_at(strands, position)
+        ahead = 4 * larger + base_at(strands, signed(0), (forward + span) >> 1)
+        behind = 4 * smaller + base_at(strands, signed(0), (reverse + span) >> 1)
+        queue.marks[np.uint64(count + vertex)] = mark | ahead << 3 | behind
+    queue.marks[np.uint64(count)] ^= _CAME_IN * (header & ENTERED == 0)
+    queue.marks[np.uint64(count + num_vertices - 1)] ^= _GOES_ON * (header & LEFT == 0)
+    return count + num_vertices
+
+
+@inline
+def _find_rows(queue: Queue, count: int, shape: Shape, table: Table, num_rows: np.uint64) -> int:
+    """Give each queued vertex its row, and return the new number of rows."""
+    slots, keys, counts = table
+    width, fresh = len(shape.masks), counts[8 * signed(num_rows) :]
+    for arc_end in range(8 * count):
+        fresh[arc_end] = 0
+    for vertex in range(count):
+        queue.places[vertex] = home_slot(slots, shape, queue.keys, vertex * width)
+    for vertex in range(count):
+        prefetch(slots, signed(queue.places[vertex]))
+    for vertex in range(count):
+        for word in range(width):
+            keys[np.uint64(signed(num_rows) * width + word)] = queue.keys[vertex * width + word]
+        slot = queue.places[vertex]
+        while True:
+            row = row_or_new(slots, slot, num_rows)
+            if is_in_row(keys, signed(row), shape, queue.keys, vertex * width):
                 break
-            slot = slot + 1 if slot + 1 < len(slots) else 0
-        if slots[slot] < 0:
-            slots[slot] = place
-        repeats[slots[slot]] += 1
-        place += size
+            slot = next_slot(slots, slot)
+        slots[slot] = queue.places[vertex] = row
+        num_rows += np.uint64(row == num_rows)
+        prefetch(counts, 8 * signed(row))
+    return signed(num_rows)
 
 
 @inline
@@ -103,76 +182,43 @@ def _add(counts: Array, arc_end: int, amount: int) -> None:
 
 
 @kernel
-def _count(records: Words, repeats: Longs, shape: Shape, scratch: Words, table: Table) -> int:
-    """Return the number of rows, or -1 if the table is too small.
-
-    `scratch` holds a record and then its reverse complement, so that a vertex on either strand is
-    only a bit position.
-    """
-    slots, keys, counts = table
-    width, span = len(shape.masks), 2 * (shape.k - 1)
-    num_rows = place = 0
-    while place < len(records):
-        header = signed(records[place])
-        num_vertices = header & MAX_VERTICES
-        size = record_size(num_vertices, shape.k)
-        copies = repeats[place]
-        if not copies:
-            place += size
-            continue
-        if 8 * (num_rows + num_vertices) > len(counts):
-            return -1
-        for word in range(size):
-            scratch[np.uint64(word)] = records[np.uint64(place + word)]
-            mirrored = np.uint64(2 * size - 1 - word)
-            scratch[mirrored] = reverse_complement_word(records[np.uint64(place + word)])
-        place += size
-        for vertex in range(num_vertices):
-            forward = HEADER_BITS + 2 + 2 * vertex
-            reverse = 128 * size - forward - span
-            larger = smaller = False
-            for word in range(width):
-                ours = bits_at(scratch, forward + 64 * word) & shape.masks[word]
-                theirs = bits_at(scratch, reverse + 64 * word) & shape.masks[word]
-                larger = (ours > theirs) | (larger & (ours == theirs))
-                smaller = (ours < theirs) | (smaller & (ours == theirs))
-            larger, smaller = larger & (not shape.stranded), smaller | shape.stranded
-            position = reverse if larger else forward
-            slot = find_slot(slots, keys, shape, scratch, position)
-            if slots[slot] < 0:
-                slots[slot] = num_rows
-                for word in range(width):
-                    key = bits_at(scratch, position + 64 * word) & shape.masks[word]
-                    keys[np.uint64(num_rows * width + word)] = key
-                for arc_end in range(8):
-                    counts[np.uint64(8 * num_rows + arc_end)] = 0
-                num_rows += 1
-            ahead = 8 * slots[slot] + 4 * larger + (signed(bits_at(scratch, forward + span)) & 3)
-            behind = 8 * slots[slot] + 4 * smaller + (signed(bits_at(scratch, reverse + span)) & 3)
-            goes_on = (vertex < num_vertices - 1) | (header & LEFT != 0)
-            came_in = (vertex > 0) | (header & ENTERED != 0)
-            _add(counts, ahead, copies * goes_on)
-            _add(counts, behind, copies * came_in)
-    return num_rows
+def _count(
+    distinct: Distinct, record: int, shape: Shape, queue: Queue, table: Table, num_rows: int
+) -> tuple[int, int]:
+    """Return the first record not done, which is early if the table is full, and the rows."""
+    while record < len(distinct.places) and 8 * (num_rows + _QUEUE_SIZE) <= len(table.counts):
+        count = signed(0)
+        while count < _ENOUGH_QUEUED and record < len(distinct.places):
+            count = _enqueue(distinct, record, shape, queue, count)
+            record += 1
+        num_rows = _find_rows(queue, count, shape, table, np.uint64(num_rows))
+        for vertex in range(count):
+            mark, first = queue.marks[vertex], 8 * signed(queue.places[vertex])
+            _add(table.counts, first + (mark >> 3 & 7), (mark >> 8) * (mark & _GOES_ON != 0))
+            _add(table.counts, first + (mark & 7), (mark >> 8) * (mark & _CAME_IN != 0))
+    return record, num_rows
 
 
 @kernel
 def _tidy(table: Table, shape: Shape, seen: Bytes, histogram: Longs) -> int:
     """Move the non-zero counts to the front, and return how many there are."""
     counts = table.counts
-    num_ends = 0
     for row in range(len(seen)):
-        bits, first = 0, num_ends
+        bits = 0
         for arc_end in range(8):
-            count = counts[np.uint64(8 * row + arc_end)]
-            counts[np.uint64(num_ends)] = count
-            num_ends += count != 0
-            bits |= (count != 0) << arc_end
+            bits |= (counts[np.uint64(8 * row + arc_end)] != 0) << arc_end
         seen[row] = bits
-        for position in range(first, num_ends):
-            arc_end = LOWEST_BIT[bits]
+    num_ends = np.uint64(0)
+    for row in range(len(seen)):
+        bits = signed(seen[row])
+        while bits:
+            arc_end = signed(LOWEST_BIT[np.uint64(bits)])
             bits &= bits - 1
-            doubled = is_palindromic_arc(table.keys, shape, row, signed(arc_end))
-            count = signed(counts[position]) >> doubled
-            histogram[count if count < len(histogram) else len(histogram) - 1] += 1 + doubled
-    return num_ends
+            counts[num_ends] = count = counts[np.uint64(8 * row + arc_end)]
+            num_ends += np.uint64(1)
+            doubled = is_palindromic_arc(table.keys, shape, row, arc_end)
+            count = signed(count) >> doubled
+            histogram[np.uint64(count if count < HISTOGRAM_SIZE else HISTOGRAM_SIZE - 1)] += (
+                1 + doubled
+            )
+    return signed(num_ends)

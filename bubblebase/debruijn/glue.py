@@ -8,8 +8,9 @@ from bubblebase.arrays.dna import oriented, oriented_slices
 from bubblebase.arrays.hashing import first_equal
 from bubblebase.arrays.ragged import Ragged, stack
 from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, no_ids, require_ids, where
-from bubblebase.debruijn.compaction import CIRCULAR, OPEN, Fragments
+from bubblebase.debruijn.compaction import Fragments
 from bubblebase.debruijn.kmers import pack_kmers, precedes, sorted_order
+from bubblebase.debruijn.walking import CIRCULAR, OPEN
 from bubblebase.runtime.jit import kernel
 
 

@@ -54,25 +54,42 @@ def base_at(words: Words, first_word: int, index: int) -> int:
 
 
 @inline
-def find_slot(slots: Ids, keys: Words, shape: Shape, words: Words, position: int) -> np.uint64:
-    """The slot of the vertex at a bit position of `words`: its own, or else an empty one.
-
-    `slots` is an open-addressing table of rows of `keys`.
-    """
-    width = len(shape.masks)
+def home_slot(slots: Ids, shape: Shape, words: Words, first_word: int) -> np.uint64:
+    """Where the search for a vertex begins. `slots` is an open-addressing table of rows."""
     digest = np.uint64(0)
-    for word in range(width):
-        digest = (digest ^ (bits_at(words, position + 64 * word) & shape.masks[word])) * GOLDEN
+    for word in range(len(shape.masks)):
+        digest = (digest ^ words[np.uint64(first_word + word)]) * GOLDEN
         digest ^= digest >> 29
-    slot = (((digest * GOLDEN) >> 32) * np.uint64(len(slots))) >> 32
-    while slots[slot] >= 0:
-        difference = np.uint64(0)
-        for word in range(width):
-            key = keys[np.uint64(slots[slot] * width + word)]
-            difference |= key ^ (bits_at(words, position + 64 * word) & shape.masks[word])
-        if difference == 0:
-            break
-        slot = slot + np.uint64(1) if slot + np.uint64(1) < np.uint64(len(slots)) else np.uint64(0)
+    return (((digest * GOLDEN) >> 32) * np.uint64(len(slots))) >> 32
+
+
+@inline
+def next_slot(slots: Ids, slot: np.uint64) -> np.uint64:
+    return slot + np.uint64(1) if slot + np.uint64(1) < np.uint64(len(slots)) else np.uint64(0)
+
+
+@inline
+def row_or_new(slots: Ids, slot: np.uint64, num_rows: np.uint64) -> np.uint64:
+    """A caller that writes its key to the new row first needs no branch for an empty slot."""
+    row = np.uint64(np.uint32(slots[slot]))
+    return row if row < num_rows else num_rows
+
+
+@inline
+def is_in_row(keys: Words, row: int, shape: Shape, words: Words, first_word: int) -> bool:
+    difference = np.uint64(0)
+    for word in range(len(shape.masks)):
+        key = keys[np.uint64(row * len(shape.masks) + word)]
+        difference |= key ^ words[np.uint64(first_word + word)]
+    return bool(difference == 0)
+
+
+@inline
+def find_slot(slots: Ids, keys: Words, shape: Shape, words: Words, first_word: int) -> np.uint64:
+    """The slot of the vertex that starts at a word of `words`: its own, or else an empty one."""
+    slot = home_slot(slots, shape, words, first_word)
+    while slots[slot] >= 0 and not is_in_row(keys, signed(slots[slot]), shape, words, first_word):
+        slot = next_slot(slots, slot)
     return slot
 
 

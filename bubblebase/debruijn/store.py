@@ -1,71 +1,21 @@
 """Super-k-mers by bin, in memory while they fit and on disk beyond that."""
 
-import contextlib
-import os
-import tempfile
 import threading
 from collections.abc import Iterator
-from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, batches, gather, offsets_of
-from bubblebase.arrays.types import Longs, Words, longs
+from bubblebase.arrays.ragged import Ragged, batches, offsets_of
+from bubblebase.arrays.types import Ids, Longs, Words, ids, longs, no_ids
 from bubblebase.debruijn.superkmers import NUM_BINS
-from bubblebase.errors import BubblebaseError
+from bubblebase.runtime.jit import kernel
+from bubblebase.runtime.prefetch import prefetch
+from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import ordered_map
 
-_WORDS_PER_WRITE = 1 << 17
-
-
-class SpillFile:
-    """One file for all samples. It has no name, so it vanishes however the process ends."""
-
-    def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
-        self._file: BinaryIO | None = None
-        self._num_words = 0
-        self._lock = threading.Lock()
-
-    def reserve(self, num_words: int) -> int:
-        """The start of a stretch that is the caller's to write."""
-        with self._lock, self._explaining_failure():
-            if self._file is None:
-                self._file = tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
-            self._num_words += num_words
-            return self._num_words - num_words
-
-    def write(self, words: Words, start: int) -> None:
-        assert self._file is not None
-        unwritten, position = words.view(np.uint8).data, 8 * start
-        with self._explaining_failure():
-            while unwritten:
-                count = os.pwrite(self._file.fileno(), unwritten, position)
-                unwritten, position = unwritten[count:], position + count
-
-    def read_into(self, target: Words, start: int) -> None:
-        assert self._file is not None
-        unread, position = target.view(np.uint8).data, 8 * start
-        while unread:
-            count = os.preadv(self._file.fileno(), [unread], position)
-            if not count:
-                raise BubblebaseError("Temporary data was cut short. Check the disk of --tmp-dir.")
-            unread, position = unread[count:], position + count
-
-    def close(self) -> None:
-        if self._file is not None:
-            self._file.close()
-
-    @contextlib.contextmanager
-    def _explaining_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise BubblebaseError(
-                f"{self._folder or tempfile.gettempdir()}: cannot write temporary data: "
-                f"{error.strerror}. Choose another --tmp-dir, or raise --memory."
-            ) from None
+_WORDS_PER_WRITE = 1 << 16
+_WORDS_PER_PORTION = 1 << 19
+_WORDS_PER_LINE = 8  # Of the processor's cache.
 
 
 class Buffer:
@@ -74,30 +24,39 @@ class Buffer:
     def __init__(self, num_words: int) -> None:
         self.words = np.empty(num_words, np.uint64)
         self.filled = 0
-        self._pieces: list[Longs] = []  # Where each bin of each piece starts.
-        self._index: Longs = np.zeros((NUM_BINS + 1, 0), np.int64)
+        self._pieces: list[Ids] = []  # Where each bin of each piece starts.
+        self._index = no_ids(0).reshape(0, NUM_BINS + 1)
+        self._sizes = np.zeros(NUM_BINS, np.int64)
 
     def has_room(self, size: int) -> bool:
         # The index of the pieces takes memory too.
-        return self.filled + size + 2 * NUM_BINS * len(self._pieces) <= len(self.words)
+        return self.filled + size + NUM_BINS * len(self._pieces) <= len(self.words)
 
     def add(self, records: Ragged) -> None:
         size = len(records.values)
         if len(self.words) < size:
             self.words = np.empty(size, np.uint64)
         self.words[self.filled : self.filled + size] = records.values
-        self._pieces.append(records.offsets + self.filled)
+        self._pieces.append(ids(records.offsets + self.filled))
         self.filled += size
 
     def seal(self) -> Longs:
         """Make the records ready to read, and return the size of each bin."""
-        self._index = np.array(self._pieces, np.int64).reshape(-1, NUM_BINS + 1).T
+        self._index = np.array(self._pieces, np.int32).reshape(-1, NUM_BINS + 1)
         self._pieces = []
-        return np.diff(self._index, axis=0).sum(axis=1)
+        self._sizes = np.diff(self._index.sum(axis=0))
+        return self._sizes
 
-    def records(self, bins: slice) -> Words:
-        starts, ends = self._index[bins], self._index[bins.start + 1 : bins.stop + 1]
-        return gather(self.words, starts.ravel(), ends.ravel()).values
+    def shrink(self) -> None:
+        """Give back the unused room, which counts against a limit on address space."""
+        self.words.resize(self.filled, refcheck=False)
+
+    def size_of(self, bins: slice) -> int:
+        return int(self._sizes[bins].sum())
+
+    def read_into(self, target: Words, bins: slice, by_bin: bool) -> None:
+        stride = 1 if by_bin else bins.stop - bins.start
+        _gather(self.words, self._index, bins.start, bins.stop, stride, target)
 
 
 class BinStore:
@@ -133,20 +92,59 @@ class BinStore:
         self._buffers = [buffer for buffer in self._buffers if buffer.filled]
         for buffer in self._buffers:
             buffer.seal()
+            buffer.shrink()
 
     def records(self, bins: slice) -> Words:
-        sizes = [int(offsets[bins.stop] - offsets[bins.start]) for offsets in self._runs]
-        stored = Ragged.of_sizes(np.empty(sum(sizes), np.uint64), longs(sizes))
-        for run, offsets in enumerate(self._runs):
-            self._spill_file.read_into(stored.row(run), int(offsets[bins.start]))
-        buffered = [buffer.records(bins) for buffer in self._buffers]
-        return np.concatenate(buffered) if buffered else stored.values
+        """Those of some bins, in no particular order."""
+        return self._read(bins, self._runs, self._buffers)
+
+    def portions(self, bins: slice) -> Iterator[Words]:
+        """The same a few at a time, since one repeated k-mer can put all the input in one bin."""
+        if self.sizes[bins].sum() <= _WORDS_PER_PORTION:
+            yield self.records(bins)
+            return
+        for part in batches(_sizes_in(self._runs, bins), _WORDS_PER_PORTION):
+            yield self._read(bins, self._runs[part], [])
+        for buffer in self._buffers:
+            yield self._read(bins, [], [buffer])
+
+    def _read(self, bins: slice, runs: list[Longs], buffers: list[Buffer]) -> Words:
+        sizes = np.append(_sizes_in(runs, bins), longs([each.size_of(bins) for each in buffers]))
+        found = Ragged.of_sizes(np.empty(sizes.sum(), np.uint64), sizes)
+        for row, offsets in enumerate(runs):
+            self._spill_file.read_into(found.row(row), int(offsets[bins.start]))
+        for row, buffer in enumerate(buffers, len(runs)):
+            buffer.read_into(found.row(row), bins, by_bin=False)
+        return found.values
 
     def _spill(self, buffer: Buffer) -> None:
         sizes = buffer.seal()
         if buffer.filled:
             offsets = self._spill_file.reserve(buffer.filled) + offsets_of(sizes)
             for bins in batches(sizes, _WORDS_PER_WRITE):
-                self._spill_file.write(buffer.records(bins), int(offsets[bins.start]))
+                words = np.empty(buffer.size_of(bins), np.uint64)
+                buffer.read_into(words, bins, by_bin=True)
+                self._spill_file.write(words, int(offsets[bins.start]))
             self._runs.append(offsets)
         buffer.filled = 0
+
+
+def _sizes_in(runs: list[Longs], bins: slice) -> Longs:
+    return longs([offsets[bins.stop] - offsets[bins.start] for offsets in runs])
+
+
+@kernel
+def _gather(words: Words, index: Ids, first: int, last: int, stride: int, target: Words) -> None:
+    """Take `stride` bins at a time from each piece. Each slice is a cache miss, so look ahead."""
+    place, start = np.uint64(0), first
+    while start < last:
+        for piece in range(len(index)):
+            coming = piece + 8 if piece + 8 < len(index) else piece
+            for line in range(4):
+                prefetch(words, index[coming, start] + _WORDS_PER_LINE * line)
+            source = np.uint64(index[piece, start])
+            size = np.uint64(index[piece, start + stride]) - source
+            for offset in range(size):
+                target[place + offset] = words[source + offset]
+            place += size
+        start += stride

@@ -10,7 +10,7 @@ from bubblebase.debruijn.building import affordable_threads, buffer_bytes, split
 from bubblebase.debruijn.compaction import compact
 from bubblebase.debruijn.counting import Counted, Counter, new_histogram
 from bubblebase.debruijn.packing import Shape
-from bubblebase.debruijn.store import BinStore, SpillFile
+from bubblebase.debruijn.store import BinStore
 from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.errors import InputError, UsageError, quoted
 from bubblebase.exporters.outputs import Outputs
@@ -20,6 +20,7 @@ from bubblebase.inputs.reads import OpenSample, SequenceReader
 from bubblebase.inputs.reference import read_reference
 from bubblebase.options import Resources, Sample, require_range
 from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import ordered_map
 from bubblebase.stages.shards import (
     SAME_GRAPH,

@@ -101,7 +101,7 @@ def _interleaved(stream: Stream, name: str, progress: Progress) -> Iterator[Batc
 
 def _collated(stream: Stream, spill: SpillFile) -> Iterator[Batch]:
     """Named reads go to bins by their names, and meet their mates there."""
-    store = BinStore(_BUFFER_BYTES, 1, spill)  # type: ignore[arg-type]
+    store = BinStore(_BUFFER_BYTES, 1, spill)
     for reads in stream:
         singles = reads.take(reads.names == 0)
         yield Batch(singles.bases, no_ids(singles.size))
