@@ -1,40 +1,43 @@
-"""Damaged input ends in a result or in one clear error. CI runs this with bounds checks on."""
+"""Damaged input ends in a result or in one clear error. CI runs this with bounds checks on.
 
+For a long run: NUMBA_BOUNDSCHECK=1 BUBBLEBASE_MUTATIONS=3000 pytest -rP tests/test_mutations.py
+"""
+
+import contextlib
+import faulthandler
 import gzip
+import os
 import random
+import re
+import resource
+import sys
 from pathlib import Path
 
 import pytest
 from support import DIAMOND, GENOME, MUTANT, fasta, fastq, write
+from test_flat_files import flat_file
 from test_graph_input import GFA2, as_fastg, as_unitigs
 from test_reads_input import write_alignments
 
+NUM_MUTATIONS = int(os.environ.get("BUBBLEBASE_MUTATIONS", 60))
+SECONDS_EACH, BYTES_EACH = 180, 2 << 30  # A damaged input may be the first to need a kernel.
+
 READS = [GENOME[80:120], MUTANT[80:120]]
-NASTY = [
-    b"\t",
-    b"\n",
-    b"\r",
-    b"\0",
-    b"*",
-    b"-",
-    b"+",
-    b",",
-    b";",
-    b">",
-    b"@",
-    b"$",
-    b":",
-    b" ",
-    b'"',
-]
-NASTY += [b"9" * 25, b"-1", b"nan", b"inf", b"0", b"\xff\xfe", b"N", b"1e400"]
-PATHS = "P\tp\ts+,a+,t+\t*\nW\tx\t0\tc\t5\t14\t>s>b>t\nJ\tt\t+\ts\t+\t*\nS\tq\t*\tLN:i:9\tKC:i:5\n"
+NASTY = [bytes([byte]) for byte in b'\t\n\r\0*-+,;><@$:#= "0N']
+NASTY += [b"9" * 25, b"9" * 9, b"-1", b"nan", b"inf", b"\xff\xfe", b"1e400", b"//\n"]
+PATHS = (
+    "P\tp#1#c:3-12\ts+,a+,t+\t0M,0M\nW\tx\t0\tc\t5\t14\t>s>b>t\nW\tp\t2\tc\t*\t*\t<t<b<s\n"
+    "J\tt\t+\ts\t+\t*\nS\tq\t*\tLN:i:9\tKC:i:5\n"
+)
+GROUPS = "O\to\ts+ e+ b+\nO\tp\tt- o-\n"
 
 
 def mutated(rng, data):
     for _ in range(rng.randint(1, 3)):
         at, lines = rng.randrange(len(data) + 1), data.splitlines(keepends=True) or [b""]
         line = rng.randrange(len(lines))
+        words = re.split(rb"(\W)", data)
+        word = rng.randrange(len(words))
         data = rng.choice(
             [
                 data[:at],
@@ -44,6 +47,8 @@ def mutated(rng, data):
                 data[:at] + rng.randbytes(1) + data[at + 1 :],
                 b"".join(lines[:line] + lines[line + 1 :]),
                 data + lines[line],
+                data[:at] + data[rng.randrange(len(data) + 1) :],
+                b"".join([*words[:word], rng.choice(words + NASTY), *words[word + 1 :]]),
             ]
         )
     return data
@@ -57,8 +62,20 @@ CASES = {
     "SAM": (lambda found: Path(write_alignments("r.sam", "w")).read_text(), ["damaged", *MAIN]),
     "GFA": (lambda found: DIAMOND + PATHS, ["damaged", "--report", "o.html", *MAIN]),
     "GFA with a reference": (lambda found: DIAMOND + PATHS, ["damaged", "--reference", "x", *MAIN]),
-    "GFA2": (lambda found: GFA2 + "O\to\ts+ e+ b+\n", ["damaged", *MAIN]),
-    "unitigs": (lambda found: "".join(as_unitigs(found.gfa)), ["damaged", *MAIN]),
+    "GFA without overlaps": (
+        lambda found: found.text.replace("8M", "*"),
+        ["damaged", *MAIN],
+    ),
+    "GFA2": (lambda found: GFA2 + GROUPS, ["damaged", "--reference", "p", *MAIN]),
+    "GenBank": (lambda found: flat_file("genbank", READS), ["damaged", "-k", 9, *MAIN]),
+    "EMBL": (
+        lambda found: flat_file("embl", READS),
+        ["r.fa", "-k", 9, "--reference", "damaged", *MAIN],
+    ),
+    "unitigs": (
+        lambda found: "".join(as_unitigs(found.gfa)).replace("km:f:1.00", "ab:Z:1 2"),
+        ["damaged", *MAIN],
+    ),
     "FASTG": (lambda found: "".join(as_fastg(found.gfa)), ["damaged", *MAIN]),
     "our output": (lambda found: found.text, ["damaged", *MAIN]),
     "verify": (lambda found: found.text, ["verify", "damaged", "-q"]),
@@ -72,16 +89,63 @@ CASES = {
 }
 
 
+@contextlib.contextmanager
+def capped():
+    """A kernel that loops for ever cannot be interrupted, so running late ends the process."""
+    limits = resource.getrlimit(resource.RLIMIT_AS)
+    with contextlib.suppress(OSError, ValueError):
+        in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (in_use + BYTES_EACH, limits[1]))
+    faulthandler.dump_traceback_later(SECONDS_EACH, exit=True, file=sys.__stderr__)
+    try:
+        yield
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+        resource.setrlimit(resource.RLIMIT_AS, limits)
+
+
+def outcomes(command, arguments, count):
+    """Of runs on seeded mutations of the file `damaged`."""
+    assert command(*arguments).code == 0
+    data, found = Path("damaged").read_bytes(), []
+    for seed in range(count):
+        damaged = mutated(random.Random(seed), data)
+        if damaged == data:
+            continue
+        write("damaged", damaged)
+        try:
+            with capped():
+                outcome = command(*arguments)
+            errors = [line for line in outcome.err.splitlines() if line.startswith("error: ")]
+            assert len(errors) == (outcome.code != 0), outcome.err
+            assert "Out of memory" not in outcome.err
+            assert not list(Path().glob(".*.tmp"))
+        except Exception as error:
+            error.add_note(f"Seed {seed} gave {damaged[:2000]}")
+            raise
+        found.append(outcome)
+    print(len(found), "mutations,", sum(outcome.code != 0 for outcome in found), "refused")
+    return found
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_damage_gives_a_result_or_a_message(case, find, command):
     make, arguments = CASES[case]
-    clean = Path(write("damaged", make(find(write("r.fa", fasta([*READS, "ACG" * 5])), "-k", 9))))
-    assert command(*arguments).code == 0
-    data, refused = clean.read_bytes(), 0
-    for seed in range(150):
-        write("damaged", mutated(random.Random(seed), data))
-        outcome = command(*arguments)
-        errors = [line for line in outcome.err.splitlines() if line.startswith("error: ")]
-        assert len(errors) == (outcome.code != 0), (seed, outcome.err)
-        refused += len(errors)
-    assert refused > 20
+    write("damaged", make(find(write("r.fa", fasta([*READS, "ACG" * 5])), "-k", 9)))
+    codes = [outcome.code for outcome in outcomes(command, arguments, NUM_MUTATIONS)]
+    assert codes.count(0) < 0.87 * len(codes)
+
+
+@pytest.mark.parametrize("stage", ["count", "compact", "join"])
+def test_every_damaged_shard_is_refused_by_name(stage, command):
+    partitions = 1 if stage == "join" else 64
+    write("r.fa", fasta([GENOME, MUTANT]))
+    split = "stage", "split", "r.fa", "-k", 21, "--partitions", partitions, "-o", "s", "-t", 1
+    assert command(*split).code == 0
+    max(Path().glob("s*.shard"), key=lambda path: path.stat().st_size).rename("damaged")
+    for earlier in ("count", "compact")[: ["count", "compact", "join"].index(stage)]:
+        assert command("stage", earlier, "damaged", "-o", "next", "-t", 1).code == 0
+        Path("next").replace("damaged")
+    count = NUM_MUTATIONS // 6 if stage == "join" else NUM_MUTATIONS
+    for outcome in outcomes(command, ["stage", stage, "damaged", "-o", "o", "-t", 1, "-q"], count):
+        assert outcome.err.startswith("error: damaged: ")
