@@ -33,10 +33,10 @@ def compact(samples: Sequence[Counted], min_counts: Sequence[int], shape: Shape)
     """An arc is solid if it reaches the threshold in any sample."""
     width, chosen = len(shape.masks), []
     for sample, min_count in zip(samples, min_counts, strict=True):
-        size = len(sample.seen) + 1
-        room = Chosen(*np.empty((2, size), np.int64), np.empty(size, np.uint8))
+        places = np.empty((2, len(sample.seen)), np.int64)
+        room = Chosen(places[0], places[1], np.empty_like(sample.seen))
         count = _choose(sample, shape, min_count, len(samples) > 1, room)
-        chosen.append(Chosen(*(column[:count] for column in room)))
+        chosen.append(Chosen._make(column[:count] for column in room))
     capacity = sum(int(np.count_nonzero(rows.solid_ends)) for rows in chosen)
     keys = np.empty(capacity * width, np.uint64)
     solid = Solid(no_ids(4 * capacity + 1), keys, np.zeros(capacity, np.uint8), no_ids(0))
@@ -87,9 +87,8 @@ def _unite(keys: Words, chosen: Chosen, shape: Shape, solid: Solid, num_rows: in
             if solid.slots[slot] < 0:
                 solid.slots[slot] = num_rows
                 for word in range(width):
-                    solid.keys[np.uint64(num_rows * width + word)] = keys[
-                        np.uint64(first_word + word)
-                    ]
+                    key = keys[np.uint64(first_word + word)]
+                    solid.keys[np.uint64(num_rows * width + word)] = key
                 num_rows += 1
             solid.arc_ends[np.uint64(solid.slots[slot])] |= chosen.solid_ends[index]
     return num_rows

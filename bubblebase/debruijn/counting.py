@@ -218,7 +218,6 @@ def _tidy(table: Table, shape: Shape, seen: Bytes, histogram: Longs) -> int:
             num_ends += np.uint64(1)
             doubled = is_palindromic_arc(table.keys, shape, row, arc_end)
             count = signed(count) >> doubled
-            histogram[np.uint64(count if count < HISTOGRAM_SIZE else HISTOGRAM_SIZE - 1)] += (
-                1 + doubled
-            )
+            count = count if count < HISTOGRAM_SIZE else HISTOGRAM_SIZE - 1
+            histogram[np.uint64(count)] += 1 + doubled
     return signed(num_ends)

@@ -79,9 +79,8 @@ def _hash_mers(codes: Bytes, size: int, stranded: bool, block: Block) -> None:
         forward = np.uint32((ahead[i] | ahead[i + 4] << 8 | ahead[i + 8] << 16) & mask)
         reverse = np.uint32(back[i + 8] | back[i + 4] << 8 | back[i] << 16)
         reverse = np.uint32(reverse >> surplus | ignore_reverse)
-        digest = np.uint32(
-            ((forward if forward < reverse else reverse) ^ _ODD) * _ODD | np.uint64(1)
-        )
+        least = forward if forward < reverse else reverse
+        digest = np.uint32((least ^ _ODD) * _ODD | np.uint64(1))
         hashes[i] = np.uint32(0) if (codes[i] | lasts[i]) & BREAK else digest
 
 
