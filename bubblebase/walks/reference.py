@@ -1,21 +1,24 @@
 """A reference as a walk through the graph, which is what gives bubbles their coordinates."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from bubblebase.arrays.dna import oriented_slices, plain_bases
-from bubblebase.arrays.hashing import are_equal, hash_of
+from bubblebase.arrays.dna import plain_bases
 from bubblebase.arrays.ragged import Ragged, group, offsets_of, side_by_side
-from bubblebase.arrays.text import decoded, encoded
-from bubblebase.arrays.types import Array, Bytes, Ids, Longs, ids, longs, no_ids, require_ids
+from bubblebase.arrays.text import decoded
+from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, longs, no_ids, require_ids
 from bubblebase.bubbles.spelling import spell_paths
-from bubblebase.errors import UsageError, quoted
+from bubblebase.errors import UsageError
+from bubblebase.graph.haplotypes import no_such_path, paths_named
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.sequence_graph import Contig, Paths
-from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.walks.genome import Genome
+from bubblebase.walks.index import KmerIndex
+from bubblebase.walks.threading import Runs, thread
 
 _STABLE_TAGS = re.compile(rb"\tSN:Z:([^\t]+)"), re.compile(rb"\tSO:i:(\d{1,15})\b")
 
@@ -51,6 +54,25 @@ class Reference:
         positions = walked - walked[arcs.starts][owners] + starts[owners]
         return Reference(graph, contigs, vertices, arcs.values, owners, numbers[owners], positions)
 
+    @staticmethod
+    def of_runs(graph: ModelledGraph, genome: Genome, runs: Runs) -> "Reference":
+        """From the genome's sequences, threaded. Unitigs crossed in part are left out."""
+        arcs = graph.arcs[runs.steps]
+        is_whole = runs.sizes == graph.digraph.lengths[arcs]
+        is_first = ~(runs.continuing() & np.roll(is_whole, 1))[is_whole]
+        firsts = np.flatnonzero(is_whole)[is_first]
+        walks = Ragged(arcs[is_whole], np.flatnonzero(np.append(is_first, True)))
+        positions = longs(runs.starts[firsts]) + graph.overlap
+        return Reference.along(graph, genome.contigs, walks, runs.owners()[firsts], positions)
+
+    def require_sequence(self) -> None:
+        """Positions need only the segments' lengths, but a VCF spells the reference."""
+        if self.graph.lacks_sequence[self.arcs[self.arcs >= 0]].any():
+            raise UsageError(
+                "--vcf needs the reference's sequence, and --reference names a path whose "
+                "segments have none. Leave --vcf out to get positions in the TSV."
+            )
+
     @cached_property
     def stops_at(self) -> Ragged:
         """By vertex."""
@@ -67,50 +89,42 @@ class Reference:
 
 
 def walk_contigs(graph: ModelledGraph, contigs: list[Contig]) -> Reference:
-    """Follow contigs whose k-mers are all in the graph. Unitigs crossed in part are left out."""
-    k, lengths = graph.overlap + 1, graph.digraph.lengths
-    text = Ragged.of_strings([contig.sequence + b"N" for contig in contigs])
-    first_kmers = oriented_slices(graph.segments.sequences, graph.steps, longs(0), longs(k))
-    slots = no_ids(1 << (2 * len(lengths)).bit_length())
-    _index(first_kmers.values, k, slots)
-    found, starts = np.empty(len(text.values), np.int32), np.empty(len(text.values), np.int64)
-    count = _scan(text.values, first_kmers.values, k, slots, lengths, found, starts)
-    arcs, starts = found[:count].copy(), starts[:count].copy()
-    firsts = np.flatnonzero(starts != np.append(-1, starts + lengths[arcs])[:-1])
-    numbers = np.searchsorted(text.ends, starts[firsts], side="right")
-    positions = starts[firsts] - text.starts[numbers] + k - 1
-    return Reference.along(
-        graph, contigs, Ragged(arcs, np.append(firsts, count)), numbers, positions
-    )
+    genome = Genome(contigs)
+    return Reference.of_runs(graph, genome, thread(KmerIndex.of(graph), genome.sequences))
 
 
 def walk_paths(graph: ModelledGraph, wanted: str) -> Reference:
     """Follow the paths, walks or rGFA sequences called `wanted`, or `wanted#...` as in PanSN."""
-    if graph.sequence_graph.k is None and graph.sequence_graph.links.overlaps.any():
+    if graph.sequence_graph.k is None and graph.sequence_graph.has_overlaps:
         raise UsageError("--reference needs a graph whose links all overlap by the same length.")
-    name = encoded(wanted)
-    known: list[bytes] = []
-    for paths in (graph.sequence_graph.paths, _stable_sequences(graph)):
-        names = paths.names.strings()
-        known += names
-        chosen = [row for row, n in enumerate(names) if n == name or n.startswith(name + b"#")]
-        if chosen:
-            return _walk(graph, paths.take(longs(chosen)))
-    examples = ", ".join(map(quoted, list(dict.fromkeys(known))[:5])) or "none"
-    raise UsageError(
-        f"With a graph, --reference names one of its paths, and there is no {quoted(wanted)}. "
-        f"Its paths include: {examples}."
-    )
+    known = []
+    for paths in _named_walks(graph):
+        rows = paths_named(paths, wanted)
+        if len(rows):
+            return _walk(graph, paths.take(rows))
+        known.append(paths)
+    raise no_such_path(wanted, known, "With a graph, --reference names one of its paths")
+
+
+def lacks_sequence(graph: ModelledGraph, steps: Ragged) -> Flags:
+    """Which rows of steps cannot be spelled."""
+    return steps.with_values(~graph.segments.has_sequence[steps.values >> 1]).sums() > 0
+
+
+def _named_walks(graph: ModelledGraph) -> Iterator[Paths]:
+    yield graph.sequence_graph.paths
+    yield _stable_sequences(graph)
 
 
 def _walk(graph: ModelledGraph, paths: Paths) -> Reference:
-    if not graph.segments.has_sequence[paths.steps.values >> 1].all():
-        raise UsageError("--reference names a path whose segments have no sequence.")
-    columns = (
-        paths.names.strings(),
-        paths.starts.tolist(),
-        spell_paths(graph, paths.steps).strings(),
-    )
+    """A contig is left empty if one of its segments has no sequence."""
+    is_unmeasured = ~graph.segments.has_sequence & (graph.segments.lengths == 0)
+    if is_unmeasured[paths.steps.values >> 1].any():
+        raise UsageError(
+            "--reference names a path with a segment that has neither a sequence nor a length."
+        )
+    sequences = spell_paths(graph, paths.steps.only(~lacks_sequence(graph, paths.steps)))
+    columns = paths.names.strings(), paths.starts.tolist(), sequences.strings()
     contigs = [
         Contig(decoded(name), start, plain_bases(sequence))
         for name, start, sequence in zip(*columns, strict=True)
@@ -137,40 +151,3 @@ def _stable_sequences(graph: ModelledGraph) -> Paths:
     firsts = np.flatnonzero(np.append(True, ~continues))
     steps = Ragged(ids(2 * segments), np.append(firsts, len(segments)))
     return Paths(Ragged.of_strings([names[first] for first in firsts]), steps, offsets[firsts])
-
-
-@inline
-def _slot(kmers: Bytes, k: int, slots: Ids, text: Bytes, start: int) -> int:
-    """The slot of the arc that begins with the k-mer at `start`, or else an empty one."""
-    slot = hash_of(text, start, k) & (len(slots) - 1)
-    while slots[slot] >= 0 and not are_equal(kmers, slots[slot] * k, text, start, k):
-        slot = (slot + 1) & (len(slots) - 1)
-    return slot
-
-
-@kernel
-def _index(kmers: Bytes, k: int, slots: Ids) -> None:
-    for arc in range(len(kmers) // k):
-        slots[_slot(kmers, k, slots, kmers, arc * k)] = arc
-
-
-@kernel
-def _scan(
-    text: Bytes, kmers: Bytes, k: int, slots: Ids, lengths: Longs, arcs: Ids, starts: Longs
-) -> int:
-    """`text` ends with N. A walk that enters a unitig follows it up to the next N."""
-    count = start = next_break = signed(0)
-    while start < len(text):
-        while next_break < start or text[next_break] != 78:  # N
-            next_break += 1
-        arc = slots[_slot(kmers, k, slots, text, start)] if start + k <= next_break else -1
-        if arc < 0:
-            start += 1
-            continue
-        if start + lengths[arc] + k - 1 > next_break:
-            start = next_break
-            continue
-        arcs[count], starts[count] = arc, start
-        count += 1
-        start += lengths[arc]
-    return count
