@@ -44,6 +44,11 @@ def test_a_flat_file_has_its_names_sequences_and_topology(kind):
     os.close(read_end)
 
 
+def test_the_preface_of_a_release_file_is_passed_over():
+    preface = "GBBCT1.SEQ    Genetic Sequence Data Bank\n\n  2 loci, 270 bases\n"
+    assert read_reference(write("genome", preface + flat_file("genbank")))[0] == CONTIGS
+
+
 def test_a_fasta_title_can_say_circular():
     text = ">a length=4 circular=true\nACGT\n>b [topology=circular]\nA\n>c circular=false\nA\n"
     assert [c.is_circular for c in read_reference(write("g", text))[0]] == [True, True, False]
@@ -68,6 +73,8 @@ def test_a_flat_file_gives_the_calls_of_its_fasta(kind, find):
         ("LOCUS       x 4 bp\nACCESSION   <unknown id>", "x"),
         ("LOCUS       x 4 bp\nACCESSION   U1 U2", "U1"),
         ("ID   XXX; XXX; linear; DNA; XXX; XXX; 4 BP.\nAC   XXX;\nAC * _contig7", "contig7"),
+        ("ID   XXX; XXX; linear; XXX; XXX; XXX; XXX.\nAC   ;\nAC * _c8;", "c8"),
+        ("ID   NODE_9\nXX", "NODE_9"),
         ("ID   old    standard; DNA; PRO; 4 BP.", "old"),
     ],
 )
@@ -87,9 +94,10 @@ def test_damage_is_named_with_its_record(kind, refusal):
         (second[2:], "record should start here"),
         ("".join(lines[:-2] + lines[-1:]), "has 60 bases, and states '70'"),
         (second.replace(word, word[:9] + "!"), "has '!' in its sequence"),
+        (second.replace(word, word[:9] + "\xa0"), "has '\\xa0' in its sequence"),
         (lines[0] + "//\n", "holds no sequence"),
         (second.replace(" bp", " aa").replace(" BP", " AA"), "is a protein"),
-        (second.replace("70", "?", 1), "does not state its length"),
+        (second.replace("70", "?"), "does not state its length"),
         ("".join([*lines[:-3], stray, *lines[-3:]]), "is damaged"),
     ]:
         message = refusal(write("g", first + damaged))

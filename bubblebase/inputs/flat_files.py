@@ -18,6 +18,8 @@ from bubblebase.inputs.streams import CHUNK_SIZE, Chunks, numbered_lines
 _STATED_LENGTH = re.compile(rb"(?:LOCUS|ID)\s+(.*?)(\d+) +(bp|aa)\b(.*)", re.IGNORECASE)
 # Annotation tools and plasmid editors break the columns of this line in many ways.
 _PLAIN_LOCUS = b"LOCUS       unknown                    1 bp    DNA     linear   UNK 01-JAN-1980"
+_SQ_LENGTH = re.compile(rb"^SQ +Sequence +(\d+) +BP", re.IGNORECASE | re.MULTILINE)
+_RELEASE_TITLE = re.compile(rb"\S+ +Genetic Sequence Data Bank")
 _NO_NAME = re.compile(r"\W*|unknown.*|<unknown.*|XXX.*", re.IGNORECASE)
 _SUBMITTED_NAME = re.compile(rb"AC \* _?([^\s;]+)")
 _BASES = b"ACGTUNRYSWKMBDHVX"
@@ -37,6 +39,8 @@ _STARTS = {
 
 
 def flat_file_kind(text: bytes) -> FlatFile | None:
+    if _RELEASE_TITLE.match(text):
+        return FlatFile.GENBANK
     return next((kind for kind, start in _STARTS.items() if start.match(text)), None)
 
 
@@ -53,10 +57,12 @@ def flat_file_as_fasta(chunks: Chunks, kind: FlatFile, name: str) -> Chunks:
 def _records(chunks: Chunks, kind: FlatFile, name: str) -> Iterator[tuple[int, list[bytes]]]:
     """Where each record starts, and its lines up to `//`."""
     first, lines, start = 0, list[bytes](), _STARTS[kind]
+    in_preface = False  # Of one of GenBank's release files.
     for number, line in numbered_lines(chunks):
         if not lines:
             first, line = number, line.lstrip()
-            if line.startswith((b"#", b";")):
+            in_preface = not start.match(line) and (in_preface or bool(_RELEASE_TITLE.match(line)))
+            if in_preface or line.startswith((b"#", b";")):
                 continue
             if not start.match(line):
                 cause = f"a {kind.value} record should start here, not {quoted(line)}"
@@ -76,17 +82,22 @@ def _as_fasta(lines: list[bytes], kind: FlatFile, name: str, number: int) -> byt
     def fault(cause: str, remedy: str = _COPY_AGAIN) -> InputError:
         return InputError(name, number, f"this {kind.value} record {cause}", remedy)
 
+    if not any(line.startswith((b"ORIGIN", b"SQ")) for line in lines):
+        raise fault("holds no sequence", "Download it in full, with its sequence")
+    if kind == FlatFile.EMBL and not _STATED_LENGTH.match(lines[0]):
+        lines[0] = _completed_id_line(lines)
     header = _STATED_LENGTH.match(lines[0])
     if not header:
         raise fault("does not state its length", "Write it on this line, as in '5386 bp'")
     locus, length, unit, rest = header.groups()
     if unit.lower() == b"aa":
         raise fault("is a protein", "Give DNA or RNA")
-    if not any(line.startswith((b"ORIGIN", b"SQ")) for line in lines):
-        raise fault("holds no sequence", "Download it in full, with its sequence")
     try:
         record = _parsed([_PLAIN_LOCUS, *lines[1:]] if kind == FlatFile.GENBANK else lines, kind)
         sequence = bytes(record.seq) if record.seq.defined else b""
+    except UnicodeEncodeError as error:
+        odd_letter = quoted(encoded(error.object[error.start]))
+        raise fault(f"has {odd_letter} in its sequence, which is not a base") from None
     except (ValueError, AssertionError, LookupError, AttributeError, TypeError) as error:
         raise fault(f"is damaged: {quoted(str(error) or 'a line is out of place')}") from None
     if odd := sequence.upper().translate(None, _BASES):
@@ -103,6 +114,17 @@ def _as_fasta(lines: list[bytes], kind: FlatFile, name: str, number: int) -> byt
     topology = rest if kind == FlatFile.GENBANK else locus.partition(b";")[2]
     is_circular = b"circular" in topology.lower()
     return b">%s%s\n%s\n" % (names[0], b" circular=true" * is_circular, sequence)
+
+
+def _completed_id_line(lines: list[bytes]) -> bytes:
+    """A file that is made for submission has XXX for its length, which its SQ line gives."""
+    stated = _SQ_LENGTH.search(b"\n".join(lines))
+    if not stated:
+        return lines[0]
+    name, topology = lines[0].split()[1].rstrip(b";"), b"linear"
+    if b"circular" in lines[0].partition(b";")[2]:
+        topology = b"circular"
+    return b"ID   %s; XXX; %s; DNA; XXX; XXX; %s BP." % (name, topology, stated[1])
 
 
 def _parsed(lines: list[bytes], kind: FlatFile) -> Any:
