@@ -3,8 +3,8 @@
 The names in `__all__` are the public interface. All submodules are private.
 """
 
-from bubblebase.api import bubble_basis, decompose, run
+from bubblebase.api import bubble_basis, decompose, decompose_paths, run
 from bubblebase.errors import BubblebaseError
 from bubblebase.version import __version__
 
-__all__ = ["BubblebaseError", "__version__", "bubble_basis", "decompose", "run"]
+__all__ = ["BubblebaseError", "__version__", "bubble_basis", "decompose", "decompose_paths", "run"]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from enum import StrEnum
+from fractions import Fraction
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -140,6 +141,22 @@ def decompose(gfa: File, leg_a: str, leg_b: str | None = None) -> list[tuple[str
 
     legs = [leg_a] if leg_b is None else [leg_a, leg_b]
     return list(Decomposer(read_basis(os.fspath(gfa), Progress())).decompose(legs))
+
+
+def decompose_paths(
+    gfa: File, name: str, *, reference: str | None = None
+) -> list[tuple[str, str, int | Fraction, str, str]]:
+    """Each path of that name less the reference, as (bubble, strand, coefficient, path, reference).
+
+    A name is a path's, a haplotype's or a sample's. A bubble counts as leg b less leg a, and a
+    cycle as itself. The reference defaults to the header's `RS`, or the first path's sample.
+    """
+    from bubblebase.queries.decomposing import Decomposer
+    from bubblebase.queries.reading import read_basis
+
+    progress = Progress()
+    decomposer = Decomposer(read_basis(os.fspath(gfa), progress))
+    return list(decomposer.paths_exactly(name, reference, progress))
 
 
 def _one_of(choices: type[Choice], name: str) -> Choice:

@@ -30,6 +30,13 @@ def test_bad_arguments(flags):
         bubblebase.bubble_basis([(0, 1)], **flags)
 
 
+def test_decompose_paths(find):
+    find(DATA / "copy_number.gfa")
+    terms = bubblebase.decompose_paths("out.gfa", "child#1", reference="ref")
+    assert terms == [("bubble2", "+", 2, "child#1#ctg1", "ref#0#chr")]
+    assert bubblebase.decompose_paths("out.gfa", "child")[:1] == terms
+
+
 def test_run_does_what_the_command_does(find, capfd):
     expected = find(f"--sample=x={EXAMPLE}", "-k", 21, "--reference", DATA / "reference.fa")
     summary = bubblebase.run(
