@@ -20,6 +20,7 @@ class Filter(IntFlag):
     REPEAT = 2
     AMBIGUOUS = 4
     UNPLACED = 8
+    GAP = 16
 
     @property
     def labels(self) -> list[str]:
@@ -31,6 +32,7 @@ DESCRIPTIONS = {
     Filter.REPEAT: "Likely copies of a repeat: both alleles are in the reference, the depth is "
     "in excess, or a sample has more alleles than its ploidy",
     Filter.AMBIGUOUS: "Fits several places on the reference equally well; the first is given",
+    Filter.GAP: "The path or the reference has N here, so the allele is not known",
 }
 
 

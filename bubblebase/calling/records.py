@@ -52,6 +52,7 @@ class Records:
     evidence: Evidence | None
     bubbles: Ragged  # By locus: rows of the table.
     tags: list[Tag] = field(default_factory=list)
+    names: Ragged | None = None  # By locus: its ID, which may be empty.
 
     @property
     def has_star(self) -> Flags:

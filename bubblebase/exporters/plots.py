@@ -6,7 +6,7 @@ from html import escape
 from typing import NamedTuple
 
 _WIDTH, _HEIGHT, _LEFT, _TOP, _BOTTOM = 440, 220, 56, 18, 44
-_MOST_LABELS = 7
+_MOST_LABELS = 8
 
 
 class Chart(NamedTuple):

@@ -103,7 +103,8 @@ def _charts(result: Result, summary: dict[str, Any]) -> Iterator[Chart]:
             title, "times seen", "distinct k-mers", labels, counts, True, sample.min_count - 1
         )
 
-    yield Chart("Bubble types", "type", "bubbles", TYPE_NAMES, list(summary["types"].values()))
+    types = {name: count for name, count in summary["types"].items() if count} or {"none": 0}
+    yield Chart("Bubble types", "type", "bubbles", list(types), list(types.values()))
     octaves = np.log2(np.maximum(table.lengths.max(axis=1, initial=0), 1)).astype(np.int64)
     counts = np.bincount(octaves, minlength=8).tolist()
     labels = [f"{2**octave:,}" for octave in range(len(counts))]

@@ -94,7 +94,7 @@ class Lines:
         return [
             self._names.take(self._ranks[rows]),
             integers(self._positions[rows] + 1),
-            b".",
+            b"." if records.names is None else or_dot(records.names.take(rows)),
             self._spelled(self._starts[rows], self._ends[rows]),
             self._alternatives(rows),
             or_dot(integers(longs(np.nan_to_num(qualities))).only(~np.isnan(qualities))),
