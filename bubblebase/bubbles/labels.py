@@ -5,7 +5,12 @@ from enum import IntFlag
 
 import numpy as np
 
+from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Array, Flags, Floats, Longs
+from bubblebase.bubbles.depths import PRESENT, Depths
+from bubblebase.graph.digraph import Bubbles
+from bubblebase.graph.models import ModelledGraph
+from bubblebase.options import Options
 
 READ_ERROR = 0.003  # The chance that a read shows one particular wrong allele.
 _ASSEMBLY_ERROR = 1e-6
@@ -13,6 +18,9 @@ _VARIANT_PRIOR = 1e-3
 # Shares of the depth that one chromosome copy should have.
 _ALWAYS_UNBALANCED, _NEVER_UNBALANCED = 0.3, 0.6
 _EXCESS_FACTOR, _EXCESS_DEVIATIONS = 1.75, 3.5
+# A repeat is nearer to two copies than to one, and by more than Poisson's deviations explain.
+_EXCESS, _DEVIATIONS = 1.5, 2
+_LEAST_COPY = 0.4  # An allele with less of one copy's depth is a variant within a repeat.
 
 
 class Filter(IntFlag):
@@ -34,6 +42,84 @@ DESCRIPTIONS = {
     Filter.AMBIGUOUS: "Fits several places on the reference equally well; the first is given",
     Filter.GAP: "The path or the reference has N here, so the allele is not known",
 }
+
+
+def label_bubbles(
+    graph: ModelledGraph,
+    bubbles: Bubbles,
+    depths: Depths,
+    leg_depths: Floats,
+    options: Options,
+    support: Array | None = None,
+    is_observed: Flags | None = None,
+    is_on_reference: Flags | None = None,
+) -> Longs:
+    """By bubble: its labels, or -1 for a cycle. Reads' `support` is used if there is any.
+
+    `leg_depths` and `support` are by bubble, leg and sample. A leg on the reference is no error.
+    """
+    leg_depths = np.nan_to_num(leg_depths)
+    legs = np.arange(0, 2 * len(bubbles) + 1, 2)
+    by_leg = Ragged(leg_depths.reshape(-1, len(depths.names)), legs)
+    counts = by_leg if support is None else by_leg.with_values(support.reshape(by_leg.values.shape))
+    is_real = _credible(counts, depths, options).any(axis=1).reshape(-1, 2)
+    if is_on_reference is not None:
+        is_real |= is_on_reference
+    is_error = ~is_real.all(axis=1)
+    is_repeat = looks_repeated(graph, bubbles, by_leg, depths)
+    if is_observed is not None:
+        # Both legs have reads, but not at any one locus.
+        is_error, is_repeat = is_error & ~is_observed, (is_repeat | ~is_error) & ~is_observed
+    return np.where(bubbles.is_cycle, -1, Filter.ERROR * is_error | Filter.REPEAT * is_repeat)
+
+
+def looks_repeated(
+    graph: ModelledGraph, bubbles: Bubbles, alleles: Ragged, depths: Depths
+) -> Flags:
+    """By site, given a bubble that it lies in, and a row of samples' depths for each allele.
+
+    Only samples with two of the alleles count: what differs between samples is no repeat.
+    """
+    legs = bubbles.legs
+    firsts = legs.starts[::2], legs.starts[1::2] - bubbles.is_cycle
+    one, other = (graph.steps[legs.values[first]] >> 1 for first in firsts)
+    single = np.maximum(depths.single_copy[one], depths.single_copy[other])
+    is_copy = alleles.values >= np.maximum(_LEAST_COPY * single[alleles.owners()], PRESENT)
+    is_mixed = _by_site(alleles.with_values(is_copy)) > 1
+    is_mixed &= (depths.chains[one] < 0) | (depths.chains[one] != depths.chains[other])
+    # The alleles' depth is noisy, and the shallower flank is a second measure of it.
+    totals = _by_site(alleles)
+    flanks = [
+        np.where(steps[:, None] < 0, totals, depths.counts[steps >> 1])
+        for steps in graph.flanks(bubbles)
+    ]
+    found = ((totals + np.minimum(*flanks)) / 2 * is_mixed).sum(axis=1)
+    usual, variance = (
+        (single * m).sum(axis=1) for m in (is_mixed, is_mixed & ~depths.is_assembled)
+    )
+    return found > np.maximum(_EXCESS * usual, usual + _DEVIATIONS * np.sqrt(variance))
+
+
+def _by_site(alleles: Ragged) -> Floats:
+    return np.add.reduceat(alleles.values, alleles.starts, dtype=np.float64)
+
+
+def _credible(alleles: Ragged, depths: Depths, options: Options) -> Flags:
+    """By allele and sample: whether it has more reads than errors would explain.
+
+    Between the two shares, it takes enough reads to outweigh the rarity of variants.
+    """
+    counts, totals = alleles.values, _by_site(alleles)[alleles.owners()]
+    one_copy = 1 / max(options.ploidy, 2)
+    share, least = one_copy, _ALWAYS_UNBALANCED * one_copy
+    if options.min_frequency is not None and options.min_frequency < least:
+        share = least = options.min_frequency
+    evidence = counts * np.log(share / min(READ_ERROR, share / 2))
+    evidence += (totals - counts) * np.log((1 - share) / (1 - min(READ_ERROR, share / 2)))
+    is_balanced = (counts >= _NEVER_UNBALANCED * one_copy * totals) | (
+        (counts >= least * totals) & (evidence > -np.log(_VARIANT_PRIOR))
+    )
+    return (counts >= PRESENT) & (is_balanced | depths.is_assembled)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,157 @@
+"""How many reads take each leg.
+
+A leg's reads are counted at one place, so that its length does not matter: its weakest link, or its
+one segment. A read counts if it passes there, and keeps to the leg as far as either of them goes.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, group, stack
+from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
+from bubblebase.graph.digraph import Bubbles
+from bubblebase.graph.models import ModelledGraph
+from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.runtime.threads import ordered_map
+from bubblebase.walks.tally import ReadWalks
+
+
+class _Paths(NamedTuple):
+    """Every path, and then every path's mirror."""
+
+    arcs: Ids
+    offsets: Longs
+    keys: Longs  # By row: the place in `arcs` of the arc where it is counted.
+    partners: Longs  # Where a read must also be, as -1, 0 or 1 steps from there.
+    by_arc: Ids  # The rows, grouped by their key arcs.
+    bounds: Longs
+
+
+def leg_support(
+    graph: ModelledGraph,
+    bubbles: Bubbles,
+    walks: Sequence[ReadWalks],
+    threads: int,
+    anchors: Ragged | None = None,
+) -> Ids:
+    """By bubble, leg and sample; -1 for the leg that a cycle lacks.
+
+    If a bubble has `anchors`, only reads with one of those segments count: those of its locus.
+    """
+    legs = bubbles.legs
+    if bubbles.is_cycle.any():
+        closes = np.repeat(bubbles.is_cycle, 2) & (legs.sizes > 0)
+        again = np.insert(legs.values, legs.ends[closes], legs.values[legs.starts[closes]])
+        legs = Ragged.of_sizes(again, legs.sizes + closes)
+    by_leg = None if anchors is None else anchors.take(np.arange(legs.num_rows) >> 1)
+    counts = ordered_map(lambda own: count_reads(graph, legs, own, by_leg), walks, threads)
+    support = np.stack([strands.sum(axis=1, dtype=np.int32) for strands in counts], 1)
+    support[legs.sizes == 0] = -1
+    return support.reshape(len(bubbles), 2, len(walks))
+
+
+def count_reads(
+    graph: ModelledGraph, paths: Ragged, walks: ReadWalks, anchors: Ragged | None = None
+) -> Ids:
+    """By path of arcs and strand. The reads must have been threaded through this graph."""
+    digraph, count, mirrors = graph.digraph, paths.num_rows, graph.digraph.mirrors
+    leaving, ranks = digraph.leaving(), np.empty(digraph.num_arcs, np.int32)
+    ranks[leaving.values] = np.arange(digraph.num_arcs) - np.repeat(leaving.starts, leaving.sizes)
+    arcs, on_links = np.append(graph.arcs, no_ids(1)), np.zeros((digraph.num_arcs, 4), np.int64)
+    _count_links(walks, arcs, ranks, on_links)
+    images = ids([]) if mirrors is None else mirrors
+    places = np.zeros(count, np.int64)
+    _weakest_links(paths, images, ranks, on_links, places)
+
+    # Reads wholly inside a long segment would make the count grow with its length.
+    is_used, is_linked = paths.sizes > 0, paths.sizes > 1
+    is_long = paths.with_values(digraph.lengths[paths.values]).sums() > 2 * (graph.overlap + 1)
+    partners = np.where(is_linked, 1, -1 * is_long)
+    keys = paths.starts + places
+    if mirrors is not None:
+        keys = np.append(keys, len(paths.values) + paths.ends - 1 - places)
+        partners, is_used = np.append(partners, -partners), np.tile(is_used, 2)
+        paths = stack([paths, paths.with_values(mirrors[paths.values]).reversed()])
+    rows = np.flatnonzero(is_used)
+    by_arc = group(paths.values[keys[rows]], digraph.num_arcs)
+    index = _Paths(*paths, keys, partners, ids(rows[by_arc.values]), by_arc.offsets)
+    counts = np.zeros((count, 2), np.int32)
+    anchors = anchors or Ragged(no_ids(0), np.zeros(count + 1, np.int64))
+    _count(walks, arcs, index, anchors, no_ids(count), counts)
+    return counts
+
+
+def are_taken(support: Ids) -> Flags:
+    """By bubble: whether each of its legs has a read in some sample."""
+    return support.max(axis=2).min(axis=1) > 0
+
+
+@kernel
+def _count_links(walks: ReadWalks, arcs: Ids, ranks: Ids, on_links: Longs) -> None:
+    """A link is an arc, and the rank of the next among those that leave the same vertex."""
+    for walk in range(len(walks.forward)):
+        for place in range(walks.offsets[walk] + 1, walks.offsets[walk + 1]):
+            left, right = arcs[walks.steps[place - 1]], arcs[walks.steps[place]]
+            if left >= 0 and right >= 0:
+                on_links[left, ranks[right]] += walks.forward[walk] + walks.backward[walk]
+
+
+@kernel
+def _weakest_links(paths: Ragged, mirrors: Ids, ranks: Ids, on_links: Longs, out: Longs) -> None:
+    for row in range(len(out)):
+        start, least = paths.offsets[row], signed(1 << 62)
+        for place in range(start, paths.offsets[row + 1] - 1):
+            left, right = paths.values[place], paths.values[place + 1]
+            reads = on_links[left, ranks[right]]
+            if len(mirrors):
+                reads += on_links[mirrors[right], ranks[mirrors[left]]]
+            if reads < least:
+                out[row], least = place - start, reads
+
+
+@inline
+def _keeps_to(walk: Ids, place: int, arcs: Ids, paths: _Paths, row: int) -> bool:
+    """Whether a walk that has a path's key arc at `place` is one of its reads."""
+    key, partner = paths.keys[row], paths.partners[row]
+    if not 0 <= place + partner < len(walk):
+        return False
+    for side in (-1, 1):
+        ours, theirs = place + side, key + side
+        while 0 <= ours < len(walk) and paths.offsets[row] <= theirs < paths.offsets[row + 1]:
+            if walk[ours] < 0 and ours != place + partner:
+                break
+            if arcs[walk[ours]] != paths.arcs[theirs]:
+                return False
+            ours, theirs = ours + side, theirs + side
+    return True
+
+
+@inline
+def _has_any(walk: Ids, segments: Ids) -> bool:
+    for step in walk:
+        for segment in segments:
+            if step >> 1 == segment:
+                return True
+    return len(segments) == 0
+
+
+@kernel
+def _count(
+    walks: ReadWalks, arcs: Ids, paths: _Paths, anchors: Ragged, last_walks: Ids, counts: Ids
+) -> None:
+    for number in range(len(walks.forward)):
+        walk = walks.steps[walks.offsets[number] : walks.offsets[number + 1]]
+        for place in range(len(walk)):
+            arc = arcs[walk[place]]
+            for entry in range(paths.bounds[arc], paths.bounds[arc + 1] if arc >= 0 else 0):
+                row = signed(paths.by_arc[entry])
+                strand = signed(row >= len(counts))
+                path = row - strand * len(counts)
+                if last_walks[path] != number and _keeps_to(walk, place, arcs, paths, row):
+                    last_walks[path] = number
+                    own = anchors.values[anchors.offsets[path] : anchors.offsets[path + 1]]
+                    if _has_any(walk, own):
+                        counts[path, strand] += walks.forward[number]
+                        counts[path, 1 - strand] += walks.backward[number]
