@@ -137,6 +137,7 @@ def test_parts_of_one_sequence_without_starts_are_contigs_of_their_own(line):
         ("W\tx\t0\tc\t0\t9\t>s<q", "its step '<q' is not a segment"),
         ("W\tx\t0\tc\t>s>a", "its seventh field is not a walk"),
         ("W\tx\t0\tc\t0\t8\t>s>a>t", "the walk spells 9 bases"),
+        ("P\tp\ts+,a+,t+\t0M,1M", "states other overlaps than its links"),
         ("J\ts\t+\tq\t+\t*", "segment 'q' has no S line"),
     ],
 )

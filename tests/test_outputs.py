@@ -213,6 +213,21 @@ def test_a_quota_of_the_first_kind_of_control_group(quota, cores, monkeypatch, t
     assert machine.available_cores() == cores
 
 
+def test_a_limit_on_address_space_lowers_the_defaults(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
+    monkeypatch.setattr(machine, "OWN_CGROUPS", Path("none"))
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (2 << 30, resource.RLIM_INFINITY))
+    assert (machine.available_cores(), machine.available_memory() >> 20) == (4, 1280)
+
+
+def test_a_limit_on_threads_is_named(refusal, monkeypatch):
+    def refuse(*_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr("concurrent.futures.ThreadPoolExecutor.submit", refuse)
+    assert "Lower --threads" in refusal(EXAMPLE, "-t", 2)
+
+
 def test_many_samples_under_a_limit_on_address_space(find):
     samples = [f"--sample=s{number}={EXAMPLE}" for number in range(10)]
     expected, limit = find(*samples), 3 << 30

@@ -40,6 +40,12 @@ def session(quiet: bool, show_stages: bool = True) -> Iterator[Display]:
     except MemoryError:
         display.say("error: ", _out_of_memory(), "bold red")
         sys.exit(_EXIT_DATA)
+    except RuntimeError as error:
+        if "start new thread" not in str(error):
+            raise
+        message = "The system allows no more threads. Lower --threads, or raise 'ulimit -u' or -v."
+        display.say("error: ", message, "bold red")
+        sys.exit(_EXIT_DATA)
     finally:
         remove_temporary_folders()  # A reader that an error left unfinished may still hold one.
 

@@ -1,16 +1,19 @@
 """Which sequence each P or W line is a part of, and where on it the part begins."""
 
+import re
 from collections import Counter
 
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, side_by_side
-from bubblebase.arrays.types import longs
+from bubblebase.arrays.types import Ids, longs
 from bubblebase.errors import quoted
 from bubblebase.graph.haplotypes import split_subrange
 from bubblebase.graph.sequence_graph import Paths, SequenceGraph
 from bubblebase.inputs.lines import Lines
 from bubblebase.runtime.progress import Progress
+
+_PLAIN_OVERLAP = re.compile(rb"(\d{1,11})[M=]")
 
 Place = tuple[bytes, int | None]  # The start is None where the line does not give it.
 
@@ -19,6 +22,7 @@ def place_paths(
     paths: Lines, walks: Lines, steps: Ragged, graph: SequenceGraph, progress: Progress
 ) -> Paths:
     """`steps` has a row for each P line, and then for each W line."""
+    _warn_of_other_overlaps(paths, steps, graph, progress)
     titles = paths.field(1).strings()
     uses = Counter(titles)
     places: list[Place] = []
@@ -53,6 +57,24 @@ def place_paths(
     return Paths(Ragged.of_strings(names), steps, longs([start or 0 for _, start in places]))
 
 
+def _warn_of_other_overlaps(
+    lines: Lines, steps: Ragged, graph: SequenceGraph, progress: Progress
+) -> None:
+    """A P line may state overlaps of its own, but a link has just one here."""
+    texts = lines.field(3)
+    for row in np.flatnonzero(texts.sizes > 1).tolist():
+        counts, path = Counter(texts.string(row).split(b",")), steps.row(row)
+        sizes = [(_PLAIN_OVERLAP.fullmatch(cigar), count) for cigar, count in counts.items()]
+        if counts.total() == len(path) - 1 and all(size for size, _ in sizes):
+            stated = sum(int(size[1]) * count for size, count in sizes if size)
+            if stated != _overlap_along(path, graph):
+                progress.warn(
+                    f"{lines.name}, line {lines.numbers[row]}: this path states other overlaps "
+                    "than its links do. Those of the links count."
+                )
+                return
+
+
 def _told_apart(places: list[Place]) -> tuple[list[bytes], int | None]:
     """Number the parts without a start that share a name. Also say which is the first of them."""
     uses, last_numbers = Counter(name for name, _ in places), Counter[bytes]()
@@ -72,11 +94,13 @@ def _length(steps: Ragged, row: int, graph: SequenceGraph) -> int | None:
     """The bases that a path spells, if all its segments have a length."""
     path = steps.row(row)
     lengths = graph.segments.lengths[path >> 1]
-    if not lengths.all():
-        return None
+    return int(lengths.sum()) - _overlap_along(path, graph) if lengths.all() else None
+
+
+def _overlap_along(path: Ids, graph: SequenceGraph) -> int:
     if graph.k is None and graph.has_overlaps:
-        return int(lengths.sum() - graph.overlaps_into(path[:-1], path[1:]).sum())
-    return int(lengths.sum()) - (len(path) - 1) * ((graph.k or 1) - 1)
+        return int(graph.overlaps_into(path[:-1], path[1:]).sum())
+    return (len(path) - 1) * ((graph.k or 1) - 1)
 
 
 def _number(word: bytes) -> int | None:

@@ -10,11 +10,14 @@ from pathlib import Path
 
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
-_ADDRESSES_FOR_CODE = 768 << 20  # What libraries and the stacks of threads reserve.
+_ADDRESSES_FOR_CODE = 768 << 20  # What the libraries reserve.
+_ADDRESSES_PER_THREAD = 512 << 20  # So that stacks and malloc's arenas take under a sixth.
 
 
 def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    if (addresses := address_space_limit()) is not None:
+        cores = min(cores, max(1, addresses // _ADDRESSES_PER_THREAD))
     quotas = [limit for limit in _cgroup_limits("cpu.max") if len(limit) == 2]
     quotas += _cgroup_limits("cpu.cfs_quota_us", "cpu.cfs_period_us")
     return min([cores, *(math.ceil(quota / period) for quota, period in quotas if quota > 0)])
