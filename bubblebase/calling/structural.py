@@ -1,0 +1,143 @@
+"""What a VCF says of structural variants: their types and sizes, and what lies inside them."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, side_by_side
+from bubblebase.arrays.text import delimited, integers, word_if, words
+from bubblebase.arrays.types import Flags, Longs
+from bubblebase.calling.edits import STRUCTURAL, Edits, Loci
+from bubblebase.calling.records import Tag
+from bubblebase.runtime.jit import kernel, signed
+from bubblebase.walks.gaps import Texts
+from bubblebase.walks.genome import OUTSIDE, Genome
+from bubblebase.walks.matches import Strands
+from bubblebase.walks.words import shared_bases
+
+_INVERTED_SHARE, _DUPLICATED_SHARE = 0.5, 0.8
+
+
+class Kind(IntEnum):
+    INS = 0
+    DUP = 1
+    DEL = 2
+    INV = 3
+    CPX = 4
+
+
+def kinds_of(genome: Genome, edits: Edits) -> Longs:
+    """From the sequences alone, so that it does not matter what found an edit."""
+    removed, added, strands = edits.ends - edits.starts, edits.bases.sizes, Strands.of(edits.bases)
+    texts, origins = Texts(genome.codes, strands.codes), strands.starts[:-1]
+
+    def share(starts: Longs, ends: Longs, is_tried: Flags, is_reversed: bool) -> Longs:
+        own = strands.turned(origins, origins + added, is_tried & is_reversed)
+        found = np.zeros(edits.size, np.int64)
+        gaps = np.column_stack([0 * starts, 0 * starts, starts, ends, *own])
+        found[is_tried] = shared_bases(gaps[is_tried], texts)
+        return found
+
+    is_mostly_added = (removed < STRUCTURAL) & (added > 2 * removed)
+    is_mostly_removed = (added < STRUCTURAL) & (removed > 2 * added)
+    inverted = share(edits.starts, edits.ends, ~is_mostly_added & ~is_mostly_removed, True)
+    contigs = genome.contigs_at(edits.starts - 1)
+    around = (
+        np.maximum(edits.starts - added, genome.starts[contigs]),
+        np.minimum(edits.ends + added, genome.starts[contigs + 1] - 1),
+    )
+    rules = {
+        Kind.DUP: share(*around, is_mostly_added, False)
+        >= _DUPLICATED_SHARE * np.maximum(added, 1),
+        Kind.INS: is_mostly_added,
+        Kind.DEL: is_mostly_removed,
+        Kind.INV: inverted >= _INVERTED_SHARE * np.maximum(removed, added),
+    }
+    return np.select(list(rules.values()), list(rules), Kind.CPX)
+
+
+def structural_tags(genome: Genome, loci: Loci, has_star: Flags) -> tuple[Ragged, list[Tag]]:
+    """The ID of each record, which only structural variants have, and the fields."""
+    is_large = loci.edits.is_structural
+    is_record = is_large[loci.offsets[:-1]]
+    large = loci.keep_edits(is_large)
+    edits, kinds = large.edits, kinds_of(genome, large.edits)
+    least, most = (f.reduceat(kinds, large.offsets[:-1]) for f in (np.minimum, np.maximum))
+    shared = np.select([least == most, most <= Kind.DUP], [least, Kind.INS], Kind.CPX)
+    removed = edits.ends - edits.starts
+    changes = np.where(kinds == Kind.INV, removed, edits.bases.sizes - removed)
+    lengths = side_by_side(word_if(b"-", changes < 0), integers(np.abs(changes)))
+    lengths = side_by_side(
+        delimited(lengths, large.offsets, b","), word_if(b",.", has_star[is_record])
+    )
+    # With no base before it, a record that changes the length takes the one after.
+    resizes = np.logical_or.reduceat(edits.bases.sizes != removed, large.offsets[:-1])
+    takes_next = (
+        resizes
+        & (genome.codes[large.starts - 1] == OUTSIDE)
+        & (genome.codes[large.ends] != OUTSIDE)
+    )
+    ends = genome.coordinates(large.ends - 1 + takes_next)[1] + 1
+
+    groups = np.append(0, np.cumsum(is_record))
+    names = side_by_side(b"sv", integers(groups[1:])).only(is_record)
+    parents, levels = _nesting(loci, is_record)
+    types = words([kind.name.encode() for kind in Kind], shared)
+    return names, [
+        Tag(
+            "SVTYPE",
+            "1",
+            "String",
+            "DEL, INS, DUP (in tandem), INV, or CPX (a replacement)",
+            types.merged(groups),
+        ),
+        Tag(
+            "SVLEN",
+            "A",
+            "Integer",
+            "ALT's length less REF's, or the length of an inversion",
+            lengths.merged(groups),
+        ),
+        Tag("END", "1", "Integer", "The last position of REF", integers(ends).merged(groups)),
+        Tag(
+            "LV",
+            "1",
+            "Integer",
+            "How deep inside structural variants the record lies",
+            integers(levels),
+        ),
+        Tag(
+            "PS",
+            "1",
+            "String",
+            "The ID of the structural variant that it lies inside",
+            names.take(parents).only(parents >= 0),
+        ),
+    ]
+
+
+def _nesting(loci: Loci, is_structural: Flags) -> tuple[Longs, Longs]:
+    starts, ends = loci.starts, loci.ends
+    order = np.lexsort((~is_structural, -ends, starts))
+    parents, levels = np.full(loci.size, -1), np.zeros(loci.size, np.int64)
+    _nest(order, starts, ends, is_structural, parents, levels)
+    return parents, levels
+
+
+@kernel
+def _nest(
+    order: Longs, starts: Longs, ends: Longs, is_structural: Flags, parents: Longs, levels: Longs
+) -> None:
+    """The parent is the structural variant that begins last, of those that hold all of a locus."""
+    latest = signed(-1)
+    for locus in order:
+        parent = latest
+        is_insertion = starts[locus] == ends[locus]
+        while parent >= 0 and (
+            ends[parent] < ends[locus] + is_insertion
+            or starts[parent] > starts[locus] - is_insertion
+        ):
+            parent = parents[parent]
+        parents[locus], levels[locus] = parent, levels[parent] + 1 if parent >= 0 else 0
+        if is_structural[locus] and not is_insertion:
+            latest = locus
