@@ -10,13 +10,12 @@ rule all:
         multiext(f"{OUTPUT}/calls.vcf.gz", "", INDEX_SUFFIX),
         f"{OUTPUT}/report.html",
         f"{OUTPUT}/verified.txt",
-    default_target: True
 
 
 rule split:
     input:
         reads=files_of_sample,
-        cram_reference=CRAM_REFERENCE,
+        references=REFERENCE + CRAM_REFERENCE,
     output:
         temp(expand(f"{SHARDS}/split/{{{{sample}}}}/{{part}}.shard", part=PARTITIONS)),
     log:
@@ -72,9 +71,33 @@ rule compact:
         "bubblebase stage compact {input:q} -o {output:q} -t {threads} 2> {log:q}"
 
 
+rule thread:
+    input:
+        shards=expand(f"{SHARDS}/compact/{{part}}.shard", part=PARTITIONS),
+        reads=files_of_sample,
+        references=REFERENCE + CRAM_REFERENCE,
+    output:
+        f"{SHARDS}/thread/{{sample}}.shard",
+    log:
+        f"{OUTPUT}/logs/thread/{{sample}}.log",
+    benchmark:
+        f"{OUTPUT}/benchmarks/thread/{{sample}}.tsv"
+    conda:
+        "workflow/environment.yaml"
+    threads: config["threads"]["thread"]
+    resources:
+        mem_mb=memory_for("thread"),
+    params:
+        flags=thread_flags,
+    shell:
+        "bubblebase stage thread {input.shards:q} {params.flags:q} -o {output:q}"
+        " -t {threads} 2> {log:q}"
+
+
 rule join:
     input:
         shards=expand(f"{SHARDS}/compact/{{part}}.shard", part=PARTITIONS),
+        walks=WALKS,
         reference=REFERENCE,
     output:
         gfa=f"{OUTPUT}/bubbles.gfa",

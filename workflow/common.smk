@@ -72,12 +72,19 @@ def split_flags(wildcards):
     if sample is None:
         return [*flags, "--is-reference"]
     flags += [f"--name={sample.name}", f"--min-count={sample.min_count or config['min_count']}"]
-    return flags + [f"--cram-reference={path}" for path in CRAM_REFERENCE]
+    return flags + REFERENCE_FLAGS
+
+
+def thread_flags(wildcards):
+    reads = [f"--reads={file}" for file in files_of_sample(wildcards)]
+    return [f"--name={SAMPLES[wildcards.sample].name}", *reads, *REFERENCE_FLAGS]
 
 
 def join_flags(wildcards):
-    keys = ("engine", "shortest_up_to", "ploidy", "max_length")
-    flags = [f"--{key.replace('_', '-')}={config[key]}" for key in keys]
+    keys = ("engine", "shortest_up_to", "ploidy", "max_length", "min_frequency")
+    given = [key for key in keys if config.get(key) is not None]
+    flags = [f"--{key.replace('_', '-')}={config[key]}" for key in given]
+    flags += [f"--walks={path}" for path in WALKS]
     return flags + [f"--reference={path}" for path in REFERENCE]
 
 
@@ -92,4 +99,7 @@ PARTITIONS = range(config["partitions"])
 INDEX_SUFFIX = f".{config['vcf_index']}"
 REFERENCE = optional_file("reference")
 CRAM_REFERENCE = optional_file("cram_reference")
+REFERENCE_FLAGS = [f"--reference={path}" for path in REFERENCE]
+REFERENCE_FLAGS += [f"--cram-reference={path}" for path in CRAM_REFERENCE]
 SAMPLES = read_samples()
+WALKS = [f"{SHARDS}/thread/{folder}.shard" for folder, sample in SAMPLES.items() if sample]

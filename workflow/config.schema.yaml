@@ -16,6 +16,7 @@ properties:
   engine: { enum: [auto, topological, gaussian, gaussian-sources], default: auto }
   shortest_up_to: { type: integer, minimum: 0, default: 1000 }
   ploidy: { type: integer, minimum: 1, maximum: 8, default: 2 }
+  min_frequency: { type: [number, "null"], exclusiveMinimum: 0, maximum: 1 }
   max_length: { type: integer, minimum: 0, default: 2000 }
   vcf_index: { enum: [tbi, csi], default: tbi }
   threads:
@@ -26,6 +27,7 @@ properties:
       split: { type: integer, minimum: 1, default: 4 }
       count: { type: integer, minimum: 1, default: 2 }
       compact: { type: integer, minimum: 1, default: 2 }
+      thread: { type: integer, minimum: 1, default: 4 }
       join: { type: integer, minimum: 1, default: 8 }
   mem_mb:
     type: object
@@ -35,5 +37,6 @@ properties:
       split: { type: integer, minimum: 300, default: 2000 }
       count: { type: integer, minimum: 300, default: 1000 }
       compact: { type: integer, minimum: 300, default: 1000 }
+      thread: { type: integer, minimum: 300, default: 4000 }
       join: { type: integer, minimum: 300, default: 4000 }
       verify: { type: integer, minimum: 300, default: 4000 }

@@ -61,14 +61,21 @@ class Edits(NamedTuple):
 
     def distinct(self) -> tuple["Edits", Longs]:
         """The distinct edits in the order of their loci, and the number of each edit there."""
-        spellings = np.empty(self.size, np.int64)
-        _spelling_keys(self.bases, spellings)
-        keys = self.locus_keys(), self.ends, self.bases.sizes, spellings
+        keys = self.locus_keys(), self.ends, self.bases.sizes, spelling_keys(self.bases)
         order = np.lexsort(keys[::-1])
         is_first = run_starts(*(key[order] for key in keys))
         numbers = np.empty(self.size, np.int64)
         numbers[order] = np.cumsum(is_first) - 1
         return self.take(order[is_first]), numbers
+
+    def numbers_of(self, others: "Edits") -> Longs:
+        """Where each of `others` stands among these distinct edits, or -1."""
+        near, found = np.flatnonzero(np.isin(others.starts, self.starts)), np.full(others.size, -1)
+        numbers = Edits.joined([self, others.take(near)]).distinct()[1]
+        ours = np.full(len(numbers), -1)
+        ours[numbers[: self.size]] = np.arange(self.size)
+        found[near] = ours[numbers[self.size :]]
+        return found
 
     def locus_keys(self) -> Longs:
         """The SNPs at one base share a locus, as do the other small or large edits after one."""
@@ -111,6 +118,13 @@ class Loci(NamedTuple):
         return Loci(self.edits.take(kept), np.unique(offsets_of(kept)[self.offsets]))
 
 
+def spelling_keys(codes: Ragged) -> Longs:
+    """Short rows sort as their letters do; longer ones are told apart by a 64-bit hash."""
+    keys = np.empty(codes.num_rows, np.int64)
+    _spelling_keys(codes, keys)
+    return keys
+
+
 @kernel
 def _left_align(edits: Edits, genome: Bytes, floors: Longs, out: Edits) -> None:
     bases, offsets = edits.bases
@@ -145,7 +159,6 @@ def _slack(edits: Edits, genome: Bytes, shifts: Longs) -> None:
 
 @kernel
 def _spelling_keys(bases: Ragged, keys: Longs) -> None:
-    """Short rows sort as their letters do; longer ones are told apart by a 64-bit hash."""
     for row in range(len(keys)):
         key = np.uint64(0)
         for place in range(bases.offsets[row], bases.offsets[row + 1]):

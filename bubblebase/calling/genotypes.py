@@ -13,7 +13,14 @@ from bubblebase.arrays.ragged import Ragged, offsets_of, ranges, stack
 from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, ids, longs
 from bubblebase.bubbles.labels import Filter
 from bubblebase.calling.edits import Edits, Loci
-from bubblebase.calling.likelihoods import Ballot, genotype_table, most_alleles, phreds, weigh
+from bubblebase.calling.likelihoods import (
+    TELLING,
+    Ballot,
+    genotype_table,
+    most_alleles,
+    phreds,
+    weigh,
+)
 from bubblebase.calling.records import MAX_QUALITY, MISSING, Evidence, first_alleles
 from bubblebase.calling.votes import Votes
 
@@ -48,6 +55,24 @@ class Calls(NamedTuple):
                 stack(part.likelihoods for part in evidence if part.likelihoods is not None),
             ),
             np.concatenate([part.origins for part in parts]),
+        )
+
+    @staticmethod
+    def merged(parts: Sequence["Calls"]) -> "Calls":
+        """The loci of all parts, in order."""
+        calls = Calls.joined(parts)
+        order = np.argsort(calls.origins[calls.loci.offsets[:-1]])
+        edits = ranges(calls.loci.offsets[order], calls.loci.num_edits[order])
+        alleles = ranges(first_alleles(calls.loci)[order], edits.sizes + 2).values
+        counts, qualities, likelihoods, _ = calls.evidence
+        cells = np.arange(qualities.size).reshape(qualities.shape)[order].ravel()
+        return Calls(
+            Loci(calls.loci.edits.take(edits.values), edits.offsets),
+            calls.genotypes[order],
+            calls.qualities[order],
+            calls.filters[order],
+            Evidence(counts[alleles], qualities[order], likelihoods and likelihoods.take(cells)),
+            calls.origins[edits.values],
         )
 
 
@@ -109,7 +134,9 @@ def _support(votes: Votes, firsts: Longs) -> Floats:
     """By allele: the votes that like it best, and better than the reference."""
     costs, owners = votes.costs, votes.costs.owners()
     least = np.minimum.reduceat(costs.values, costs.starts)
-    likes = (costs.values == least[owners]) & (least < costs.values[costs.starts])[owners]
+    likes = (costs.values == least[owners]) & (costs.values[costs.starts] - least >= TELLING)[
+        owners
+    ]
     alleles = ranges(firsts[votes.loci], costs.sizes).values[likes]
     return np.bincount(alleles, np.rint(100 * votes.weights[owners[likes]]), firsts[-1]) / 100
 

@@ -16,7 +16,7 @@ from bubblebase.calling.votes import Votes
 from bubblebase.runtime.jit import inline, kernel, signed
 
 _MOST_GENOTYPES = 2000
-_TELLING = 3  # A read counts for an allele if all others cost it this much more.
+TELLING = 3  # A read counts for an allele if all others cost it this much more.
 _SCALE = 100
 _UNDELETED_COPY = 99 * _SCALE
 _STRAY = 0.01  # The chance of a read where the genotype has no copy at all.
@@ -89,7 +89,7 @@ def _count(votes: Votes, alleles: Ragged, counts: Longs) -> None:
             second = min(second, max(cost, least))
             if cost < least:
                 least, best = cost, place
-        if second - least >= _TELLING:
+        if second - least >= TELLING:
             counts[best, signed(votes.is_reverse[vote])] += signed(_SCALE * votes.weights[vote])
 
 

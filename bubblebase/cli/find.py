@@ -55,6 +55,12 @@ def find(
     sample_sheet: Annotated[
         str | None, option(INPUT, "TSV", "A table with the columns 'sample' and 'file'.")
     ] = None,
+    samples_from_read_groups: Annotated[
+        bool,
+        option(
+            INPUT, None, "Split SAM, BAM or CRAM into samples by SM.", "--samples-from-read-groups"
+        ),
+    ] = False,
     model: Annotated[
         Model | None,
         option(INPUT, "NAME", "How to read a graph: junction or segment.", show_default="as fits"),
@@ -68,6 +74,7 @@ def find(
     vcf: shared.Vcf = None,
     reference: shared.ReferenceName = None,
     ploidy: shared.Ploidy = 2,
+    min_frequency: shared.MinFrequency = None,
     *,
     output: shared.Output,
     tsv: shared.Tsv = None,
@@ -103,6 +110,8 @@ def find(
             shortest_up_to=shortest_up_to,
             reference=reference,
             ploidy=ploidy,
+            min_frequency=min_frequency,
+            samples_from_read_groups=samples_from_read_groups,
             tsv=tsv,
             vcf=vcf,
             summary=summary,

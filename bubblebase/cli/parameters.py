@@ -60,8 +60,12 @@ ReferenceName = Annotated[
     option(VARIANTS, "FASTA", "A genome to place bubbles on; for a graph, the name of its path."),
 ]
 Ploidy = Annotated[int, option(VARIANTS, "N", "Chromosome copies in each sample.")]
+MinFrequency = Annotated[
+    float | None,
+    option(VARIANTS, "F", "Also call minor alleles from this share of a sample's reads, as 0.05."),
+]
 Vcf = Annotated[
-    str | None, option(VARIANTS, "FILE", "Write SNPs and indels as VCF; .vcf.gz is also indexed.")
+    str | None, option(VARIANTS, "FILE", "Write the variants as VCF; .vcf.gz and .bcf are indexed.")
 ]
 Output = Annotated[
     str,

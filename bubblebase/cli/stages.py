@@ -9,23 +9,26 @@ from bubblebase.cli.parameters import INPUT, OUTPUT, option
 from bubblebase.errors import UsageError
 from bubblebase.options import (
     MAX_MIN_COUNT,
+    POOLED_SAMPLE,
     Engine,
     Options,
     Resources,
     Sample,
-    kmer_size,
     require_range,
 )
 
 app = shared.new_app()
 
 Shard = Annotated[str, option(OUTPUT, "SHARD", "The shard to write.", "-o", "--output")]
+Name = Annotated[str, option(INPUT, "NAME", "The sample's name.", "--name")]
+Reference = Annotated[str | None, option(INPUT, "FASTA", "The run's reference, if it has one.")]
 Shards = Annotated[list[str], typer.Argument(metavar="SHARD", help="From the stage before.")]
 
 
 @app.callback()
 def stages() -> None:
-    """The main job in steps that can run on different machines: split, count, compact, join."""
+    """The main job in steps that can run on different machines: split, count, compact, thread
+    and join."""
 
 
 @app.command(no_args_is_help=True)
@@ -35,10 +38,11 @@ def split(
         str,
         option(OUTPUT, "PREFIX", "Write PREFIX0.shard, PREFIX1.shard and so on.", "-o", "--output"),
     ],
-    name: Annotated[str, option(INPUT, "NAME", "The sample's name.", "--name")] = "sample",
+    name: Name = POOLED_SAMPLE,
     is_reference: Annotated[
         bool, option(INPUT, None, "This is the reference.", "--is-reference")
     ] = False,
+    reference: Reference = None,
     cram_reference: shared.CramReference = None,
     partitions: Annotated[int, option(OUTPUT, "N", "The number of shards, up to 1024.")] = 1,
     k: shared.KmerSize = None,
@@ -53,20 +57,21 @@ def split(
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
-        from bubblebase.debruijn.packing import Shape
         from bubblebase.stages.scatter import split_stage
 
         sample = Sample(name, tuple(files), shared.parse_min_count(min_count))
         require_range("--min-count", sample.min_count, 1, MAX_MIN_COUNT)
         if is_reference and len(files) > 1:
             raise UsageError("--is-reference takes one file.")
-        shape, resources = (
-            Shape.of(kmer_size(k), stranded),
-            Resources.given(threads, memory, tmp_dir),
+        options = Options(
+            output=prefix,
+            k=k,
+            stranded=stranded,
+            reference=reference,
+            cram_reference=cram_reference,
+            resources=Resources.given(threads, memory, tmp_dir),
         )
-        split_stage(
-            sample, is_reference, cram_reference, shape, prefix, partitions, resources, display
-        )
+        split_stage(sample, is_reference, partitions, options, display)
 
 
 @app.command(no_args_is_help=True)
@@ -99,19 +104,52 @@ def compact(
 
 
 @app.command(no_args_is_help=True)
+def thread(
+    shards: Annotated[list[str], typer.Argument(metavar="SHARD", help="All from compact.")],
+    reads: Annotated[list[str], option(INPUT, "FILE", "What split was given. Repeatable.")],
+    output: Shard,
+    name: Name = POOLED_SAMPLE,
+    reference: Reference = None,
+    cram_reference: shared.CramReference = None,
+    threads: shared.Threads = None,
+    tmp_dir: shared.TmpDir = None,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Thread one sample's reads through the whole graph, and place them on the reference."""
+    from bubblebase.cli.session import session
+
+    with session(quiet) as display:
+        from bubblebase.stages.join import thread_stage
+
+        options = Options(
+            output=output,
+            reference=reference,
+            cram_reference=cram_reference,
+            resources=Resources.given(threads, None, tmp_dir),
+        )
+        thread_stage(shards, Sample(name, tuple(reads)), options, display)
+
+
+@app.command(no_args_is_help=True)
 def join(
-    shards: Shards,
+    shards: Annotated[list[str], typer.Argument(metavar="SHARD", help="All from compact.")],
     output: shared.Output,
+    walks: Annotated[
+        list[str] | None,
+        option(INPUT, "SHARD", "From thread, once for each sample; else k-mer depths are used."),
+    ] = None,
     engine: shared.EngineChoice = Engine.AUTO,
     shortest_up_to: shared.ShortestUpTo = None,
     vcf: shared.Vcf = None,
     reference: shared.ReferenceName = None,
     ploidy: shared.Ploidy = 2,
+    min_frequency: shared.MinFrequency = None,
     tsv: shared.Tsv = None,
     summary: shared.Summary = None,
     report: shared.Report = None,
     max_length: shared.MaxLength = None,
     threads: shared.Threads = None,
+    tmp_dir: shared.TmpDir = None,
     quiet: shared.Quiet = False,
 ) -> None:
     """Join the unitigs of all partitions, compute the basis, and write the outputs."""
@@ -127,10 +165,11 @@ def join(
             vcf=vcf,
             reference=reference,
             ploidy=ploidy,
+            min_frequency=min_frequency,
             tsv=tsv,
             summary=summary,
             report=report,
             max_length=max_length,
-            resources=Resources.given(threads, None, None),
+            resources=Resources.given(threads, None, tmp_dir),
         )
-        display.summary(join_stage(shards, options, display))
+        display.summary(join_stage(shards, walks or [], options, display))

@@ -10,13 +10,14 @@ from bubblebase.arrays.ragged import batches, side_by_side
 from bubblebase.arrays.text import integers
 from bubblebase.arrays.types import Bytes, Longs
 from bubblebase.debruijn.census import Census, SampleFacts
-from bubblebase.debruijn.compaction import Fragments, compact
+from bubblebase.debruijn.compaction import Fragments
 from bubblebase.debruijn.counting import Counter, new_histogram
 from bubblebase.debruijn.glue import glue
 from bubblebase.debruijn.packing import Shape
+from bubblebase.debruijn.pooling import POOLED_THRESHOLD, compact_samples
 from bubblebase.debruijn.store import BinStore
 from bubblebase.debruijn.superkmers import NUM_BINS, split
-from bubblebase.debruijn.threshold import Contents, Threshold, choose_threshold
+from bubblebase.debruijn.threshold import Contents, Threshold, estimate_threshold
 from bubblebase.errors import BubblebaseError
 from bubblebase.graph.models import ModelledGraph, link_unitigs
 from bubblebase.graph.sequence_graph import Segments
@@ -26,8 +27,6 @@ from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import ordered_map
 
-_KMERS_FOR_THRESHOLD = 16_000_000
-_FEWEST_BINS_FOR_THRESHOLD = 128
 _WORDS_PER_BATCH = 1 << 15
 # The interpreter with its compiler, and what each thread needs besides the shared buffer.
 _FIXED_MEMORY = 260 << 20
@@ -55,12 +54,14 @@ def build_graph(
         for sample in samples:
             stores.append(BinStore(room - kept, threads, spill_file))
             keep_bytes = room if sample is samples[-1] else room // 2
+            reference = stores[0] if samples[0].is_reference else None
             facts.append(
-                split_sample(sample, shape, stores[-1], keep_bytes - kept, threads, progress)
+                split_sample(
+                    sample, shape, stores[-1], keep_bytes - kept, threads, progress, reference
+                )
             )
             kept += stores[-1].buffered_bytes
-        min_counts = [sample.min_count for sample in facts]
-        parts, histograms = _count_and_compact(stores, min_counts, shape, threads, progress)
+        parts, histograms = _count_and_compact(stores, facts, shape, threads, progress)
     stores.clear()
     progress.stage("Joining unitigs")
     return join_fragments(parts, facts, histograms, shape)
@@ -73,6 +74,7 @@ def split_sample(
     keep_bytes: int,
     threads: int,
     progress: Progress,
+    reference: BinStore | None = None,
 ) -> SampleFacts:
     """Fill and finish the store, and settle the sample's threshold."""
     progress.stage(f"Reading {sample.title}", sample.size)
@@ -86,10 +88,14 @@ def split_sample(
             )
     if sample.is_reference:
         chosen = Threshold(1, "it is the reference", is_assembled=True)
+    elif all(reader.source.flat_file for reader in sample.readers):
+        chosen = Threshold(1, "it is an annotated genome", is_assembled=True)
     else:
-        chosen = _estimate_threshold(store, contents, shape, threads)
+        chosen = estimate_threshold(store, reference, contents, shape, threads)
     if sample.min_count is not None:
         chosen = chosen._replace(min_count=sample.min_count, reason="it was asked for")
+    elif sample.is_rna and not chosen.is_assembled:
+        chosen = POOLED_THRESHOLD
     elif not sample.is_reference:
         progress.note(f"Chose --min-count {chosen.min_count} for {sample.title}: {chosen.reason}.")
         if chosen.min_count > 1 and 0 < contents.num_read_files < contents.num_files:
@@ -107,6 +113,7 @@ def split_sample(
         sample.is_named,
         sample.is_reference,
         sample.checksum,
+        is_pooled=chosen is POOLED_THRESHOLD,
     )
 
 
@@ -142,25 +149,8 @@ def _fill(
     return contents
 
 
-def _estimate_threshold(
-    store: BinStore, contents: Contents, shape: Shape, threads: int
-) -> Threshold:
-    """Bins are a random sample of the k-mers, so a few of them show the histogram's shape."""
-    wanted = NUM_BINS * _KMERS_FOR_THRESHOLD // store.num_kmers
-    num_bins = min(max(wanted, _FEWEST_BINS_FOR_THRESHOLD), NUM_BINS)
-    counter = Counter(shape)
-
-    def count(bins: slice) -> Longs:
-        histogram = new_histogram()
-        counter.count(store.records(bins), histogram)
-        return histogram
-
-    parts = ordered_map(count, batches(store.sizes[:num_bins], _WORDS_PER_BATCH), threads)
-    return choose_threshold(sum(parts, new_histogram()) // 2, contents)
-
-
 def _count_and_compact(
-    stores: list[BinStore], min_counts: list[int], shape: Shape, threads: int, progress: Progress
+    stores: list[BinStore], facts: list[SampleFacts], shape: Shape, threads: int, progress: Progress
 ) -> tuple[list[Fragments], Longs]:
     """The fragments of all bins, and each sample's histogram of arc ends."""
     counters = [Counter(shape) for _ in stores]
@@ -170,7 +160,7 @@ def _count_and_compact(
         samples = zip(counters, stores, histograms, strict=True)
         counted = [counter.count(store.records(bins), seen) for counter, store, seen in samples]
         progress.advance(bins.stop - bins.start)
-        return compact(counted, min_counts, shape), histograms
+        return compact_samples(counted, facts, shape), histograms
 
     progress.stage("Counting and compacting k-mers", NUM_BINS)
     parts, totals = [], np.array([new_histogram() for _ in stores])

@@ -16,6 +16,7 @@ class SampleFacts:
     is_named: bool = True  # False for positional files.
     is_reference: bool = False
     checksum: int | None = None  # Of the files, to tell that a second pass reads the same.
+    is_pooled: bool = False  # Whether `min_count` holds for all such samples together.
 
 
 @dataclass(frozen=True)
@@ -26,3 +27,4 @@ class Census:
     histograms: Longs  # By sample and count: distinct k-mers.
     depths: Floats  # By segment and sample: mean k-mer count.
     num_kmers: int
+    num_pruned: int = 0  # k-mers that passed the threshold, but were faint beside their neighbours.

@@ -4,8 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.types import Longs
+from bubblebase.arrays.hashing import first_equal
+from bubblebase.arrays.ragged import batches, offsets_of
+from bubblebase.arrays.types import Longs, longs
+from bubblebase.debruijn.counting import Counter, new_histogram
+from bubblebase.debruijn.packing import Shape
+from bubblebase.debruijn.store import BinStore
+from bubblebase.debruijn.superkmers import NUM_BINS
+from bubblebase.runtime.threads import ordered_map
 
+_SAMPLED_KMERS, _FEWEST_BINS, _WORDS_PER_BATCH = 16_000_000, 128, 1 << 15
+_REFERENCE_BINS, _FEWEST_SHARED = 48, 20
+_PER_ROOT_OF_DEPTH = 0.6
 _LOWEST_USABLE_DEPTH = 5
 _TOLERATED_ERRORS = 0.01  # Of the k-mers above the valley.
 _PEAK_OVER_VALLEY = 1.3
@@ -35,6 +45,26 @@ class Threshold(NamedTuple):
     is_assembled: bool = False
 
 
+def estimate_threshold(
+    store: BinStore, reference: BinStore | None, contents: Contents, shape: Shape, threads: int
+) -> Threshold:
+    """Bins are a random sample of the k-mers, so a few of them show the histogram's shape."""
+    num_bins = min(max(NUM_BINS * _SAMPLED_KMERS // store.num_kmers, _FEWEST_BINS), NUM_BINS)
+    counter = Counter(shape)
+
+    def count(bins: slice) -> Longs:
+        histogram = new_histogram()
+        counter.count(store.portions(bins), histogram)
+        return histogram
+
+    depth = None if reference is None else _depth_on(reference, store, counter, threads)
+    if depth is not None and contents.num_read_files:
+        return _by_depth(depth)
+    parts = ordered_map(count, batches(store.sizes[:num_bins], _WORDS_PER_BATCH), threads)
+    chosen = choose_threshold(sum(parts, new_histogram()) // 2, contents)
+    return chosen if depth is None or chosen.is_assembled else _by_depth(depth)
+
+
 def choose_threshold(histogram: Longs, contents: Contents) -> Threshold:
     """`histogram[c]` is in proportion to the number of distinct k-mers seen `c` times."""
     occurrences = np.cumsum(histogram * np.arange(len(histogram)))
@@ -43,14 +73,46 @@ def choose_threshold(histogram: Longs, contents: Contents) -> Threshold:
     if not _are_reads(contents, max(depth, peak)):
         return Threshold(1, "the input looks assembled; set --min-count if it is reads", True)
     if max(depth, peak) < _LOWEST_USABLE_DEPTH:
-        return Threshold(1, "the depth is too low to tell errors from sequence")
+        return _by_depth(depth)
     if not valley:
         return Threshold(2, "the count histogram has no valley")
     # A true k-mer that is lost breaks a bubble, and an error that is kept only gets a label. So go
     # as far below the valley as the errors allow.
     errors_kept = np.cumsum(histogram[valley - 1 : 1 : -1])
     min_count = valley - int((errors_kept <= _TOLERATED_ERRORS * histogram[valley:].sum()).sum())
+    min_count = min(min_count, _safe_at(peak) + 1)
     return Threshold(min_count, f"the count histogram has a valley at {valley}")
+
+
+def _safe_at(depth: int) -> int:
+    """Errors recur more at depth, but far more slowly than a rare allele does."""
+    return max(2, round(_PER_ROOT_OF_DEPTH * depth**0.5))
+
+
+def _by_depth(depth: int) -> Threshold:
+    if depth < _LOWEST_USABLE_DEPTH:
+        return Threshold(1, "the depth is too low to tell errors from sequence")
+    return Threshold(_safe_at(depth), f"the reference's k-mers are seen about {depth} times")
+
+
+def _depth_on(reference: BinStore, store: BinStore, counter: Counter, threads: int) -> int | None:
+    """The median count where the sample has the reference's sequence. No contaminant moves it."""
+
+    def shared_counts(number: int) -> Longs:
+        bins = slice(number, number + 1)
+        theirs, ours = (
+            counter.count(s.portions(bins), new_histogram()) for s in (reference, store)
+        )
+        keys, num_theirs = np.append(theirs.keys, ours.keys).view(np.uint8), len(theirs.seen)
+        bounds = np.linspace(0, len(keys), num_theirs + len(ours.seen) + 1, dtype=np.int64)
+        is_shared = first_equal(keys, bounds[:-1], bounds[1:])[num_theirs:] < num_theirs
+        sizes = np.bitwise_count(ours.seen)
+        firsts = offsets_of(sizes)[:-1][sizes > 0]
+        return longs(np.maximum.reduceat(ours.counts, firsts)[is_shared[sizes > 0]])
+
+    numbers = np.flatnonzero(reference.sizes)[:_REFERENCE_BINS].tolist()
+    counts = np.concatenate([longs([]), *ordered_map(shared_counts, numbers, threads)])
+    return int(np.median(counts)) if len(counts) >= _FEWEST_SHARED else None
 
 
 def _are_reads(contents: Contents, depth: int) -> bool:
@@ -78,4 +140,5 @@ def _valley_and_peak(histogram: Longs) -> tuple[int, int]:
         above >= _SHARE_ABOVE_VALLEY * repeated
         or counts[valley:peak].sum() >= 2 * (peak - valley) * counts[valley] + 1000
     )
-    return (valley, peak) if is_clear else (0, 0)
+    # The deepest dip may lie between two true peaks, such as a heterozygous and a homozygous one.
+    return (int(rising[0]) + 1, peak) if is_clear else (0, 0)

@@ -20,6 +20,8 @@ def headline_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("bubbles", f"{summary['bubbles']:,}" + f" ({types})" * bool(types)),
         ("shortest first", shortest + f" ({cut:,} searches cut)" * bool(cut)),
     ]
+    if cut and summary["proven_shortest"] is not None:
+        rows.append(("proven shortest", f"{summary['proven_shortest']:.1%} of the bubbles"))
     if summary["unplaced"] is not None:
         rows.append(("unplaced", f"{summary['unplaced']:,} bubbles"))
     if summary["records"] is not None:

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from bubblebase.arrays.types import Floats, Longs
+from bubblebase.arrays.types import Floats, Ids, Longs
 from bubblebase.bubbles.carriers import count_carriers
-from bubblebase.bubbles.labels import Coverage
 from bubblebase.bubbles.sites import number_sites
 from bubblebase.bubbles.table import BubbleTable
-from bubblebase.calling.calling import Call
-from bubblebase.calling.placement import Placement
+from bubblebase.calling.places import Places
+from bubblebase.calling.records import Records
 from bubblebase.debruijn.census import Census
 from bubblebase.engines.basis import Basis
 from bubblebase.options import Options
@@ -21,11 +20,11 @@ class Result:
     census: Census | None  # None if the input was a graph.
     basis: Basis
     table: BubbleTable
-    coverage: Coverage | None
     sample_depths: Floats | None  # By bubble, leg and sample.
-    filters: Longs
-    placement: Placement | None
-    calls: list[Call] | None
+    support: Ids | None  # The same for reads, if they were threaded.
+    filters: Longs  # By bubble; -1 where there is nothing to judge it by.
+    places: Places | None
+    records: Records | None
     max_length: int  # As it was given, or as the graph suggests.
 
     @cached_property
@@ -35,7 +34,3 @@ class Result:
     @cached_property
     def sites(self) -> Longs:
         return number_sites(self.table)
-
-    @property
-    def genome_placement(self) -> Placement | None:
-        return self.placement if self.placement and self.placement.is_genome else None

@@ -13,7 +13,7 @@ from bubblebase.version import __version__
 def summarise(result: Result) -> dict[str, Any]:
     graph, basis, census = result.table.graph, result.basis, result.census
     samples = census.samples if census else []
-    placement, calls = result.genome_placement, result.calls
+    places, records = result.places, None if result.options.vcf is None else result.records
     type_counts = np.bincount(result.table.types, minlength=len(TYPE_NAMES)).tolist()
     return {
         "version": __version__,
@@ -43,9 +43,12 @@ def summarise(result: Result) -> dict[str, Any]:
         "searches_cut": basis.num_cut,
         "core_arcs": basis.num_core_arcs,
         "dependent_dropped": basis.num_dropped,
-        "unplaced": int((placement.stops < 0).sum()) if placement else None,
-        "records": None if calls is None else len(calls),
-        "records_passing": None if calls is None else sum(not call.filters for call in calls),
+        "unplaced": int((places.positions < 0).sum()) if places else None,
+        "records": records.loci.size if records else None,
+        "records_passing": int((records.filters == 0).sum()) if records else None,
+        "proven_shortest": round(float(basis.is_shortest.mean()), 4)
+        if len(basis.bubbles)
+        else None,
     }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, batches
 from bubblebase.arrays.text import decimals, encoded, integers, or_dot, tabulated, words
-from bubblebase.arrays.types import Ids, Longs, longs
+from bubblebase.arrays.types import Array, Ids, Longs, longs
 from bubblebase.bubbles.labels import Filter
 from bubblebase.bubbles.spelling import walk_texts
 from bubblebase.bubbles.table import TYPE_NAMES
@@ -55,30 +55,42 @@ def table_columns(result: Result, rows: Longs) -> dict[str, Ragged]:
         "filter": words([*labels, b""], result.filters[rows]),
     }
     columns["contig"], columns["position"] = _coordinates(result, rows)
-    if result.census is not None and result.sample_depths is not None:
-        for index, sample in enumerate(result.census.samples):
-            if sample.is_named or len(result.census.samples) > 1:
-                for side, depths in zip("ab", result.sample_depths[rows, :, index].T, strict=True):
-                    columns[f"depth_{side}:{sample.name}"] = decimals(depths)
+    if result.sample_depths is not None:
+        for index, name in _named_samples(result):
+            for side, depths in zip("ab", result.sample_depths[rows, :, index].T, strict=True):
+                columns[f"depth_{side}:{name}"] = decimals(depths)
     paths, carriers = table.leg_paths(result.max_length), result.carriers
     columns["path_a"], columns["path_b"] = (paths.take(slice(leg, None, 2)) for leg in (0, 1))
     for leg, side in enumerate("ab"):
         counts = np.full(len(rows), -1) if carriers is None else carriers[rows, leg]
-        columns[f"haplotypes_{side}"] = integers(np.maximum(counts, 0)).only(counts >= 0)
+        columns[f"haplotypes_{side}"] = _counts(counts)
     columns["site"] = integers(result.sites[rows])
+    columns["shortest"] = words([b"no", b"yes"], result.basis.is_shortest[rows])
+    if result.support is not None:
+        for side, reads in zip("ab", result.support[rows].sum(axis=2).T, strict=True):
+            columns[f"reads_{side}"] = _counts(reads)
+        for index, name in _named_samples(result):
+            for side, reads in zip("ab", result.support[rows, :, index].T, strict=True):
+                columns[f"reads_{side}:{name}"] = _counts(reads)
     return columns
 
 
+def _named_samples(result: Result) -> list[tuple[int, str]]:
+    samples = result.census.samples if result.census else []
+    return [(n, s.name) for n, s in enumerate(samples) if s.is_named or len(samples) > 1]
+
+
+def _counts(values: Array) -> Ragged:
+    """Empty where negative."""
+    return integers(np.maximum(values, 0)).only(values >= 0)
+
+
 def _coordinates(result: Result, rows: Longs) -> tuple[Ragged, Ragged]:
-    placement = result.genome_placement
-    if placement is None or not len(placement.reference.positions):
-        nothing = words([b""], np.zeros(len(rows), np.int64))
-        return nothing, nothing
-    reference, stops = placement.reference, placement.stops[rows]
-    used, numbers = np.unique(reference.contig_numbers[stops], return_inverse=True)
-    contigs = [reference.contigs[number] for number in used.tolist()]
+    if result.places is None:
+        return _counts(np.full(len(rows), -1)), _counts(np.full(len(rows), -1))
+    positions = result.places.positions[rows]
+    used, numbers = np.unique(result.places.numbers[rows], return_inverse=True)
+    names = [result.places.contigs[number].name for number in used.tolist()]
     # The apostrophe keeps a spreadsheet from taking a name for a formula.
-    names = [encoded("'" * c.name.startswith(_FORMULA_STARTS) + c.name) for c in contigs]
-    starts = longs([contig.start for contig in contigs])
-    positions = integers(starts[numbers] + reference.positions[stops] + 1)
-    return words(names, numbers).only(stops >= 0), positions.only(stops >= 0)
+    texts = [encoded("'" * name.startswith(_FORMULA_STARTS) + name) for name in names]
+    return words(texts, numbers).only(positions >= 0), _counts(positions + (positions >= 0))

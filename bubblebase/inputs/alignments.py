@@ -16,7 +16,7 @@ from bubblebase.inputs.streams import Chunks, damaged, numbered_lines
 if TYPE_CHECKING:
     import pysam
 
-_PAIRED, _REVERSED = 0x1, 0x10
+_PAIRED, _REVERSED, _SECOND_MATE = 0x1, 0x10, 0x80
 _NOT_TO_COUNT = 0xF00  # Secondary, failed, duplicate or supplementary.
 _SAM_RECORD = re.compile(rb"([^\t]+)\t(\d{1,5})(?:\t[^\t]+){7}\t([^\t]+)\t([^\t]+)")
 _SAM_GROUP = re.compile(rb"\tRG:Z:([^\t]+)")
@@ -28,9 +28,15 @@ _AS_LETTERS = bytes(min(33 + quality, 126) for quality in range(256))
 class Wanted:
     """Which reads to take, and whether with their names and qualities."""
 
-    def __init__(self, is_whole: bool = False, sample: str | None = None) -> None:
-        self.is_whole, self.sample = is_whole, sample
+    def __init__(
+        self, is_whole: bool = False, sample: str | None = None, turns_mates: bool = False
+    ) -> None:
+        self.is_whole, self.sample, self._turns_mates = is_whole, sample, turns_mates
         self.samples_of_groups: dict[bytes, str] = {}  # Filled as the header is read.
+
+    def flag_for(self, flag: int) -> int:
+        """In a stranded library, a second mate is put on the strand of the first."""
+        return flag ^ _REVERSED if self._turns_mates and flag & _SECOND_MATE else flag
 
     def note_header(self, line: bytes) -> None:
         fields = dict(field.partition(b":")[::2] for field in line.rstrip().split(b"\t")[1:])
@@ -60,7 +66,7 @@ def sam_reads(chunks: Chunks, name: str, wanted: Wanted) -> Iterator[bytes]:
             if not wanted.has_group(group[1] if group else b"", name, number):
                 continue
         details = (record[1], record[4] * (record[4] != b"*")) if wanted.is_whole else None
-        yield _as_sequenced(int(record[2]), record[3], details, name, number)
+        yield _as_sequenced(wanted.flag_for(int(record[2])), record[3], details, name, number)
 
 
 def binary_reads(
@@ -107,7 +113,8 @@ def _from_htslib(record: "pysam.AlignedSegment", name: str, wanted: Wanted) -> b
     if wanted.is_whole:
         qualities = bytes(record.query_qualities or b"").translate(_AS_LETTERS)
         details = encoded(record.query_name or ""), qualities
-    return _as_sequenced(record.flag, (record.query_sequence or "*").encode(), details, name, None)
+    sequence = (record.query_sequence or "*").encode()
+    return _as_sequenced(wanted.flag_for(record.flag), sequence, details, name, None)
 
 
 def _as_sequenced(

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from isal.isal_zlib import crc32
@@ -14,6 +13,7 @@ from bubblebase.inputs.alignments import Wanted, binary_reads, sam_reads
 from bubblebase.inputs.detect import Format, Input
 from bubblebase.inputs.fastx import Reads, Scanner
 from bubblebase.inputs.replay import Replay
+from bubblebase.inputs.strands import Turning, codes_of, first_names, turnings
 from bubblebase.inputs.streams import CHUNK_SIZE, Chunks
 from bubblebase.runtime.spill import SpillFile
 
@@ -29,6 +29,7 @@ class SequenceReader:
         self.source, self._cram_reference = source, cram_reference
         self.scanner = Scanner(source.name, source.format == Format.FASTQ)
         self.checksum: int | None = None  # Of the last whole pass.
+        self.turning: Turning | None = None  # For a stranded library.
         self._wanted = Wanted()
         self._replay = Replay(source.held, spill) if source.held and spill else None
 
@@ -46,12 +47,12 @@ class SequenceReader:
         """After a pass: the samples that the read groups of its reads name."""
         return set() if self._wanted.sample else set(self._wanted.samples_of_groups.values())
 
-    def by_sample(self, tmp_dir: Path | None) -> dict[str, "SequenceReader"]:
+    def by_sample(self, spill: SpillFile) -> dict[str, "SequenceReader"]:
         """A reader for each sample that the read groups name."""
         if not self.holds_alignments:
             return {}
         if self.source.held and self._replay is None:
-            self._replay = Replay(self.source.held, SpillFile(tmp_dir))
+            self._replay = Replay(self.source.held, spill)
         for _ in self._replay.chunks() if self._replay else ():
             pass  # htslib reads ahead from another thread, which must not meet the next reader.
         next(self._alignments(self._chunks(lambda size: None), self._wanted), None)
@@ -63,18 +64,27 @@ class SequenceReader:
     def pieces(self, k: int, advance: Advance) -> Iterator[Bytes]:
         """Pieces overlap by k - 1 codes, so that each k-mer is in exactly one."""
         piece = np.zeros(0, np.uint8)
-        for codes in self.scanner.scan(self._text(advance, self._wanted)):
+        if self.turning is None:
+            stream = self.scanner.scan(self._text(advance, self._wanted))
+        else:
+            stream = map(codes_of, self.reads(advance))
+        for codes in stream:
             piece = np.concatenate([piece[1 - k :], codes])
             if len(piece) >= k:
                 yield piece
 
     def reads(self, advance: Advance) -> Iterator[Reads]:
         """Whole records. If there was a pass before, this one must read the same."""
-        expected, scanner = self.checksum, Scanner(self.source.name, self.holds_reads)
+        expected, self.scanner = self.checksum, Scanner(self.source.name, self.holds_reads)
         cause = "it changed between the two passes over it"
         changed = InputError(self.source.name, None, cause, "Run again once it is complete")
+        wanted = Wanted(True, self._wanted.sample, self.turning is not None)
+        stream = self.scanner.reads(self._text(advance, wanted))
+        if self.turning is not None:
+            stream = self.turning.turned(stream)
+            wanted.samples_of_groups = self._wanted.samples_of_groups
         try:
-            yield from scanner.reads(self._text(advance, Wanted(True, self._wanted.sample)))
+            yield from stream
         except InputError:
             if expected in (None, self.checksum):
                 raise
@@ -110,6 +120,16 @@ class OpenSample:
     min_count: int | None = None
     is_named: bool = True
     is_reference: bool = False
+    is_rna: bool = False
+
+    def turn_to_sense(self, is_first_antisense: bool) -> None:
+        """For a stranded library, before any pass. A pipe needs a reader with `spill`."""
+        names = [
+            first_names([] if reader.holds_alignments else reader.reads(lambda size: None))
+            for reader in self.readers
+        ]
+        for reader, turning in zip(self.readers, turnings(names, is_first_antisense), strict=True):
+            reader.turning = turning
 
     @property
     def title(self) -> str:
@@ -122,6 +142,12 @@ class OpenSample:
         """On disk, unless there is a pipe."""
         sizes = [reader.source.size for reader in self.readers]
         return None if None in sizes else sum(filter(None, sizes))
+
+    @property
+    def totals(self) -> tuple[int, int]:
+        """The records and the bases of the last pass."""
+        totals = [reader.scanner.totals for reader in self.readers]
+        return sum(each[0] for each in totals), sum(each[1] for each in totals)
 
     @property
     def checksum(self) -> int:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bubblebase.errors import InputError, UsageError, quoted
 from bubblebase.graph.sequence_graph import Contig
-from bubblebase.inputs.detect import Format, Input, open_input
+from bubblebase.inputs.detect import Input, open_input
 from bubblebase.inputs.reads import OpenSample, SequenceReader
 from bubblebase.inputs.reference import read_reference
 from bubblebase.inputs.sample_sheet import read_sample_sheet
@@ -40,7 +40,7 @@ def list_samples(options: Options) -> list[Sample]:
     return samples
 
 
-def open_sources(samples: list[Sample], options: Options) -> Sources:
+def open_sources(samples: list[Sample], options: Options, spill: SpillFile) -> Sources:
     opened = [[open_input(file) for file in sample.files] for sample in samples]
     files = [source for sources in opened for source in sources]
     graph = next((source for source in files if source.format.is_graph), None)
@@ -53,18 +53,14 @@ def open_sources(samples: list[Sample], options: Options) -> Sources:
         raise UsageError("--model segment is for graphs. Write a GFA first, then read that.")
     kmer_size(options.k)
     cram_reference = options.cram_reference or options.reference
-    if not any(source.format == Format.CRAM for source in files):
-        cram_reference = None
-    tmp_dir = options.resources.tmp_dir
-    spill = SpillFile(tmp_dir) if options.threads_reads else None
     result: dict[str, OpenSample] = {}
     for sample, sources in zip(samples, opened, strict=True):
         is_named = not (options.inputs and sample is samples[0])
         for source in sources:
-            reader = SequenceReader(source, cram_reference, spill)
-            groups = options.samples_from_read_groups and reader.by_sample(
-                options.resources.tmp_dir
+            reader = SequenceReader(
+                source, cram_reference, spill if options.threads_reads else None
             )
+            groups = options.samples_from_read_groups and reader.by_sample(spill)
             for name, part in (groups or {sample.name: reader}).items():
                 Sample(name, sample.files)  # Refuses a name that is unfit.
                 min_count = sample.min_count or options.min_count
@@ -74,3 +70,13 @@ def open_sources(samples: list[Sample], options: Options) -> Sources:
         return Sources(None, [*result.values()], None)
     contigs, reference = read_reference(options.reference)
     return Sources(None, [reference, *result.values()], contigs)
+
+
+def open_sample(sample: Sample, options: Options) -> OpenSample:
+    """For a stage, which reads one sample once."""
+    cram_reference = options.cram_reference or options.reference
+    readers = [SequenceReader(open_input(file), cram_reference) for file in sample.files]
+    for reader in readers:
+        if reader.source.format.is_graph:
+            raise InputError(reader.source.name, None, "this is a graph", "Give the stages reads")
+    return OpenSample(sample.name, readers, sample.min_count)

@@ -1,33 +1,87 @@
-"""The last stage: from the fragments of all partitions to the outputs."""
+"""The stages that need the whole graph: thread each sample's reads, then join all and write."""
 
 from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from bubblebase.analysis import Loaded
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.debruijn.building import join_fragments
+from bubblebase.debruijn.census import Census
 from bubblebase.debruijn.compaction import Fragments
 from bubblebase.debruijn.counting import HISTOGRAM_SIZE
-from bubblebase.errors import BubblebaseError, InputError
+from bubblebase.errors import BubblebaseError, InputError, UsageError, quoted
+from bubblebase.exporters.outputs import Outputs
+from bubblebase.graph.models import ModelledGraph
+from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.reference import read_reference
-from bubblebase.options import Options
-from bubblebase.pipeline import Loaded, finish
+from bubblebase.inputs.sources import open_sample
+from bubblebase.options import Options, Sample
+from bubblebase.pipeline import finish
 from bubblebase.runtime.progress import Progress
-from bubblebase.stages.shards import (
-    SAME_GRAPH,
-    ShardReader,
-    reference_fingerprint,
-)
-from bubblebase.walks.reference import walk_contigs
+from bubblebase.runtime.spill import SpillFile
+from bubblebase.stages.shards import SAME_GRAPH, ShardReader, reference_fingerprint, writing_shard
+from bubblebase.stages.threaded import read_threaded, write_threaded
+from bubblebase.walks.genome import Genome
+from bubblebase.walks.reading import Atlas, thread_sample
+
+_SAME_RUN = (*SAME_GRAPH, "samples", "fingerprints")
 
 
-def join_stage(paths: list[str], options: Options, progress: Progress) -> dict[str, Any]:
+def thread_stage(paths: list[str], sample: Sample, options: Options, progress: Progress) -> None:
+    sources, contigs = _open_partitions(paths, options)
+    header = sources[0].header
+    facts = next((s for s in header.samples if s.name == sample.name and not s.is_reference), None)
+    if facts is None:
+        raise UsageError(f"{paths[0]} has no sample {quoted(sample.name)}. Give split's --name.")
+    with (
+        Outputs([*paths, *sample.files, options.reference, options.cram_reference]) as outputs,
+        closing(SpillFile(options.resources.tmp_dir)) as spill,
+    ):
+        outputs.claim(options.output)
+        opened = open_sample(sample, options)
+        graph, _ = _join(sources, progress)
+        atlas = Atlas(
+            graph, None if contigs is None else Genome(contigs), options.resources.threads
+        )
+        threaded = thread_sample(opened, facts, atlas, spill, progress)
+        is_same = facts.checksum in (None, opened.checksum)
+        if not is_same or opened.totals != (facts.num_records, facts.num_bases):
+            cause = f"these are not the reads that sample {quoted(sample.name)} was split from"
+            remedy = "Give the same files, or run the stages again from split"
+            raise InputError(", ".join(sample.files), None, cause, remedy)
+        header = replace(header, stage="thread", partition=header.samples.index(facts))
+        with writing_shard(outputs, options.output, header) as shard:
+            write_threaded(shard, threaded)
+
+
+def join_stage(
+    paths: list[str], walk_paths: list[str], options: Options, progress: Progress
+) -> dict[str, Any]:
+    sources, contigs = _open_partitions(paths, options)
+    walks = _open_walks(walk_paths, sources[0])
+    with closing(SpillFile(options.resources.tmp_dir)) as spill:
+
+        def load() -> Loaded:
+            loaded = Loaded(*_join(sources, progress), contigs)
+            if not walks or not options.threads_reads:
+                return loaded
+            return replace(loaded, thread=lambda a: [read_threaded(s, a, spill) for s in walks])
+
+        return finish(load, [*paths, *walk_paths], contigs, options, progress)
+
+
+def _open_partitions(
+    paths: list[str], options: Options
+) -> tuple[list[ShardReader], list[Contig] | None]:
     sources = sorted((ShardReader(p, "compact") for p in paths), key=lambda s: s.header.partition)
     header = sources[0].header
     for source in sources:
-        source.require_same(sources[0], *SAME_GRAPH, "samples", "fingerprints")
+        source.require_same(sources[0], *_SAME_RUN)
     for before, source in pairwise(sources):
         if before.header.partition == source.header.partition:
             cause = f"it holds partition {source.header.partition}, and so does {before.path}"
@@ -44,21 +98,33 @@ def join_stage(paths: list[str], options: Options, progress: Progress) -> dict[s
     if counted != ([] if contigs is None else [reference_fingerprint(contigs)]):
         cause = "it was not made with the same reference as this step is given"
         raise InputError(sources[0].path, None, cause, "Give both the same --reference, or neither")
+    return sources, contigs
 
-    def load() -> Loaded:
-        progress.stage("Joining unitigs")
-        parts, histograms = (
-            list[Fragments](),
-            np.zeros((len(header.samples), HISTOGRAM_SIZE), np.int64),
-        )
-        for source in sources:
-            parts.extend(_fragments(source))
-            histograms += source.read(np.int64)[0].reshape(histograms.shape)
-            source.finish()
-        graph, census = join_fragments(parts, header.samples, histograms, header.shape)
-        return Loaded(graph, census, walk_contigs(graph, contigs) if contigs else None)
 
-    return finish(load, paths, contigs, options, progress)
+def _open_walks(paths: list[str], partition: ShardReader) -> list[ShardReader]:
+    """In the order of the samples. A header's partition is the number of its sample here."""
+    sources = sorted((ShardReader(p, "thread") for p in paths), key=lambda s: s.header.partition)
+    for source in sources:
+        source.require_same(partition, *_SAME_RUN)
+    given = [source.header.partition for source in sources]
+    for number, sample in enumerate(partition.header.samples if sources else ()):
+        if given.count(number) != (not sample.is_reference):
+            raise BubblebaseError(
+                f"--walks has {given.count(number)} shards of sample {quoted(sample.name)}. "
+                "Give one for each sample, or none."
+            )
+    return sources
+
+
+def _join(sources: list[ShardReader], progress: Progress) -> tuple[ModelledGraph, Census]:
+    progress.stage("Joining unitigs")
+    header, parts = sources[0].header, list[Fragments]()
+    histograms = np.zeros((len(header.samples), HISTOGRAM_SIZE), np.int64)
+    for source in sources:
+        parts.extend(_fragments(source))
+        histograms += source.read(np.int64)[0].reshape(histograms.shape)
+        source.finish()
+    return join_fragments(parts, header.samples, histograms, header.shape)
 
 
 def _fragments(source: ShardReader) -> Iterator[Fragments]:

@@ -7,18 +7,16 @@ import numpy as np
 
 from bubblebase.arrays.types import Longs, Words
 from bubblebase.debruijn.building import affordable_threads, buffer_bytes, split_sample
-from bubblebase.debruijn.compaction import compact
 from bubblebase.debruijn.counting import Counted, Counter, new_histogram
 from bubblebase.debruijn.packing import Shape
+from bubblebase.debruijn.pooling import compact_samples
 from bubblebase.debruijn.store import BinStore
 from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.errors import InputError, UsageError, quoted
 from bubblebase.exporters.outputs import Outputs
-from bubblebase.graph.sequence_graph import Contig
-from bubblebase.inputs.detect import open_input
-from bubblebase.inputs.reads import OpenSample, SequenceReader
 from bubblebase.inputs.reference import read_reference
-from bubblebase.options import Resources, Sample, require_range
+from bubblebase.inputs.sources import open_sample
+from bubblebase.options import Options, Sample, kmer_size, require_range
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import ordered_map
@@ -34,27 +32,30 @@ MAX_PARTITIONS = 1024
 
 
 def split_stage(
-    sample: Sample,
-    is_reference: bool,
-    cram_reference: str | None,
-    shape: Shape,
-    prefix: str,
-    num_partitions: int,
-    resources: Resources,
-    progress: Progress,
+    sample: Sample, is_reference: bool, num_partitions: int, options: Options, progress: Progress
 ) -> None:
+    """The output is a prefix. A reference serves only to choose the threshold, and for CRAM."""
+    shape, resources = Shape.of(kmer_size(options.k), options.stranded), options.resources
     require_range("--partitions", num_partitions, 1, MAX_PARTITIONS)
-    paths = [f"{prefix}{partition}.shard" for partition in range(num_partitions)]
+    paths = [f"{options.output}{partition}.shard" for partition in range(num_partitions)]
     with (
-        Outputs([*sample.files, cram_reference]) as outputs,
+        Outputs([*sample.files, options.reference, options.cram_reference]) as outputs,
         closing(SpillFile(resources.tmp_dir)) as spill,
     ):
         for path in paths:
             outputs.claim(path)
-        opened, contigs = _open_sample(sample, is_reference, cram_reference)
+        contigs, opened = (
+            read_reference(sample.files[0]) if is_reference else ([], open_sample(sample, options))
+        )
         room, threads = buffer_bytes(resources), affordable_threads(resources)
+        reference = None
+        if options.reference is not None and not is_reference and sample.min_count is None:
+            reference = BinStore(room, threads, spill)
+            split_sample(
+                read_reference(options.reference)[1], shape, reference, 0, threads, progress
+            )
         store = BinStore(room, threads, spill)
-        facts = split_sample(opened, shape, store, room, threads, progress)
+        facts = split_sample(opened, shape, store, room, threads, progress, reference)
         fingerprint = reference_fingerprint(contigs) if is_reference else store.fingerprint
         progress.stage("Writing partitions", NUM_BINS)
         for partition, path in enumerate(paths):
@@ -103,7 +104,6 @@ def compact_stage(paths: list[str], output: str, threads: int, progress: Progres
         raise UsageError("Give the shard of at least one sample besides the reference's.")
     fingerprints = [source.header.fingerprints[0] for source in sources]
     header = replace(sources[0].header, stage="compact", samples=samples, fingerprints=fingerprints)
-    min_counts, shape = [sample.min_count for sample in samples], header.shape
     bins = (
         [Counted(*source.read(np.uint64, np.uint8, np.uint32)) for source in sources]
         for _ in header.bins
@@ -113,23 +113,10 @@ def compact_stage(paths: list[str], output: str, threads: int, progress: Progres
         progress.stage("Compacting k-mers", len(header.bins))
         with writing_shard(outputs, output, header) as shard:
             for part in ordered_map(
-                lambda counted: compact(counted, min_counts, shape), bins, threads
+                lambda counted: compact_samples(counted, samples, header.shape), bins, threads
             ):
                 shard.write(*part.sequences, *part[1:])
                 progress.advance()
             shard.write(np.array([source.read(np.int64)[0] for source in sources]))
         for source in sources:
             source.finish()
-
-
-def _open_sample(
-    sample: Sample, is_reference: bool, cram_reference: str | None
-) -> tuple[OpenSample, list[Contig]]:
-    if is_reference:
-        contigs, reference = read_reference(sample.files[0])
-        return reference, contigs
-    readers = [SequenceReader(open_input(file), cram_reference) for file in sample.files]
-    for reader in readers:
-        if reader.source.format.is_graph:
-            raise InputError(reader.source.name, None, "this is a graph", "Give the stages reads")
-    return OpenSample(sample.name, readers, sample.min_count), []

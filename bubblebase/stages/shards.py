@@ -97,7 +97,7 @@ class ShardReader:
         if self.header.stage != stage:
             cause = f"it comes from stage {self.header.stage}, not from stage {stage}"
             raise InputError(
-                path, None, cause, "Run the stages in order: split, count, compact, join"
+                path, None, cause, "Run the stages in order: split, count, compact, thread, join"
             )
 
     def read(self, *dtypes: type) -> list[Array]:

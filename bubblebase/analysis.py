@@ -1,0 +1,102 @@
+"""From a graph and its samples to all that is written: basis, table, labels and calls."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bubblebase.bubbles.depths import Depths
+from bubblebase.bubbles.labels import label_bubbles
+from bubblebase.bubbles.support import leg_support
+from bubblebase.bubbles.table import arrange, describe
+from bubblebase.calling import on_legs
+from bubblebase.calling.caller import call_on_genome
+from bubblebase.calling.places import Occurrences, locate
+from bubblebase.debruijn.census import Census
+from bubblebase.engines.basis import compute_basis
+from bubblebase.exporters.gfa import free_bubble_numbers
+from bubblebase.exporters.result import Result
+from bubblebase.graph.models import ModelledGraph
+from bubblebase.graph.scale import scale_of
+from bubblebase.graph.sequence_graph import Contig
+from bubblebase.options import Options
+from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.threads import both
+from bubblebase.walks.genome import Genome
+from bubblebase.walks.reading import Atlas, Threaded
+from bubblebase.walks.reference import Reference, walk_paths
+
+
+@dataclass(frozen=True)
+class Loaded:
+    graph: ModelledGraph
+    census: Census | None = None  # None if the input was a graph.
+    contigs: list[Contig] | None = None  # Of a reference that was counted into the graph.
+    thread: Callable[[Atlas], list[Threaded]] | None = None  # If the samples can be read again.
+
+
+def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
+    graph, threads = loaded.graph, options.resources.threads
+    reference, contigs = None, loaded.contigs
+    if loaded.census is None and options.reference is not None:
+        reference = walk_paths(graph, options.reference)
+        contigs = reference.contigs
+        if options.vcf is not None:
+            reference.require_sequence()
+    atlas = Atlas(graph, None if contigs is None else Genome(contigs), threads)
+    threaded, called = None if loaded.thread is None else loaded.thread(atlas), None
+    walks = None if threaded is None else [sample.walks for sample in threaded]
+    depths = None if atlas.genome is None else Depths.of(graph, loaded.census)
+    if atlas.genome is not None and depths is not None:
+        called = call_on_genome(atlas, threaded, depths, options, progress)
+        reference = reference or Reference.of_runs(graph, atlas.genome, atlas.genome_runs)
+    del atlas, threaded  # The search needs the room.
+
+    radius, max_length = scale_of(graph).unless_given(options)
+    basis, depths = both(
+        lambda: compute_basis(graph.digraph, options.engine, radius, threads, progress),
+        lambda: depths or Depths.of(graph, loaded.census),
+        threads,
+    )
+    progress.stage("Spelling and aligning legs")
+    numbers = free_bubble_numbers(graph.segments.names, len(basis.bubbles))
+    bubbles = arrange(graph, basis.bubbles)
+    table, leg_depths = both(
+        lambda: describe(graph, bubbles, numbers, max_length, threads),
+        lambda: None if depths is None else depths.of_legs(graph, bubbles),
+        threads,
+    )
+    support, found = both(
+        lambda: None if walks is None else leg_support(graph, bubbles, walks, threads),
+        lambda: None if reference is None else Occurrences.of(reference, bubbles),
+        threads,
+    )
+
+    labels, places, records = np.full(len(table), -1), None, None
+    if depths is not None and leg_depths is not None:
+        is_on_reference = None if found is None else found.counts > 0
+        labels = label_bubbles(
+            graph, bubbles, depths, leg_depths, options, support, None, is_on_reference
+        )
+    if reference is not None and found is not None:
+        progress.stage("Placing bubbles on the reference")
+        records = None if called is None else called.with_bubbles(table)
+        is_explained = None if called is None else called.explains(table, reference.copies)
+        places, labels = locate(reference, found, records, labels, is_explained)
+        labels[bubbles.is_cycle] = -1
+    elif options.vcf is not None:
+        progress.stage("Calling variants")
+        reads = None if walks is None or support is None else on_legs.Threaded(walks, support)
+        records = on_legs.call_on_legs(table, labels, depths, options, reads)
+    return Result(
+        options,
+        loaded.census,
+        basis,
+        table,
+        leg_depths,
+        support,
+        labels,
+        places,
+        records,
+        max_length,
+    )

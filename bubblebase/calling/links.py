@@ -1,0 +1,73 @@
+"""The basis bubbles behind each allele, found by the arcs that the allele takes and leaves out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, choose, gather, ranges
+from bubblebase.arrays.types import Array, Longs, ids, positions_in
+from bubblebase.calling.proposals import Proposals
+from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.walks.reading import Atlas
+from bubblebase.walks.threading import thread
+
+_MOST_TRIED = 16  # Of the legs through one arc, the shortest.
+
+
+class Changes(NamedTuple):
+    """By edit: the arcs that it takes more often than the reference does there, and less often."""
+
+    taken: Ragged
+    left_out: Ragged
+
+    @staticmethod
+    def of_witnesses(proposals: Proposals, atlas: Atlas) -> "Changes":
+        edits, codes, graph = proposals.edits, atlas.plain_map.genome, atlas.graph
+        starts, ends = edits.starts - graph.overlap, edits.ends + edits.slack(codes) + graph.overlap
+        before = gather(codes, np.maximum(starts, 0), np.minimum(ends, len(codes)))
+        sides = [thread(atlas.index, texts) for texts in (proposals.witnesses, before)]
+        keys = [
+            r.owners() << 32 | _either_strand(graph.digraph, graph.arcs[r.steps]) for r in sides
+        ]
+        distinct, numbers = np.unique(np.concatenate(keys), return_inverse=True)
+        net = np.bincount(numbers, np.append(sides[0].sizes, -sides[1].sizes), len(distinct))
+        return Changes(*(by_high_half(distinct[side], edits.size) for side in (net > 0, net < 0)))
+
+
+def by_high_half(keys: Longs, count: int) -> Ragged:
+    """Sorted keys `row << 32 | value` as rows of values."""
+    return Ragged.of_sizes(ids(keys & 0xFFFFFFFF), np.bincount(keys >> 32, minlength=count))
+
+
+def bubbles_behind(changes: Changes, graph: Digraph, bubbles: Bubbles) -> Ragged:
+    """By edit: the bubbles with a taken arc on one leg and a left-out one on the other.
+
+    If there is none, the edit is part of a sum, and the shortest bubble through its arcs stands in.
+    """
+    taken, left_out = (s.with_values(_either_strand(graph, s.values)) for s in changes)
+    # In a tandem repeat an allele only takes a cycle more often, or less often.
+    sought = choose(taken.sizes > 0, taken, left_out)
+    legs = bubbles.legs.with_values(_either_strand(graph, bubbles.legs.values))
+    is_sought = np.zeros(graph.num_arcs, np.bool_)
+    is_sought[sought.values] = True
+    places = np.flatnonzero(is_sought[legs.values])
+    places = places[np.argsort(legs.values[places], kind="stable")]
+    first, end = (np.searchsorted(legs.values[places], sought.values, s) for s in ("left", "right"))
+    tried = ranges(first, np.minimum(end - first, _MOST_TRIED))
+    through = np.searchsorted(legs.ends, places[tried.values], "right")
+    pairs = np.unique(sought.owners()[tried.owners()] << 32 | through)
+    edits, through = pairs >> 32, pairs & 0xFFFFFFFF
+    ranks = np.arange(len(pairs)) - np.searchsorted(edits, edits)
+    edits, through, ranks = (column[ranks < _MOST_TRIED] for column in (edits, through, ranks))
+
+    others = legs.take(through ^ 1)
+    absent = np.sort(left_out.owners() << 32 | left_out.values)
+    is_absent = positions_in(absent, edits[others.owners()] << 32 | others.values) >= 0
+    is_exact = others.with_values(is_absent).sums() > 0
+    has_exact = np.bincount(edits[is_exact], minlength=taken.num_rows) > 0
+    is_kept = is_exact | (~has_exact[edits] & (ranks == 0))
+    return by_high_half(np.unique((edits << 32 | through >> 1)[is_kept]), taken.num_rows)
+
+
+def _either_strand(graph: Digraph, arcs: Array) -> Array:
+    return arcs if graph.mirrors is None else np.minimum(arcs, graph.mirrors[arcs])

@@ -1,0 +1,179 @@
+"""Where each basis bubble lies on the reference, and its label by the same evidence as the VCF's."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.types import Flags, Ids, Longs, no_ids
+from bubblebase.bubbles.labels import Filter
+from bubblebase.calling.records import Records
+from bubblebase.graph.digraph import Bubbles
+from bubblebase.graph.sequence_graph import Contig
+from bubblebase.runtime.jit import kernel
+from bubblebase.walks.reference import Reference
+
+_MOST_STOPS = 64  # Tried for a leg whose rarest arc the reference takes more often.
+_MOST_STEPS = 1000
+
+
+class Places(NamedTuple):
+    """By bubble. A position counts from 0 on the sequence of that name, and is -1 for no place."""
+
+    contigs: list[Contig]
+    numbers: Longs
+    positions: Longs
+
+
+class Occurrences(NamedTuple):
+    """How the reference's own walk meets the bubbles."""
+
+    counts: Longs  # By bubble and leg: how often it takes the leg, up to 2.
+    stops: Longs  # By bubble: where it begins, or -1.
+    is_novel: Flags  # By bubble: whether it has an arc that the reference lacks.
+    is_in_repeat: Flags  # By bubble: whether the reference passes both its ends several times.
+
+    @staticmethod
+    def of(reference: Reference, bubbles: Bubbles) -> "Occurrences":
+        """Where it takes neither leg, the deepest ways on from both ends must reach it."""
+        graph, legs = reference.graph.digraph, bubbles.legs
+        counts, firsts = np.zeros(legs.num_rows, np.int64), np.full(legs.num_rows, -1)
+        ends, stops = [], np.full(len(bubbles), -1)
+        for way in (
+            [legs]
+            if graph.mirrors is None
+            else [legs, bubbles.renamed(graph.mirrors).legs.reversed()]
+        ):
+            _find_legs(
+                reference.arcs,
+                graph.tails,
+                reference.copies,
+                reference.stops_at,
+                way,
+                counts,
+                firsts,
+            )
+            ends.append(
+                (
+                    graph.tails[way.values[way.starts[::2]]],
+                    graph.heads[way.values[way.ends[::2] - 1]],
+                )
+            )
+        first_stops = np.append(reference.stops_at.values, -1)[
+            np.where(reference.stops_at.sizes > 0, reference.stops_at.starts, -1)
+        ]
+        for sources, sinks in ends:
+            before, after = no_ids(len(bubbles)), no_ids(len(bubbles))
+            _follow(
+                sources,
+                reference.graph.deepest_arcs[0],
+                graph.tails,
+                reference.copies,
+                first_stops,
+                before,
+            )
+            _follow(
+                sinks,
+                reference.graph.deepest_arcs[1],
+                graph.heads,
+                reference.copies,
+                first_stops,
+                after,
+            )
+            stops = np.where((stops < 0) & (after >= 0), before, stops)
+        for leg in (1, 0):
+            stops = np.where(firsts[leg::2] >= 0, firsts[leg::2], stops)
+        passes = sum(
+            np.column_stack([reference.stops_at.sizes[v] for v in pair])
+            for pair in (ends[0], *(p[::-1] for p in ends[1:]))
+        )
+        is_novel = bubbles.arcs.with_values(reference.copies[legs.values] == 0).sums() > 0
+        return Occurrences(counts.reshape(-1, 2), stops, is_novel, np.min(passes, axis=1) > 1)
+
+
+def locate(
+    reference: Reference,
+    found: Occurrences,
+    records: Records | None,
+    doubts: Longs,
+    is_explained: Flags | None,
+) -> tuple[Places, Longs]:
+    """The bubbles' places and labels. `doubts` are the labels that their own legs' depths give.
+
+    With evidence from reads or depths, `is_explained` marks the bubbles that hold a called allele.
+    """
+    stops, count = found.stops, len(doubts)
+    numbers = np.append(reference.contig_numbers, 0)[stops]
+    starts = np.array([contig.start for contig in reference.contigs])
+    positions = np.where(stops >= 0, starts[numbers] + np.append(reference.positions, 0)[stops], -1)
+    is_unsure = np.where(found.counts.any(axis=1), found.counts.sum(axis=1) > 1, found.is_in_repeat)
+    is_weak = np.maximum(doubts, 0) & Filter.ERROR > 0
+    rules = [
+        (found.counts.all(axis=1), Filter.REPEAT),
+        (is_weak, Filter.ERROR),
+        (~found.is_novel & (is_explained is not None), Filter.REPEAT),
+    ]
+    if is_explained is not None:
+        rules.append((is_explained, np.where(found.is_in_repeat, Filter.REPEAT, 0)))
+    rules.append((is_unsure, Filter.AMBIGUOUS))
+    labels = np.select(
+        *zip(*rules, strict=True), Filter.ERROR * (is_explained is not None) * (stops >= 0)
+    )
+
+    if records is not None:
+        # The best record behind which a bubble stands, and of those the first, speaks for it.
+        loci, rows = records.bubbles.owners(), records.bubbles.values
+        order = np.lexsort((loci, records.filters[loci], rows))
+        rows, firsts = np.unique(rows[order], return_index=True)
+        loci = loci[order][firsts]
+        labels[rows] = records.filters[loci]
+        is_moved = found.counts[rows].sum(axis=1) != 1
+        moved = records.genome.coordinates(records.loci.starts[loci[is_moved]])
+        numbers[rows[is_moved]], positions[rows[is_moved]] = moved
+    labels |= np.where(positions < 0, Filter.UNPLACED, 0)
+    return Places(reference.contigs, numbers, positions), labels[:count]
+
+
+@kernel
+def _find_legs(
+    walk: Ids,
+    tails: Ids,
+    copies: Longs,
+    stops_at: Ragged,
+    legs: Ragged,
+    counts: Longs,
+    firsts: Longs,
+) -> None:
+    """Each leg is sought at the stops of its rarest arc."""
+    for row in range(len(counts)):
+        leg, rarest = legs.values[legs.offsets[row] : legs.offsets[row + 1]], 0
+        for place in range(len(leg)):
+            rarest = place if copies[leg[place]] < copies[leg[rarest]] else rarest
+        if not len(leg) or not copies[leg[rarest]]:
+            continue
+        start, end = stops_at.offsets[tails[leg[rarest]]], stops_at.offsets[tails[leg[rarest]] + 1]
+        tried = 0
+        for stop in stops_at.values[start:end]:
+            first, matched = stop - rarest, 0
+            if walk[stop] != leg[rarest] or first < 0 or first + len(leg) >= len(walk):
+                continue
+            while matched < len(leg) and walk[first + matched] == leg[matched]:
+                matched += 1
+            if matched == len(leg):
+                counts[row] += 1
+                firsts[row] = first if firsts[row] < 0 else min(first, firsts[row])
+            tried += 1
+            if counts[row] > 1 or tried == _MOST_STOPS:
+                break
+
+
+@kernel
+def _follow(vertices: Ids, arcs: Ids, ends: Ids, copies: Longs, stops: Longs, out: Ids) -> None:
+    """The first stop that `arcs` lead to, unless they turn onto the reference's other strand."""
+    for row in range(len(vertices)):
+        vertex = vertices[row]
+        for _ in range(_MOST_STEPS):
+            if stops[vertex] >= 0 or arcs[vertex] < 0 or copies[arcs[vertex]]:
+                break
+            vertex = ends[arcs[vertex]]
+        out[row] = stops[vertex]

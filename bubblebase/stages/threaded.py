@@ -1,0 +1,43 @@
+"""What threading found of one sample, in a shard. docs/workflow.md describes the blocks."""
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, batches, offsets_of
+from bubblebase.runtime.spill import SpillFile
+from bubblebase.stages.shards import ShardReader, ShardWriter
+from bubblebase.walks.placements import Placements
+from bubblebase.walks.reading import Atlas, Threaded
+from bubblebase.walks.tally import ReadWalks
+
+_WORDS_PER_BLOCK = 1 << 18
+
+
+def write_threaded(shard: ShardWriter, threaded: Threaded) -> None:
+    shard.write(*threaded.walks)
+    if threaded.contigs is not None:
+        shard.write(*threaded.contigs)
+    if (placements := threaded.placements) is not None:
+        store = placements.store
+        shard.write(store.sizes, placements.reaches, placements.qualities)
+        for bins in batches(store.sizes, _WORDS_PER_BLOCK):
+            filled = bins.start + np.flatnonzero(store.sizes[bins])
+            parts = [store.records(slice(number, number + 1)) for number in filled.tolist()]
+            shard.write(np.concatenate([np.zeros(0, np.uint64), *parts]))
+
+
+def read_threaded(source: ShardReader, atlas: Atlas, spill: SpillFile) -> Threaded:
+    walks = ReadWalks(*source.read(np.int32, np.int64, np.int32, np.int32))
+    placements = contigs = None
+    if source.header.samples[source.header.partition].is_assembled:
+        contigs = Ragged(*source.read(np.uint8, np.int64))
+    elif atlas.genome is not None:
+        placements = Placements(atlas.genome.codes, spill)
+        sizes, reaches, qualities = source.read(np.int64, np.int64, np.int64)
+        for bins in batches(sizes, _WORDS_PER_BLOCK):
+            own = np.zeros_like(sizes)
+            own[bins] = sizes[bins]
+            records = Ragged(source.read(np.uint64)[0], offsets_of(own))
+            placements.add(records, reaches, qualities * (bins.start == 0))
+        placements.finish()
+    source.finish()
+    return Threaded(walks, placements, contigs)

@@ -1,0 +1,98 @@
+"""The second pass over a sample: thread each read, count its walk, and place it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.types import Longs, no_ids
+from bubblebase.debruijn.census import SampleFacts
+from bubblebase.graph.models import ModelledGraph
+from bubblebase.inputs.fastx import Reads
+from bubblebase.inputs.reads import OpenSample
+from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.spill import SpillFile
+from bubblebase.runtime.threads import ordered_map
+from bubblebase.walks.anchors import Map
+from bubblebase.walks.genome import Genome
+from bubblebase.walks.index import KmerIndex
+from bubblebase.walks.mates import Batch, read_batches
+from bubblebase.walks.placements import Placements
+from bubblebase.walks.placing import place_reads
+from bubblebase.walks.projection import Detours, find_detours, projected
+from bubblebase.walks.tally import ReadWalks, Tally
+from bubblebase.walks.threading import Runs, thread
+from bubblebase.walks.visits import Visits
+
+_KEPT_CLIP = 300
+
+
+@dataclass(frozen=True)
+class Threaded:
+    walks: ReadWalks
+    placements: Placements | None  # Of reads, if there is a reference.
+    contigs: Ragged | None  # The codes of an assembled sample.
+
+
+@dataclass(frozen=True)
+class Atlas:
+    """A de Bruijn graph, with a reference that it holds. Each part is made when first needed."""
+
+    graph: ModelledGraph
+    genome: Genome | None
+    threads: int
+
+    @cached_property
+    def index(self) -> KmerIndex:
+        return KmerIndex.of(self.graph)
+
+    @cached_property
+    def genome_runs(self) -> Runs:
+        assert self.genome is not None
+        return thread(self.index, self.genome.sequences)
+
+    @cached_property
+    def plain_map(self) -> Map:
+        assert self.genome is not None
+        k, segments = self.index.k, self.graph.segments
+        visits = Visits.of(self.genome, self.genome_runs, k, segments.count)
+        return Map(k, segments.sequences.offsets, visits, self.genome.codes)
+
+    @cached_property
+    def long_detours(self) -> list[Detours]:
+        """Those with more k-mers than one SNP has. Reads find their way round the others."""
+        return find_detours(self.graph, self.index, self.plain_map, self.index.k + 1, self.threads)
+
+    @cached_property
+    def map(self) -> Map:
+        visits = projected(self.graph, self.plain_map.visits, self.long_detours)
+        return self.plain_map._replace(visits=visits)
+
+
+def thread_sample(
+    sample: OpenSample, facts: SampleFacts, atlas: Atlas, spill: SpillFile, progress: Progress
+) -> Threaded:
+    index, tally = atlas.index, Tally(atlas.index)
+    progress.stage(f"Threading {sample.title}", sample.size)
+    if facts.is_assembled:
+        contigs = Reads.joined(
+            [r for reader in sample.readers for r in reader.reads(progress.advance)]
+        )
+        codes = contigs.bases.with_values(contigs.bases.values & 7)
+        tally.add(Batch(codes, no_ids(codes.num_rows)), thread(index, codes))
+        return Threaded(tally.finish(), None, codes)
+    placements = None if atlas.genome is None else Placements(atlas.genome.codes, spill)
+    places = None if placements is None else atlas.map
+
+    def work(batch: Batch) -> tuple[Ragged, Longs, Longs] | None:
+        runs = thread(index, batch.bases)
+        tally.add(batch, runs)
+        if placements is None or places is None:
+            return None
+        return placements.binned(place_reads(places, batch, runs, _KEPT_CLIP))
+
+    for binned in ordered_map(work, read_batches(sample, spill, progress), atlas.threads):
+        if placements is not None and binned is not None:
+            placements.add(*binned)
+    if placements is not None:
+        placements.finish()
+    return Threaded(tally.finish(), placements, None)
