@@ -8,11 +8,11 @@ import numpy as np
 from bubblebase.arrays.ragged import ranges
 from bubblebase.arrays.types import Longs, positions_in
 from bubblebase.bubbles.depths import Depths
-from bubblebase.calling.sightings import Sightings
 from bubblebase.calling.edits import Loci
 from bubblebase.calling.genotypes import Calls, genotype
 from bubblebase.calling.proposals import Proposals, proposed_by
 from bubblebase.calling.records import first_alleles
+from bubblebase.calling.sightings import Sightings
 from bubblebase.calling.votes import ASSEMBLY_COST, READ_COST, Votes
 from bubblebase.options import Options
 from bubblebase.walks.anchors import OFFSET, PLACE, SIZE
@@ -36,9 +36,20 @@ def call_from_depths(atlas: Atlas, depths: Depths, options: Options) -> tuple[Pr
     )
     elsewhere = (atlas.plain_map.visits.counts[segments, None] - 1) * depths.single_copy[segments]
     counts[firsts[:-1]] = np.maximum(depths.counts[segments] - elsewhere, 0)
-    for part in detours:
-        alleles, segments = _crossings(part, loci, centres, atlas)
-        np.add.at(counts, alleles, depths.counts[segments])
+    crossings = [
+        np.zeros((4, 0), np.int64),
+        *(_crossings(d, loci, centres, atlas) for d in detours),
+    ]
+    over, alleles, segments, entries = np.concatenate(crossings, axis=1)
+    np.add.at(counts, alleles, depths.counts[segments])
+    # Insertions that differ only inside share their first k-mers, which count for the deepest.
+    keys, is_inner = over << 32 | entries, segments != entries
+    order = np.flatnonzero(~is_inner)[np.argsort(keys[~is_inner])]
+    shared = positions_in(keys[order], keys[is_inner])
+    np.subtract.at(
+        counts, alleles[order[shared[shared >= 0]]], depths.counts[segments[is_inner][shared >= 0]]
+    )
+    counts = counts.clip(0)
 
     votes = [
         Votes.of_counts(loci, column[:, None], ASSEMBLY_COST if is_assembled else READ_COST)
@@ -48,8 +59,8 @@ def call_from_depths(atlas: Atlas, depths: Depths, options: Options) -> tuple[Pr
     return proposals, calls._replace(evidence=calls.evidence._replace(has_strands=False))
 
 
-def _crossings(detours: Detours, loci: Loci, centres: Longs, atlas: Atlas) -> tuple[Longs, Longs]:
-    """Where a detour's own segment is over a locus: the allele that it shows, and the segment."""
+def _crossings(detours: Detours, loci: Loci, centres: Longs, atlas: Atlas) -> Longs:
+    """Where detours' own segments are over loci: locus, allele, segment, and the one entered by."""
     pile, firsts = detours.pile, first_alleles(loci)
     first = np.searchsorted(loci.starts, pile.starts)
     pairs = ranges(first, np.searchsorted(loci.starts, pile.ends) - first)
@@ -60,7 +71,6 @@ def _crossings(detours: Detours, loci: Loci, centres: Longs, atlas: Atlas) -> tu
     blocks = pile.blocks[np.searchsorted(keys, reads << 40 | places, "right") - 1]
     within = places - blocks[:, PLACE]
     offsets = pile.bases.starts[reads] + blocks[:, OFFSET] + np.minimum(within, blocks[:, SIZE])
-    steps = detours.steps_at(reads, offsets, atlas.index.k)
 
     is_deleted = within >= blocks[:, SIZE] + ~loci.edits.is_snp[loci.offsets[over]]
     alleles = np.where(is_deleted, firsts[over + 1] - 1, firsts[over])
@@ -68,6 +78,9 @@ def _crossings(detours: Detours, loci: Loci, centres: Longs, atlas: Atlas) -> tu
     edits = loci.edits.numbers_of(found.edits)
     owners = loci.owners()[edits[edits >= 0]]
     rows = positions_in(reads << 32 | over, found.reads[edits >= 0] << 32 | owners)
-    alleles[rows[rows >= 0]] = (edits[edits >= 0] + 2 * owners + 1)[rows >= 0]
-    is_own = detours.is_own[steps]
-    return alleles[is_own], detours.steps.values[steps[is_own]] >> 1
+    edits, rows = edits[edits >= 0][rows >= 0], rows[rows >= 0]
+    alleles[rows], ends = edits + 2 * over[rows] + 1, offsets.copy()
+    offsets[rows] -= loci.edits.bases.sizes[edits] * (loci.edits.ends == loci.edits.starts)[edits]
+    own = detours.own_step_in(reads, offsets, ends, atlas.index.k)
+    steps = detours.steps.values[np.array([own, detours.steps_at(reads, offsets, atlas.index.k)])]
+    return np.vstack([over, alleles, steps >> 1])[:, own >= 0]

@@ -103,17 +103,18 @@ def genotype(
     is_running = (support > 0) & (_ranks(support * is_edit, alleles) < most_alleles(ploidy) - 2)
     is_running[is_star] = (support[is_star] > 0) | absent.any(axis=0)
     ballot, rows = ballot_of(is_running), np.flatnonzero(is_running | is_reference)
-    odds, is_carried = np.zeros(len(owners)), np.zeros(len(owners), np.bool_)
+    odds, (is_carried, is_shown) = np.zeros(len(owners)), np.zeros((2, len(owners)), np.bool_)
     for sample, deleted in zip(votes, absent, strict=True):
         found = weigh(sample, ballot, ploidy, deleted, min_frequency)
         odds[rows] += np.maximum(np.maximum(found.gains, found.minor_gains) - _CARRIER_PRIOR, 0)
         is_carried[rows] |= found.gains > 0
+        is_shown[rows] |= found.counts.any(axis=1)
     odds[is_edit] -= np.where(loci.edits.is_snp, _SNP_PRIOR, _OTHER_PRIOR) - _CARRIER_PRIOR
     qualities = 10 * np.logaddexp(0, odds * np.log(10) / 10) / np.log(10) * is_edit
 
     is_real = qualities >= _LEAST_QUALITY
     has_real = alleles.with_values(is_real).sums() > 0
-    is_best = is_running & is_edit & (_ranks((support + odds.clip(0)) * is_edit, alleles) == 0)
+    is_best = is_shown & is_edit & (_ranks((support + odds.clip(0)) * is_edit, alleles) == 0)
     is_kept = np.where(has_real[owners], is_real, is_best)
     is_written = alleles.with_values(is_kept).sums() > 0
     is_kept |= is_star & is_carried

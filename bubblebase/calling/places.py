@@ -1,4 +1,4 @@
-"""Where each basis bubble lies on the reference, and its label by the same evidence as the VCF's."""
+"""Where each basis bubble lies on the reference, and its label, by the VCF's own evidence."""
 
 from typing import NamedTuple
 
@@ -102,23 +102,19 @@ def locate(
 
     With evidence from reads or depths, `is_explained` marks the bubbles that hold a called allele.
     """
-    stops, count = found.stops, len(doubts)
+    stops = found.stops
     numbers = np.append(reference.contig_numbers, 0)[stops]
     starts = np.array([contig.start for contig in reference.contigs])
     positions = np.where(stops >= 0, starts[numbers] + np.append(reference.positions, 0)[stops], -1)
     is_unsure = np.where(found.counts.any(axis=1), found.counts.sum(axis=1) > 1, found.is_in_repeat)
     is_weak = np.maximum(doubts, 0) & Filter.ERROR > 0
-    rules = [
-        (found.counts.all(axis=1), Filter.REPEAT),
-        (is_weak, Filter.ERROR),
-        (~found.is_novel & (is_explained is not None), Filter.REPEAT),
-    ]
+    labels = np.where(is_unsure, Filter.AMBIGUOUS, 0)
     if is_explained is not None:
-        rules.append((is_explained, np.where(found.is_in_repeat, Filter.REPEAT, 0)))
-    rules.append((is_unsure, Filter.AMBIGUOUS))
-    labels = np.select(
-        *zip(*rules, strict=True), Filter.ERROR * (is_explained is not None) * (stops >= 0)
-    )
+        labels[~is_unsure & (stops >= 0)] = Filter.ERROR  # Its place was judged, and it lost.
+        labels[is_explained] = Filter.REPEAT * found.is_in_repeat[is_explained]
+        labels[~found.is_novel] = Filter.REPEAT
+    labels[is_weak] = Filter.ERROR
+    labels[found.counts.all(axis=1)] = Filter.REPEAT
 
     if records is not None:
         # The best record behind which a bubble stands, and of those the first, speaks for it.
@@ -131,7 +127,7 @@ def locate(
         moved = records.genome.coordinates(records.loci.starts[loci[is_moved]])
         numbers[rows[is_moved]], positions[rows[is_moved]] = moved
     labels |= np.where(positions < 0, Filter.UNPLACED, 0)
-    return Places(reference.contigs, numbers, positions), labels[:count]
+    return Places(reference.contigs, numbers, positions), labels
 
 
 @kernel

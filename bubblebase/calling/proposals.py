@@ -8,9 +8,9 @@ import numpy as np
 from bubblebase.arrays.hashing import first_equal
 from bubblebase.arrays.ragged import Ragged, gather, stack
 from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs, run_starts
-from bubblebase.calling.sightings import Sightings
 from bubblebase.calling.edits import Edits, spelling_keys
 from bubblebase.calling.noise import NUM_CONTEXTS, RUN_CONTEXTS, ErrorCounts, Noise, contexts_of
+from bubblebase.calling.sightings import Sightings
 from bubblebase.inputs.fastx import QUALITY_SHIFT, TOP_QUALITY
 from bubblebase.walks.packed import Pile
 from bubblebase.walks.projection import Detours
@@ -127,12 +127,9 @@ def proposed_by(detours: Iterable[Detours], genome: Bytes, k: int, least_size: i
     for part in detours:
         found = Sightings.of(part.pile, genome)
         sizes = np.maximum(found.edits.ends - found.edits.starts, found.edits.bases.sizes)
-        found = found.take(
-            part.is_own[
-                part.steps_at(found.reads, found.offsets + found.edits.slack(genome) // 2, k)
-            ]
-            & (sizes >= least_size)
-        )
+        starts = found.offsets + found.edits.slack(genome) // 2
+        is_own = part.own_step_in(found.reads, starts, starts + found.edits.bases.sizes, k) >= 0
+        found = found.take(is_own & (sizes >= least_size))
         edits, numbers = found.edits.distinct()
         parts.append(Proposals(edits, _witnesses(part.pile, found, numbers, genome, k)))
     return Proposals.merged(parts)

@@ -7,8 +7,8 @@ import numpy as np
 from bubblebase.arrays.hashing import GOLDEN, first_equal
 from bubblebase.arrays.ragged import Ragged, gather, interleave, offsets_of, side_by_side, stack
 from bubblebase.arrays.types import Bytes, Flags, Longs, longs, run_starts
-from bubblebase.calling.sightings import Sightings
 from bubblebase.calling.edits import Loci
+from bubblebase.calling.sightings import Sightings
 from bubblebase.runtime.jit import kernel
 from bubblebase.walks.genome import Genome
 from bubblebase.walks.packed import Pile

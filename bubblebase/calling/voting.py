@@ -179,7 +179,7 @@ def _fit_all(
 
 @inline
 def _allele_of(loci: Loci, locus: int, edits: Ragged, haplotype: int) -> int:
-    """0 for the reference, its own edit's number, or `*` if another of its edits covers the locus."""
+    """0 for the reference, its own edit's number, or `*` if another of its edits covers it."""
     first, end, allele = loci.offsets[locus], loci.offsets[locus + 1], 0
     start, sizes = loci.edits.starts[first], loci.edits.bases.offsets
     is_snp = loci.edits.ends[first] - start == 1 and sizes[first + 1] - sizes[first] == 1

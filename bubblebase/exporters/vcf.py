@@ -29,7 +29,9 @@ class VcfWriter:
     ) -> None:
         assert options.vcf is not None
         self._outputs, self._path, self._progress = outputs, options.vcf, progress
-        self._tmp_dir = options.resources.tmp_dir
+        self._tmp_dir = (
+            None if options.resources.tmp_dir is None else str(options.resources.tmp_dir)
+        )
         self._is_bcf, self._is_bgzf = (
             self._path.endswith(".bcf"),
             self._path.endswith((".gz", ".bgz")),
@@ -54,9 +56,9 @@ class VcfWriter:
                 file.write(lines.values.data)
 
         if self._is_bcf:
-            with temporary_folder(self._tmp_dir and str(self._tmp_dir)) as folder:
-                with explaining_failure(str(folder)), (folder / "calls.vcf").open("wb") as file:
-                    write_text(file)
+            with temporary_folder(self._tmp_dir) as folder:
+                with explaining_failure(str(folder)), (folder / "calls.vcf").open("wb") as text:
+                    write_text(text)
                 self._convert(folder / "calls.vcf")
         else:
             with self._outputs.writing(self._path, may_compress=not self._is_bgzf) as file:

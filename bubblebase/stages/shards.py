@@ -25,6 +25,7 @@ _MAGIC = b"BUBBLESH"
 _START = struct.Struct("<8sI")
 _BLOCK = struct.Struct("<QI")  # The payload's size, and the CRC-32 of all payloads up to here.
 _END = 2**64 - 1
+_BLOCKS = {"split": (1, 0), "count": (3, 1), "compact": (5, 1)}  # For each bin, and after them.
 _REMEDY = "Delete it, and run the step that makes it again"
 
 
@@ -99,6 +100,21 @@ class ShardReader:
             raise InputError(
                 path, None, cause, "Run the stages in order: split, count, compact, thread, join"
             )
+        self._require_all_blocks()
+
+    def _require_all_blocks(self) -> None:
+        """No checksum sees an empty block that is lost or doubled, yet it shifts all the rest."""
+        # A shard of stage thread says in its first block how many follow.
+        per_bin, last = _BLOCKS.get(self.header.stage) or (0, int(self.read(np.int64)[0].sum()))
+        position, end = self._position, self._size - _BLOCK.size
+        with self._open() as file:
+            for _ in range(per_bin * len(self.header.bins) + last):
+                file.seek(position)
+                position += _BLOCK.size + _BLOCK.unpack(file.read(_BLOCK.size))[0]
+                if position > end:
+                    raise self.error("it is damaged: a block runs past its end")
+        if position != end:
+            raise self.error("it is damaged: it has too many blocks")
 
     def read(self, *dtypes: type) -> list[Array]:
         arrays: list[Array] = []

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, batches, offsets_of
+from bubblebase.arrays.types import longs
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.stages.shards import ShardReader, ShardWriter
 from bubblebase.walks.placements import Placements
@@ -13,16 +14,18 @@ _WORDS_PER_BLOCK = 1 << 18
 
 
 def write_threaded(shard: ShardWriter, threaded: Threaded) -> None:
-    shard.write(*threaded.walks)
-    if threaded.contigs is not None:
-        shard.write(*threaded.contigs)
-    if (placements := threaded.placements) is not None:
-        store = placements.store
-        shard.write(store.sizes, placements.reaches, placements.qualities)
-        for bins in batches(store.sizes, _WORDS_PER_BLOCK):
-            filled = bins.start + np.flatnonzero(store.sizes[bins])
-            parts = [store.records(slice(number, number + 1)) for number in filled.tolist()]
-            shard.write(np.concatenate([np.zeros(0, np.uint64), *parts]))
+    arrays, placements = [*threaded.walks, *(threaded.contigs or ())], threaded.placements
+    if placements is None:
+        shard.write(longs([len(arrays)]), *arrays)
+        return
+    store = placements.store
+    arrays += [store.sizes, placements.reaches, placements.qualities]
+    blocks = batches(store.sizes, _WORDS_PER_BLOCK)
+    shard.write(longs([len(arrays) + len(blocks)]), *arrays)
+    for bins in blocks:
+        filled = bins.start + np.flatnonzero(store.sizes[bins])
+        parts = [store.records(slice(number, number + 1)) for number in filled.tolist()]
+        shard.write(np.concatenate([np.zeros(0, np.uint64), *parts]))
 
 
 def read_threaded(source: ShardReader, atlas: Atlas, spill: SpillFile) -> Threaded:

@@ -57,7 +57,8 @@ def place_reads(atlas: Map, batch: Batch, runs: Runs, kept_clip: int) -> Packed:
     work = _Work(
         np.empty((2, 2, longest), np.uint8),
         new_candidates(),
-        *np.zeros((2, 2), np.int64),
+        np.zeros(2, np.int64),
+        np.zeros(2, np.int64),
         np.empty((_MOST_PARTS + 2, 2), np.int64),
         Scratch.for_length(longest),
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from bubblebase.arrays.dna import CODES, oriented_slices
 from bubblebase.arrays.ragged import Ragged, batches, offsets_of, ranges
-from bubblebase.arrays.types import Bytes, Flags, Floats, Ids, Longs, ids, longs, no_ids
+from bubblebase.arrays.types import Flags, Floats, Ids, Longs, ids, longs, no_ids
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.inputs.fastx import QUALITY_SHIFT, TOP_QUALITY
 from bubblebase.runtime.jit import inline, kernel, signed
@@ -43,9 +43,15 @@ class Detours(NamedTuple):
         found = np.searchsorted(firsts, offsets - k // 2, "right") - 1
         return np.clip(found, self.steps.starts[reads], self.steps.ends[reads] - 1)
 
+    def own_step_in(self, reads: Longs, starts: Longs, ends: Longs, k: int) -> Longs:
+        """The first own step with a k-mer centred from `starts` up to `ends`, or on `starts`; or -1."""
+        own = np.append(np.flatnonzero(self.is_own), len(self.is_own))
+        found = own[np.searchsorted(own, self.steps_at(reads, starts, k))]
+        return np.where(found <= self.steps_at(reads, np.maximum(starts, ends - 1), k), found, -1)
+
 
 class _Ways(NamedTuple):
-    index: KmerIndex
+    kmers: KmerIndex
     depths: Floats
     is_known: Flags  # By segment: whether the reference takes it.
     is_dead: Flags  # By step: whether the way on from it is known not to reach the reference.
@@ -137,7 +143,7 @@ def _follow(ways: _Ways, step: int, stamp: int, out: Ids, start: int) -> tuple[i
 
     Return its end, or -1 if it does not get there; and the steps and the k-mers up to there.
     """
-    index, end, core, size, flank = ways.index, start, 0, 0, 0
+    index, end, core, size, flank = ways.kmers, start, 0, 0, 0
     while flank < _FLANK and size < LONGEST_DELETION and (flank or not ways.is_dead[step]):
         deepest = signed(-1)
         for base in range(4):
@@ -160,7 +166,7 @@ def _follow(ways: _Ways, step: int, stamp: int, out: Ids, start: int) -> tuple[i
 
 @kernel
 def _trace_all(
-    ways: _Ways, seeds: Longs, shortest: int, is_done: Flags, paths: Ragged, is_own: Bytes
+    ways: _Ways, seeds: Longs, shortest: int, is_done: Flags, paths: Ragged, is_own: Flags
 ) -> int:
     """Return the number of paths, or -1 if they need more room."""
     steps, count = paths.values, 0
@@ -179,7 +185,7 @@ def _trace_all(
             steps[start + offset], steps[middle - 1 - offset] = far ^ 1, near ^ 1
         steps[middle] = 2 * seed
         end, after, right = _follow(ways, 2 * seed, seed, steps, middle + 1)
-        if end < 0 or left + right + size_of(ways.index, 2 * seed) - ways.index.k < shortest - 1:
+        if end < 0 or left + right + size_of(ways.kmers, 2 * seed) - ways.kmers.k < shortest - 1:
             continue
         for place in range(middle - before, middle + after + 1):
             is_own[place], is_done[steps[place] >> 1] = not is_done[steps[place] >> 1], True

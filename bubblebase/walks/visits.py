@@ -32,7 +32,7 @@ class Visits(NamedTuple):
             (runs.skips, runs.skips + runs.sizes + k - 1),
             np.zeros(num_segments, bool),
         )
-        return _sorted(runs.steps, origins, origins, *bounds, nowhere)
+        return _sorted([runs.steps, origins, origins, *bounds], nowhere)
 
     @property
     def steps(self) -> Longs:
@@ -46,13 +46,13 @@ class Visits(NamedTuple):
     def with_projections(self, steps: Array, origins: Longs, lows: Array, highs: Array) -> "Visits":
         is_projected = self.is_projected.copy()
         is_projected[steps >> 1] = True
-        ours, theirs = (self.steps, self.origins, *self[1:4]), (steps, lows, origins, lows, highs)
-        return _sorted(*map(np.append, ours, theirs), is_projected)  # type: ignore[call-arg]
+        ours = self.steps, self.origins, self.origins, self.lows, self.highs
+        pairs = zip(ours, (steps, lows, origins, lows, highs), strict=True)
+        return _sorted([np.append(*pair) for pair in pairs], is_projected)
 
 
-def _sorted(
-    steps: Array, keys: Array, origins: Array, lows: Array, highs: Array, is_projected: Flags
-) -> Visits:
+def _sorted(columns: list[Array], is_projected: Flags) -> Visits:
+    steps, keys, origins, lows, highs = columns
     order = np.lexsort((keys, steps))
     offsets = offsets_of(np.bincount(steps, minlength=2 * len(is_projected)))
     return Visits(offsets, longs(origins[order]), ids(lows[order]), ids(highs[order]), is_projected)
