@@ -26,6 +26,7 @@ from bubblebase.walks.reference import Reference, lacks_sequence
 from bubblebase.walks.threading import thread
 
 _BASES_PER_TASK, _LONGEST_SEQUENCE = 1 << 21, 2**31 - 1
+_EXCESS = 3
 
 
 class Carrier(NamedTuple):
@@ -49,6 +50,19 @@ class Assemblies:
     def is_allele(self) -> Flags:
         """By edit. A path's N are part of the graph, but a contig's only say what is not known."""
         return ~self.detours.is_unknown | self.are_paths
+
+    @cached_property
+    def is_paralog(self) -> Flags:
+        """By span: a weak chain with far more edits than is usual for its carrier.
+
+        It is a relative of that stretch of the genome, such as another prophage, not the stretch.
+        """
+        spans, carriers = self.detours.spans, self.of_sequence[self.detours.spans.sequences]
+        counts = np.bincount(self.detours.owners, minlength=len(carriers))
+        sizes = spans.ends - spans.starts
+        edits, bases = (np.bincount(carriers, n * ~spans.is_weak) for n in (counts, sizes))
+        expected = sizes * (edits / np.maximum(bases, 1))[carriers]
+        return spans.is_weak & (bases[carriers] > 0) & (counts > _EXCESS * (expected + 1))
 
     def find_in(self, edits: Edits) -> Longs:
         """For each edit of the detours: its row among these distinct edits, or -1."""

@@ -76,6 +76,7 @@ class _Poll:
         self._keys = self._detours.owners * self._size + edits.starts
         totals = np.bincount(spans.sequences, spans.scores)[spans.sequences]
         ranked = np.argsort(-totals, kind="stable")
+        ranked = ranked[~assemblies.is_paralog[ranked]]
         members = group(
             ids(assemblies.of_sequence[spans.sequences[ranked]]), len(assemblies.carriers)
         )

@@ -11,7 +11,7 @@ from bubblebase.arrays.types import Flags, Floats, Ids, Longs, run_starts
 from bubblebase.calling.differences import differences
 from bubblebase.calling.edits import Edits
 from bubblebase.calling.traversals import windows_of
-from bubblebase.walks.chaining import Chains, Trust, chain
+from bubblebase.walks.chaining import PATHS, Chains, Trust, chain
 from bubblebase.walks.gaps import (
     CHAIN,
     CLOSED,
@@ -86,7 +86,8 @@ def find_detours(
     leading, trailing, rows = (rows[rows[:, KIND] == kind] for kind in (LEADING, TRAILING, CLOSED))
 
     origins, tos = strands.turned(leading[:, TO], trailing[:, FROM], is_reversed)
-    is_weak = _are_weak(chains, tos - origins, sequences.sizes[numbers])
+    is_stray = tos - origins < np.minimum(sequences.sizes[numbers] // 2, _SUBSTANTIAL)
+    is_weak = _are_weak(chains, is_stray & (trust != PATHS))
     spans = Spans(leading[:, END], trailing[:, START], numbers, chains.scores, is_weak)
     edits = Edits(
         rows[:, START].copy(),
@@ -95,7 +96,7 @@ def find_detours(
     )
     owners = rows[:, CHAIN].copy()
     windows = windows_of(
-        backbone, edits, strands, runs, rows[:, FROM], numbers[owners], trust.jump == 0
+        backbone, edits, strands, runs, rows[:, FROM], numbers[owners], trust == PATHS
     )
     outer = np.flatnonzero((chains.parents < 0) & (tos - origins >= _JOINED))
     joins = _joins(backbone, spans, outer[np.argsort(origins[outer])], is_reversed)
@@ -111,8 +112,8 @@ def find_detours(
     )
 
 
-def _are_weak(chains: Chains, lengths: Longs, sequence_lengths: Longs) -> Flags:
-    is_weak = (lengths < np.minimum(sequence_lengths // 2, _SUBSTANTIAL)) | (chains.parents >= 0)
+def _are_weak(chains: Chains, is_stray: Flags) -> Flags:
+    is_weak = is_stray | (chains.parents >= 0)
     for inner in np.flatnonzero(chains.is_inversion).tolist():
         is_weak[inner] = is_weak[chains.parents[inner]]
     return is_weak

@@ -141,7 +141,8 @@ def _join_unrelated(rows: Longs, pins: Longs, texts: Texts, sources: Flags, join
     Column 0 of `sources` says whether a replacement ended just before a related row, and column 1
     whether a replaced row goes on with one.
     """
-    related = replaced = 0.0
+    related = replaced = stopped = 0.0
+    stop = 0  # The best row for the trailing one to begin with.
     for index in range(len(rows)):
         row = rows[index]
         if row[KIND] == LEADING:
@@ -151,17 +152,20 @@ def _join_unrelated(rows: Longs, pins: Longs, texts: Texts, sources: Flags, join
         edge = _EDGE * min(matched, _EDGE_BASES)
         sources[index, 0] = replaced + edge > related
         related = max(related, replaced + edge) + _MATCH * matched
-        opened = related + edge - _REPLACEMENT * (row[KIND] != TRAILING)
-        sources[index, 1] = replaced > opened
+        sources[index, 1] = replaced > related + edge - _REPLACEMENT
         for pin in pins[row[CHAIN]]:
-            sources[index, 1] &= not row[START] - matched <= pin < row[START]
-        replaced = replaced if sources[index, 1] else opened
+            if row[START] - matched <= pin < row[START]:
+                sources[index, 1], stopped = False, -np.inf
+        if related + edge > stopped:
+            stopped, stop = related + edge, index
+        replaced = replaced if sources[index, 1] else related + edge - _REPLACEMENT
         related -= _cost(row, texts)
         if row[KIND] == TRAILING:
-            here, is_replaced = index, replaced > related
+            here = stop if stopped > related else index
+            joins[here + 1 : index + 1] = True
             while rows[here, KIND] != LEADING:
-                joins[here] = is_replaced and sources[here, 1]
                 here, is_replaced = here - 1, joins[here] or sources[here, 0]
+                joins[here] = is_replaced and sources[here, 1]
 
 
 @inline
