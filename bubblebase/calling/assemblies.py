@@ -26,7 +26,9 @@ from bubblebase.walks.reference import Reference, lacks_sequence
 from bubblebase.walks.threading import thread
 
 _BASES_PER_TASK, _LONGEST_SEQUENCE = 1 << 21, 2**31 - 1
-_EXCESS = 3
+# A moved piece may have so many times the usual edits, if it has so much of the usual matches;
+# and some for each base in any case.
+_EXCESS, _LEAST_MATCHED, _ANY_RATE = 3, 2 / 3, 0.005
 
 
 class Carrier(NamedTuple):
@@ -53,16 +55,21 @@ class Assemblies:
 
     @cached_property
     def is_paralog(self) -> Flags:
-        """By span: a weak chain with far more edits than is usual for its carrier.
+        """By span: a weak chain that fits far worse than is usual for its carrier.
 
         It is a relative of that stretch of the genome, such as another prophage, not the stretch.
         """
         spans, carriers = self.detours.spans, self.of_sequence[self.detours.spans.sequences]
         counts = np.bincount(self.detours.owners, minlength=len(carriers))
         sizes = spans.ends - spans.starts
-        edits, bases = (np.bincount(carriers, n * ~spans.is_weak) for n in (counts, sizes))
-        expected = sizes * (edits / np.maximum(bases, 1))[carriers]
-        return spans.is_weak & (bases[carriers] > 0) & (counts > _EXCESS * (expected + 1))
+        bases, edits, scores = (
+            np.bincount(carriers, column * ~spans.is_weak)[carriers]
+            for column in (sizes, counts, spans.scores)
+        )
+        share = sizes / np.maximum(bases, 1)
+        is_patchy = spans.scores < _LEAST_MATCHED * scores * share
+        allowed = np.where(is_patchy, edits * share, _EXCESS * edits * share + sizes * _ANY_RATE)
+        return spans.is_weak & (bases > 0) & (counts > allowed + _EXCESS)
 
     def find_in(self, edits: Edits) -> Longs:
         """For each edit of the detours: its row among these distinct edits, or -1."""
@@ -171,7 +178,7 @@ def detours_of_walks(backbone: Backbone, walks: Ragged, max_length: int, threads
         letters = spell_paths(graph, steps)
         codes = letters.with_values(CODES[letters.values])
         found = find_detours(backbone, codes, runs_of_paths(graph, steps), PATHS, max_length)
-        return found._replace(sizes=np.where(steps.sizes > 0, found.sizes, lengths[rows]))
+        return found._replace(unaligned=np.where(steps.sizes > 0, found.unaligned, lengths[rows]))
 
     tasks = batches(lengths, _BASES_PER_TASK) or [slice(0, 0)]
     return Detours.joined(ordered_map(compare, tasks, threads))

@@ -7,9 +7,10 @@ import numpy as np
 
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.ragged import Ragged, gather
-from bubblebase.arrays.types import Flags, Floats, Ids, Longs, run_starts
+from bubblebase.arrays.types import Bytes, Flags, Floats, Ids, Longs, longs
 from bubblebase.calling.differences import differences
 from bubblebase.calling.edits import Edits
+from bubblebase.calling.origin import NEAR_END, closed, crossings
 from bubblebase.calling.traversals import windows_of
 from bubblebase.walks.chaining import PATHS, Chains, Trust, chain
 from bubblebase.walks.gaps import (
@@ -25,6 +26,7 @@ from bubblebase.walks.gaps import (
     Texts,
     gaps_of,
 )
+from bubblebase.walks.genome import OUTSIDE, Genome
 from bubblebase.walks.matches import Backbone, Strands
 from bubblebase.walks.threading import Runs
 
@@ -40,6 +42,7 @@ class Spans(NamedTuple):
     ends: Longs
     sequences: Longs
     scores: Floats
+    is_nested: Flags
     is_weak: Flags  # It may be a copy of a repeat, so it counts only where no other chain does.
 
 
@@ -52,7 +55,7 @@ class Detours(NamedTuple):
     is_unknown: Flags  # By edit: it only says that one side has N.
     windows: Longs  # By edit: see `traversals`.
     steps: Ids  # Of all the walks.
-    sizes: Longs  # By sequence: its known bases.
+    unaligned: Longs  # By sequence: its known bases that lie in no chain.
     num_joins: Longs  # By sequence: the rearrangements that are no edit.
 
     @staticmethod
@@ -68,7 +71,7 @@ class Detours(NamedTuple):
                 )
             )
             spans, steps = spans + len(part.spans.starts), steps + len(part.steps)
-            sequences += len(part.sizes)
+            sequences += len(part.unaligned)
         all_spans, edits, *columns = zip(*moved, strict=True)
         joined_spans = Spans._make(map(np.concatenate, zip(*all_spans, strict=True)))
         return Detours._make([joined_spans, Edits.joined(edits), *map(np.concatenate, columns)])
@@ -79,37 +82,57 @@ def find_detours(
 ) -> Detours:
     """`sequences` are codes, and `runs` their walks. Any thread may call this."""
     genome, strands = backbone.genome, Strands.of(sequences)
-    matches = backbone.matches(strands, runs)
+    matches, texts = backbone.matches(strands, runs), Texts(genome.codes, strands.codes)
     chains = chain(matches, strands, genome, backbone.overlap, trust)
     gaps, numbers, is_reversed = gaps_of(matches, chains, strands, genome, backbone.overlap)
-    rows = differences(gaps, Texts(genome.codes, strands.codes), max_length)
-    leading, trailing, rows = (rows[rows[:, KIND] == kind] for kind in (LEADING, TRAILING, CLOSED))
+    rows = differences(gaps, texts, max_length)
 
-    origins, tos = strands.turned(leading[:, TO], trailing[:, FROM], is_reversed)
-    is_stray = tos - origins < np.minimum(sequences.sizes[numbers] // 2, _SUBSTANTIAL)
-    is_weak = _are_weak(chains, is_stray & (trust != PATHS))
-    spans = Spans(leading[:, END], trailing[:, START], numbers, chains.scores, is_weak)
-    edits = Edits(
-        rows[:, START].copy(),
-        rows[:, END].copy(),
-        gather(strands.codes, rows[:, FROM], rows[:, TO]),
+    is_outer = chains.parents < 0
+    pairs = _neighbours(is_outer, _extents(rows, strands, is_reversed)[0], numbers)
+    pairs = pairs[is_reversed[pairs[:, 0]] == is_reversed[pairs[:, 1]]]
+    pairs = crossings(rows, np.where(is_reversed[pairs], pairs[:, ::-1], pairs), genome)
+    rows = closed(rows, pairs, genome, texts)
+    origins, tos = _extents(rows, strands, is_reversed)
+    lengths = tos - origins
+    lengths[pairs] = lengths[pairs].sum(axis=1, keepdims=True)
+    is_stray = (lengths < np.minimum(sequences.sizes[numbers] // 2, _SUBSTANTIAL)) & (
+        trust != PATHS
     )
-    owners = rows[:, CHAIN].copy()
-    windows = windows_of(
-        backbone, edits, strands, runs, rows[:, FROM], numbers[owners], trust == PATHS
-    )
-    outer = np.flatnonzero((chains.parents < 0) & (tos - origins >= _JOINED))
-    joins = _joins(backbone, spans, outer[np.argsort(origins[outer])], is_reversed)
+    starts, ends = rows[rows[:, KIND] == LEADING, END], rows[rows[:, KIND] == TRAILING, START]
+    spans = Spans(starts, ends, numbers, chains.scores, ~is_outer, _are_weak(chains, is_stray))
+    long_pairs = _neighbours(is_outer & (lengths >= _JOINED), origins, numbers)
+    joins = long_pairs[~_are_end_to_end(long_pairs, pairs, spans, is_reversed, genome), 0]
+    # An insertion at the origin lies beyond the last base.
+    ends[pairs[:, 0]] += genome.codes[ends[pairs[:, 0]]] == OUTSIDE
+
+    rows = rows[rows[:, KIND] == CLOSED]
+    bases, owners = gather(strands.codes, rows[:, FROM], rows[:, TO]), rows[:, CHAIN].copy()
+    edits = Edits(rows[:, START].copy(), rows[:, END].copy(), bases)
+    known = sequences.sizes - _count_unknown(sequences.values, sequences.starts, sequences.ends)
+    aligned = (tos - origins - _count_unknown(strands.codes, origins, tos)) * is_outer
     return Detours(
         spans,
         edits,
         owners,
         _are_unknown(edits, backbone, _holds_inversion(rows, chains, spans)),
-        windows,
+        windows_of(backbone, edits, strands, runs, rows[:, FROM], numbers[owners], trust == PATHS),
         runs.steps,
-        sequences.sizes - _count_unknown(sequences.values, sequences.starts, sequences.ends),
+        np.maximum(known - longs(np.bincount(numbers, aligned, sequences.num_rows)), 0),
         np.bincount(numbers[joins], minlength=sequences.num_rows),
     )
+
+
+def _extents(rows: Longs, strands: Strands, is_reversed: Flags) -> tuple[Longs, Longs]:
+    """Where each chain begins and ends, on its sequence's forward strand."""
+    leading, trailing = rows[:, KIND] == LEADING, rows[:, KIND] == TRAILING
+    return strands.turned(rows[leading, TO], rows[trailing, FROM], is_reversed)
+
+
+def _neighbours(is_chosen: Flags, origins: Longs, sequences: Longs) -> Longs:
+    """The pairs of chosen chains that follow each other in a sequence."""
+    chains = np.flatnonzero(is_chosen)[np.argsort(origins[is_chosen], kind="stable")]
+    pairs = np.column_stack([chains[:-1], chains[1:]])
+    return pairs[sequences[pairs[:, 0]] == sequences[pairs[:, 1]]]
 
 
 def _are_weak(chains: Chains, is_stray: Flags) -> Flags:
@@ -119,17 +142,16 @@ def _are_weak(chains: Chains, is_stray: Flags) -> Flags:
     return is_weak
 
 
-def _joins(backbone: Backbone, spans: Spans, chains: Longs, is_reversed: Flags) -> Longs:
-    """Of chains in their sequences' order: those that follow another, but not from end to end."""
-    bounds, contigs = backbone.genome.starts, backbone.genome.contigs_at(spans.starts)
-    at_start = spans.starts - bounds[contigs] < _JOINED
-    at_end = bounds[contigs + 1] - spans.ends < _JOINED
-    enters, leaves = (
-        np.where(is_reversed, at_end, at_start),
-        np.where(is_reversed, at_start, at_end),
-    )
-    follows = ~run_starts(spans.sequences[chains])
-    return chains[follows & ~(enters[chains] & leaves[np.roll(chains, 1)])]
+def _are_end_to_end(
+    pairs: Longs, crossing: Longs, spans: Spans, is_reversed: Flags, genome: Genome
+) -> Flags:
+    """Whether neighbours only join two contigs of a draft, or cross an origin."""
+    contigs = genome.contigs_at(spans.starts)
+    at_start = spans.starts - genome.starts[contigs] < NEAR_END
+    at_end = genome.starts[contigs + 1] - spans.ends < NEAR_END
+    at_end[crossing[:, 0]] = at_start[crossing[:, 1]] = True
+    enters, leaves = np.where(is_reversed, [at_end, at_start], [at_start, at_end])
+    return leaves[pairs[:, 0]] & enters[pairs[:, 1]]
 
 
 def _holds_inversion(rows: Longs, chains: Chains, spans: Spans) -> Flags:
@@ -141,7 +163,7 @@ def _holds_inversion(rows: Longs, chains: Chains, spans: Spans) -> Flags:
     return first < end
 
 
-def _count_unknown(codes: Longs, starts: Longs, ends: Longs) -> Longs:
+def _count_unknown(codes: Bytes, starts: Longs, ends: Longs) -> Longs:
     places = np.flatnonzero(codes == BREAK)
     return np.searchsorted(places, ends) - np.searchsorted(places, starts)
 

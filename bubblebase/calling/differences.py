@@ -10,6 +10,7 @@ import numpy as np
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.types import Flags, Ids, Longs
 from bubblebase.bubbles.alignment import Workspace, align_pair
+from bubblebase.calling.edits import STRUCTURAL
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.gaps import (
     CHAIN,
@@ -57,6 +58,10 @@ def differences(gaps: Longs, texts: Texts, max_length: int) -> Longs:
     joins = np.zeros(room, np.bool_)
     _join_unrelated(rows, pins, texts, np.zeros((room, 2), np.bool_), joins)
     return rows[: _normalise(rows, joins, texts)]
+
+
+def normalised(rows: Longs, texts: Texts) -> Longs:
+    return rows[: _normalise(rows, np.zeros(len(rows), np.bool_), texts)]
 
 
 @kernel
@@ -178,6 +183,16 @@ def _stays_apart(left: Longs, right: Longs) -> bool:
     return snps > 0 and snps + indels == 2
 
 
+@inline
+def _are_two_events(left: Longs, right: Longs) -> bool:
+    """Whether an indel must not slide up to the edit before it, with which it would be joined."""
+    removed, added = left[END] - left[START], left[TO] - left[FROM]
+    more_removed, more_added = right[END] - right[START], right[TO] - right[FROM]
+    is_alike = removed + more_removed == 0 or added + more_added == 0
+    is_large = max(removed, added, more_removed, more_added) >= STRUCTURAL
+    return is_large and not is_alike and not _stays_apart(left, right)
+
+
 @kernel
 def _normalise(rows: Longs, joins: Flags, texts: Texts) -> int:
     """In place: join rows, trim them and move indels left, but never into the row before."""
@@ -195,7 +210,7 @@ def _normalise(rows: Longs, joins: Flags, texts: Texts) -> int:
             if row[START] == row[END] and row[FROM] == row[TO]:
                 count -= 1
                 break
-            floor = previous[END] + (previous[KIND] == LEADING)
+            floor = previous[END] + (previous[KIND] == LEADING or _are_two_events(previous, row))
             while (row[START] == row[END] or row[FROM] == row[TO]) and row[START] > floor:
                 if texts.genome[row[END] - 1] != texts.strands[row[TO] - 1]:
                     break

@@ -23,15 +23,15 @@ class Unwritten(NamedTuple):
     """What the assemblies hold and no record says."""
 
     unplaced_sequences: int
-    unplaced_bases: int
+    unaligned_bases: int
     rearrangements: int
     alleles_with_gaps: int
     outvoted_alleles: int
 
     def warning(self) -> str | None:
-        unplaced = f"paths or contigs with no place on the reference, {self.unplaced_bases:,} bases"
         parts = {
-            unplaced: self.unplaced_sequences,
+            "paths or contigs with no place on the reference": self.unplaced_sequences,
+            "bases in those, or beyond where others align": self.unaligned_bases,
             "joins of distant or opposite parts of the reference": self.rearrangements,
             "structural variants with a run of N": self.alleles_with_gaps,
             "alleles of a contig that overlaps a better one": self.outvoted_alleles,
@@ -116,14 +116,14 @@ def records_of(assemblies: Assemblies, loci: Loci, called: Genotypes) -> Records
 
 
 def unwritten(assemblies: Assemblies, loci: Loci) -> Unwritten:
-    detours = assemblies.detours
-    is_unplaced = np.bincount(detours.spans.sequences, minlength=len(detours.sizes)) == 0
-    is_firm, edits = ~detours.spans.is_weak[detours.owners], detours.edits
+    detours, spans = assemblies.detours, assemblies.detours.spans
+    is_unplaced = np.bincount(spans.sequences, minlength=len(detours.unaligned)) == 0
+    is_firm, edits = ~(spans.is_weak | spans.is_nested)[detours.owners], detours.edits
     is_lost = is_firm & assemblies.is_allele & (assemblies.find_in(loci.edits) < 0)
     is_resized = np.abs(edits.ends - edits.starts - edits.bases.sizes) >= STRUCTURAL
     return Unwritten(
         int(is_unplaced.sum()),
-        int(detours.sizes[is_unplaced].sum()),
+        int(detours.unaligned[is_unplaced | (detours.unaligned >= STRUCTURAL)].sum()),
         int(detours.num_joins.sum()),
         int((is_firm & ~assemblies.is_allele & is_resized).sum()),
         edits.take(is_lost).distinct()[0].size,
