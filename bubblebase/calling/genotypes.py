@@ -26,6 +26,7 @@ from bubblebase.calling.votes import Votes
 
 # Phred-scaled priors: that a place has a variant, and that a further sample shares it.
 _SNP_PRIOR, _OTHER_PRIOR, _CARRIER_PRIOR = 30, 33, 10
+_ONE_STRAND_PRIOR = 25
 _LEAST_QUALITY = 6
 
 
@@ -89,7 +90,7 @@ def genotype(
     """
     if absent is None:
         absent = np.zeros((len(votes), loci.size), np.int64)
-    firsts = first_alleles(loci)
+    firsts, is_deleted = first_alleles(loci), absent.sum(axis=0) > 0
     alleles = ranges(0 * loci.num_edits, loci.num_edits + 2)
     owners, is_reference = alleles.owners(), alleles.values == 0
     is_star = alleles.values == loci.num_edits[owners] + 1
@@ -101,14 +102,27 @@ def genotype(
 
     support = sum((_support(sample, firsts) for sample in votes), np.zeros(len(owners)))
     is_running = (support > 0) & (_ranks(support * is_edit, alleles) < most_alleles(ploidy) - 2)
-    is_running[is_star] = (support[is_star] > 0) | absent.any(axis=0)
-    ballot, rows = ballot_of(is_running), np.flatnonzero(is_running | is_reference)
-    odds, (is_carried, is_shown) = np.zeros(len(owners)), np.zeros((2, len(owners)), np.bool_)
-    for sample, deleted in zip(votes, absent, strict=True):
-        found = weigh(sample, ballot, ploidy, deleted, min_frequency)
-        odds[rows] += np.maximum(np.maximum(found.gains, found.minor_gains) - _CARRIER_PRIOR, 0)
-        is_carried[rows] |= found.gains > 0
-        is_shown[rows] |= found.counts.any(axis=1)
+    is_running[is_star] = (support[is_star] > 0) | is_deleted
+
+    def contest(chosen: Flags) -> tuple[Floats, Flags, Flags]:
+        """By allele: the evidence for it, whether a sample has it, and whether reads show it."""
+        ballot, rows = ballot_of(chosen), np.flatnonzero(chosen | is_reference)
+        odds, (is_carried, is_shown) = np.zeros(len(owners)), np.zeros((2, len(owners)), np.bool_)
+        for sample, deleted in zip(votes, absent, strict=True):
+            found = weigh(sample, ballot, ploidy, deleted, min_frequency)
+            gains = np.maximum(found.gains, found.minor_gains)
+            # Errors that recur do so on one strand, and then the other's reads speak against them.
+            gains *= found.weaker_gains > -_ONE_STRAND_PRIOR
+            odds[rows] += np.maximum(gains - _CARRIER_PRIOR, 0)
+            best = genotype_table(ploidy)[found.best] + ballot.alleles.starts[:, None]
+            is_carried[rows[best]] = is_carried[rows[found.minor_gains > 0]] = True
+            is_shown[rows] |= found.counts.any(axis=1)
+        return odds, is_carried, is_shown
+
+    # Alleles that the reads can hardly tell apart must not each make the other seem needless.
+    _, is_carried, is_shown = contest(is_running)
+    odds, is_carried, is_confirmed = contest(is_carried | (is_star & is_deleted[owners]))
+    is_shown |= is_confirmed
     odds[is_edit] -= np.where(loci.edits.is_snp, _SNP_PRIOR, _OTHER_PRIOR) - _CARRIER_PRIOR
     qualities = 10 * np.logaddexp(0, odds * np.log(10) / 10) / np.log(10) * is_edit
 
@@ -117,7 +131,9 @@ def genotype(
     is_best = is_shown & is_edit & (_ranks((support + odds.clip(0)) * is_edit, alleles) == 0)
     is_kept = np.where(has_real[owners], is_real, is_best)
     is_written = alleles.with_values(is_kept).sums() > 0
-    is_kept |= is_star & is_carried
+    is_kept[is_star] = is_carried[is_star] & (
+        _is_covered(loci, is_real[is_edit]) | absent.any(axis=0)
+    )
     genotypes, evidence = _final(
         votes, ballot_of(is_kept), is_written, ploidy, absent, min_frequency
     )
@@ -140,6 +156,12 @@ def _support(votes: Votes, firsts: Longs) -> Floats:
     ]
     alleles = ranges(firsts[votes.loci], costs.sizes).values[likes]
     return np.bincount(alleles, np.rint(100 * votes.weights[owners[likes]]), firsts[-1]) / 100
+
+
+def _is_covered(loci: Loci, is_real: Flags) -> Flags:
+    """By locus: whether a real edit of an earlier locus removes its place."""
+    ends = np.maximum.accumulate(np.append(0, loci.edits.ends * (is_real & ~loci.edits.is_snp)))
+    return ends[loci.offsets[:-1]] > loci.starts
 
 
 def _ranks(values: Array, groups: Ragged) -> Longs:

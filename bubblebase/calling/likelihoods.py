@@ -36,6 +36,7 @@ class Likelihoods(NamedTuple):
     best: Longs  # By locus.
     gains: Floats  # By allele: how much worse the best genotype without it is, as a phred.
     minor_gains: Floats  # The same against its absence, if it has any share of the reads.
+    weaker_gains: Floats  # The part of the greater of those that its weaker strand gives.
 
 
 def most_alleles(ploidy: int) -> int:
@@ -60,12 +61,15 @@ def weigh(
     shares = depths.values / np.maximum(depths.sums(), 1)[alleles.owners()]
     shares[shares < (min_frequency or np.inf)] = 0
     sizes = longs([comb(n + ploidy - 1, ploidy) for n in range(table.max() + 2)])[alleles.sizes]
-    costs = Ragged(np.zeros(sizes.sum(), np.int64), offsets_of(sizes))
-    minor_gains, gains = np.zeros((2, len(shares)), np.int64)
+    costs = Ragged(np.zeros((sizes.sum(), 2), np.int64), offsets_of(sizes))  # By strand.
+    minor_gains, gains = np.zeros((2, len(shares), 2), np.int64)
     _add_costs(votes, ballot, table, absent, shares, np.empty(256), costs, minor_gains)
     best = np.empty(alleles.num_rows, np.int64)
-    _choose(ballot, table, absent, costs, best, gains)
-    return Likelihoods(counts / _SCALE, costs, best, gains / _SCALE, minor_gains / _SCALE)
+    totals = costs.with_values(costs.values.sum(axis=1))
+    _choose(ballot, table, absent, totals, costs.values[:, 0].copy(), best, gains)
+    major, minor = gains.sum(axis=1) / _SCALE, minor_gains.sum(axis=1) / _SCALE
+    weaker = np.where(minor > major, minor_gains.min(axis=1), gains.min(axis=1)) / _SCALE
+    return Likelihoods(counts / _SCALE, totals, best, major, minor, weaker)
 
 
 def phreds(found: Likelihoods) -> tuple[Ragged, Floats]:
@@ -107,7 +111,11 @@ def _add_costs(
     """Copies give equal parts of the reads, unless all their alleles have `shares`."""
     alleles = ballot.alleles
     for vote in range(len(votes.loci)):
-        locus, weight = votes.loci[vote], votes.weights[vote]
+        locus, weight, strand = (
+            votes.loci[vote],
+            votes.weights[vote],
+            signed(votes.is_reverse[vote]),
+        )
         first, count = alleles.offsets[locus], alleles.offsets[locus + 1] - alleles.offsets[locus]
         for allele in range(count):
             place = votes.costs.offsets[vote] + alleles.values[first + allele]
@@ -123,19 +131,25 @@ def _add_costs(
                 total, uneven = total + share, uneven + share * chances[allele]
             chance = uneven / total if least > 0 else even / copies
             chance = chance if copies > 0 else _STRAY
-            costs.values[costs.offsets[locus] + genotype] += _cost(chance, weight)
+            costs.values[costs.offsets[locus] + genotype, strand] += _cost(chance, weight)
         for minor in range(1, count):
             if shares[first + minor] > 0:
                 others = 0.0
                 for other in range(count):
                     others = max(others, chances[other] * (other != minor))
                 mixed = others + shares[first + minor] * (chances[minor] - others)
-                minor_gains[first + minor] += _cost(others, weight) - _cost(mixed, weight)
+                minor_gains[first + minor, strand] += _cost(others, weight) - _cost(mixed, weight)
 
 
 @kernel
 def _choose(
-    ballot: Ballot, table: Ids, absent: Longs, costs: Ragged, best: Longs, gains: Longs
+    ballot: Ballot,
+    table: Ids,
+    absent: Longs,
+    costs: Ragged,
+    forward: Longs,
+    best: Longs,
+    gains: Longs,
 ) -> None:
     """Also take the least cost off all of a locus's."""
     for locus in range(len(best)):
@@ -150,10 +164,14 @@ def _choose(
         for genotype in range(len(own)):
             own[genotype] -= least
         for allele in table[chosen]:
-            without = signed(1 << 40)
+            rival = -1
             for genotype in range(len(own)):
                 has_it = False
                 for other in table[genotype]:
                     has_it |= other == allele
-                without = without if has_it else min(without, own[genotype])
-            gains[ballot.alleles.offsets[locus] + allele] = without
+                if not has_it and (rival < 0 or own[genotype] < own[rival]):
+                    rival = genotype
+            if rival >= 0:
+                place, start = ballot.alleles.offsets[locus] + allele, costs.offsets[locus]
+                gains[place, 0] = forward[start + rival] - forward[start + chosen]
+                gains[place, 1] = own[rival] - gains[place, 0]

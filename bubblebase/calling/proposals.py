@@ -18,7 +18,7 @@ from bubblebase.walks.projection import Detours
 _LEAST_READS = 2
 _LEAST_SURPRISE = 15  # Phred-scaled, if errors were to explain the reads.
 _VARIANT_SHARE, _VARIANT_GAP_SHARE, _SOUND_QUALITY = 0.2, 0.35, 10
-_LONGEST_SLIP = 4
+_LONGEST_SLIP, _FOOTHOLD = 4, 3
 _CONTEXT_MARGIN = 64
 
 
@@ -75,7 +75,8 @@ def survey(
     def spanning(starts: Longs, stops: Longs) -> Longs:
         return np.searchsorted(pile.starts, starts, "right") - np.searchsorted(ends, stops)
 
-    depths = np.maximum(spanning(edits.starts, edits.ends + slack), counts)
+    is_gap = _FOOTHOLD * ~edits.is_snp
+    depths = np.maximum(spanning(edits.starts - is_gap, edits.ends + slack + is_gap), counts)
     shares = np.where(counts >= _LEAST_READS, counts / depths, 0)
     qualities = pile.bases.values[found.offsets[is_snp := found.edits.is_snp]] >> QUALITY_SHIFT
     is_sound = np.bincount(numbers[is_snp], qualities, edits.size) >= _SOUND_QUALITY * counts
@@ -122,14 +123,13 @@ def _count_gaps(edits: Edits, counts: Longs, shares: Floats, contexts: Bytes, ga
 
 
 def proposed_by(detours: Iterable[Detours], genome: Bytes, k: int, least_size: int) -> Proposals:
-    """The edits of the graph's detours that remove or add at least so many bases."""
+    """The edits of the graph's detours that add at least so many bases."""
     parts = []
     for part in detours:
         found = Sightings.of(part.pile, genome)
-        sizes = np.maximum(found.edits.ends - found.edits.starts, found.edits.bases.sizes)
         starts = found.offsets + found.edits.slack(genome) // 2
         is_own = part.own_step_in(found.reads, starts, starts + found.edits.bases.sizes, k) >= 0
-        found = found.take(is_own & (sizes >= least_size))
+        found = found.take(is_own & (found.edits.bases.sizes >= least_size))
         edits, numbers = found.edits.distinct()
         parts.append(Proposals(edits, _witnesses(part.pile, found, numbers, genome, k)))
     return Proposals.merged(parts)

@@ -4,17 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.hashing import GOLDEN, first_equal
 from bubblebase.arrays.ragged import Ragged, gather, interleave, offsets_of, side_by_side, stack
 from bubblebase.arrays.types import Bytes, Flags, Longs, longs, run_starts
 from bubblebase.calling.edits import Loci
 from bubblebase.calling.sightings import Sightings
-from bubblebase.runtime.jit import kernel
+from bubblebase.runtime.jit import inline, kernel
 from bubblebase.walks.genome import Genome
 from bubblebase.walks.packed import Pile
 
 FLANK = 40  # Bases of the reference on each side of a haplotype, for reads that end nearby.
 _PADDING, _USUAL_WIDTH = 6, 50
+_BROKEN_REPEAT, _LEAST_REPEAT, _LONGEST_REPEAT = 3, 6, 100
 _MOST_SEEN = 10  # Haplotypes of a site that are taken from the reads.
 
 
@@ -28,9 +30,15 @@ class Sites(NamedTuple):
 
     @staticmethod
     def of(loci: Loci, genome: Genome, is_joined: bool) -> "Sites":
-        """A site covers each repeat that one of its indels could slide along."""
-        edits, starts = loci.edits, loci.starts
-        ends = np.maximum.reduceat(edits.ends + edits.slack(genome.codes), loci.offsets[:-1])
+        """A site covers each repeat that one of its indels could slide along, perfect or not."""
+        edits = loci.edits
+        lows, highs = edits.starts.copy(), edits.ends + edits.slack(genome.codes)
+        if is_joined:
+            _widen(genome.codes, np.abs(edits.ends - edits.starts - edits.bases.sizes), lows, highs)
+        starts = np.minimum.accumulate(np.minimum.reduceat(lows, loci.offsets[:-1])[::-1])[
+            ::-1
+        ].copy()
+        ends = np.maximum.reduceat(highs, loci.offsets[:-1])
         contigs, is_first = genome.contigs_at(starts), np.ones(loci.size, np.bool_)
         if is_joined:
             _join(starts, ends, contigs, is_first)
@@ -129,6 +137,31 @@ def _spelled(sites: Sites, sets: Ragged, owners: Longs, genome: Bytes) -> Ragged
         for at in (sites.starts - FLANK, sites.ends)
     )
     return side_by_side(left, pieces.merged(2 * starts.offsets), right)
+
+
+@inline
+def _repeat_from(genome: Bytes, place: int, way: int, period: int) -> int:
+    """How many bases mostly equal those one period nearer to where they begin."""
+    score = best = size = 0
+    for distance in range(_LONGEST_REPEAT):
+        at = place + way * distance
+        if genome[at] >= BREAK or not 0 <= at - way * period < len(genome):
+            break
+        score += 1 if genome[at] == genome[at - way * period] else -_BROKEN_REPEAT
+        if score > best:
+            best, size = score, distance + 1
+        elif score < best - 4 * _BROKEN_REPEAT:
+            break
+    return size if best >= _LEAST_REPEAT else 0
+
+
+@kernel
+def _widen(genome: Bytes, periods: Longs, lows: Longs, highs: Longs) -> None:
+    """A read that starts in a broken repeat may be aligned a period off, and is no sure entry."""
+    for edit in range(len(lows)):
+        if periods[edit] > 1:
+            lows[edit] -= _repeat_from(genome, lows[edit] - 1, -1, periods[edit])
+            highs[edit] += _repeat_from(genome, highs[edit], 1, periods[edit])
 
 
 @kernel

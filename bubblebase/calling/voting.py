@@ -1,47 +1,27 @@
-"""Each read over a site, compared by its own bases with each local haplotype.
-
-The read's alignment is trusted only to say where it enters the site. A read that ends inside a
-tandem repeat therefore ties, as it should.
-"""
+"""From how well each read fits each haplotype of a site, to its vote at each locus there."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.ragged import Ragged, ranges
 from bubblebase.arrays.types import Bytes, Longs
-from bubblebase.calling.edits import STRUCTURAL, Loci
-from bubblebase.calling.noise import Noise, contexts_of
-from bubblebase.calling.sites import FLANK, Haplotypes, Sites
+from bubblebase.calling.edits import Loci
+from bubblebase.calling.fitting import fit
+from bubblebase.calling.noise import Noise
+from bubblebase.calling.sites import Haplotypes, Sites
 from bubblebase.calling.votes import Votes
-from bubblebase.inputs.fastx import QUALITY_SHIFT
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.walks.anchors import OFFSET, PLACE, SIZE
 from bubblebase.walks.packed import Pile
 
-_FOOTHOLD = 8  # Aligned bases outside a site that make a read's entry certain.
-_LONGEST_PIECE, _LONGEST_OVERHANG = 4000, 400
-_BAND, _WIDEST_BAND = 8, 64
-_EXTENSION, _CLIP, _NEVER = 5, 45, 1 << 20
 _SUREST, _PER_MARGIN = 27, 4  # The most that one read can say, and that its place lets it say.
+_HALF = 3  # As a phred.
 
 
-class _Piece(NamedTuple):
-    """Bases of the pile from `first`, going one way. `is_closed` if they cross the whole site."""
-
-    first: int
-    way: int
-    size: int
-    is_closed: bool
-
-
-class _Judge(NamedTuple):
-    texts: Ragged
-    contexts: Bytes
-    mismatches: Longs
-    gaps: Longs
-    rows: Longs  # Costs by diagonal: the best, and the best that ends in an insertion.
+class _Poll(NamedTuple):
+    reads: Ragged  # By site.
+    fits: Ragged  # By read of a site.
+    limits: Longs
 
 
 def vote(sites: Sites, pile: Pile, genome: Bytes, noise: Noise) -> Votes:
@@ -49,132 +29,15 @@ def vote(sites: Sites, pile: Pile, genome: Bytes, noise: Noise) -> Votes:
     first = np.searchsorted(np.maximum.accumulate(pile.ends), sites.starts, "right")
     reads = ranges(first, np.maximum(np.searchsorted(pile.starts, sites.ends) - first, 0))
     reads = reads.keep_values(pile.ends[reads.values] > sites.starts[reads.owners()])
-    rows = np.empty((2, 2 * _WIDEST_BAND + 2), np.int64)
-    judge = _Judge(haplotypes.texts, contexts_of(haplotypes.texts.values), *noise[:2], rows)
-    sizes = np.diff(haplotypes.offsets)
-    fits = Ragged.of_sizes(np.empty((sizes * reads.sizes).sum(), np.int64), sizes[reads.owners()])
-    _fit_all(sites.starts, sites.ends, haplotypes.offsets, reads, pile, judge, fits)
+    limits = np.minimum(_PER_MARGIN * pile.margins[reads.values], _SUREST)
+    poll = _Poll(reads, fit(sites, haplotypes, reads, pile, noise), limits)
 
-    owners = np.repeat(np.arange(sites.size), np.diff(sites.offsets))
-    voters = ranges(reads.starts[owners], reads.sizes[owners])
-    at, readers = voters.owners(), reads.values[voters.values]
-    costs = Ragged.of_sizes(
-        np.empty((voters.sizes * (loci.num_edits + 2)).sum(), np.uint8), loci.num_edits[at] + 2
-    )
-    limits = np.minimum(_PER_MARGIN * pile.margins[readers], _SUREST)
-    alleles = np.empty(sizes.max(initial=0), np.int64)
-    _by_allele(
-        loci, haplotypes.offsets[owners], haplotypes.edits, voters, fits, limits, alleles, costs
-    )
-    return Votes(at, pile.is_reverse[readers], pile.weights[readers], costs)
-
-
-@inline
-def _crossing(pile: Pile, read: int, place: int, is_end: bool) -> int:
-    """The read's base at a place, among the pile's bases; -1 if it has no foothold beyond."""
-    if (
-        not pile.starts[read] + _FOOTHOLD * (not is_end)
-        <= place
-        <= pile.ends[read] - _FOOTHOLD * is_end
-    ):
-        return -1
-    blocks, block, high = pile.blocks, pile.first_blocks[read], pile.first_blocks[read + 1]
-    while high - block > 1:
-        middle = (block + high) >> 1
-        block, high = (middle, high) if blocks[middle, PLACE] <= place - is_end else (block, middle)
-    beyond = place - blocks[block, PLACE] - blocks[block, SIZE]
-    if beyond > 0 and blocks[block + 1, PLACE] - place + beyond >= STRUCTURAL:
-        return -1
-    return pile.bases.offsets[read] + blocks[block, OFFSET] + blocks[block, SIZE] + min(beyond, 0)
-
-
-@inline
-def _piece_of(pile: Pile, read: int, start: int, end: int) -> _Piece:
-    left, right = _crossing(pile, read, start, False), _crossing(pile, read, end, True)
-    if left >= 0 and 0 <= right - left <= _LONGEST_PIECE:
-        return _Piece(left, signed(1), right - left, True)
-    if left >= 0:
-        return _Piece(
-            left, signed(1), min(pile.bases.offsets[read + 1] - left, _LONGEST_OVERHANG), False
-        )
-    size = min(right - pile.bases.offsets[read], _LONGEST_OVERHANG) if right >= 0 else 0
-    return _Piece(right - 1, signed(-1), size, False)
-
-
-@inline
-def _mismatch(judge: _Judge, base: int, code: int) -> int:
-    is_wrong = base & 7 != code and base & 7 < BREAK and code < BREAK
-    return judge.mismatches[base >> QUALITY_SHIFT] if is_wrong else 0
-
-
-@inline
-def _fit(judge: _Judge, bases: Bytes, piece: _Piece, haplotype: int) -> int:
-    """The cheapest errors that would make the piece. An open piece may be clipped anywhere."""
-    text, way = judge.texts.values, piece.way
-    start, end = judge.texts.offsets[haplotype] + FLANK, judge.texts.offsets[haplotype + 1] - FLANK
-    first = start if way > 0 else end - 1
-    length = end - start + (0 if piece.is_closed else FLANK)
-    band = min(_BAND + piece.size // 16, _WIDEST_BAND)
-    if piece.is_closed and abs(length - piece.size) > band:
-        return _NEVER
-    cost = 0
-    for at in range(min(piece.size, length)):
-        cost += _mismatch(judge, bases[piece.first + way * at], text[first + way * at])
-    if not piece.is_closed or length == piece.size:
-        cheapest = _NEVER
-        for place in range(start, end if cost else start):
-            cheapest = min(
-                cheapest, judge.gaps[0, judge.contexts[place]], judge.gaps[1, judge.contexts[place]]
-            )
-        if cost <= (1 + piece.is_closed) * cheapest:
-            return cost
-    best, inserted, result = judge.rows[0], judge.rows[1], _NEVER
-    for diagonal in range(2 * band + 2):
-        best[diagonal] = inserted[diagonal] = _NEVER
-    for row in range(piece.size + 1):
-        base, deleted, least = bases[piece.first + way * max(row - 1, 0)], _NEVER, _NEVER
-        for diagonal in range(max(band - row, 0), min(2 * band, band + length - row) + 1):
-            column = row + diagonal - band  # Bases of the haplotype that are used.
-            last = first + way * (column - 1)
-            opened = (
-                best[diagonal + 1]
-                + judge.gaps[0, judge.contexts[last + (way > 0 and column < length)]]
-            )
-            inserted[diagonal] = min(opened, inserted[diagonal + 1] + _EXTENSION)
-            cost = best[diagonal] + _mismatch(judge, base, text[last]) if column else _NEVER
-            best[diagonal] = cost = min(cost, inserted[diagonal], deleted) if row or column else 0
-            least = min(least, cost)
-            if column < length:
-                deleted = min(
-                    cost + judge.gaps[1, judge.contexts[last + way]], deleted + _EXTENSION
-                )
-            elif not piece.is_closed:
-                result = min(result, cost)
-        if not piece.is_closed:
-            result = min(result, least + _CLIP * (row < piece.size))
-            if least >= result:
-                break
-    return best[length - piece.size + band] if piece.is_closed else result
-
-
-@kernel
-def _fit_all(
-    starts: Longs,
-    ends: Longs,
-    haplotypes: Longs,
-    reads: Ragged,
-    pile: Pile,
-    judge: _Judge,
-    fits: Ragged,
-) -> None:
-    for site in range(len(starts)):
-        for pair in range(reads.offsets[site], reads.offsets[site + 1]):
-            piece = _piece_of(pile, reads.values[pair], starts[site], ends[site])
-            for number in range(haplotypes[site + 1] - haplotypes[site]):
-                cost = 0
-                if piece.size or piece.is_closed:
-                    cost = _fit(judge, pile.bases.values, piece, haplotypes[site] + number)
-                fits.values[fits.offsets[pair] + number] = cost
+    voters = reads.take(np.repeat(np.arange(sites.size), np.diff(sites.offsets)))
+    sizes = loci.num_edits[voters.owners()] + 2
+    costs = Ragged.of_sizes(np.empty(sizes.sum(), np.uint8), sizes)
+    alleles = np.empty(np.diff(haplotypes.offsets).max(initial=0), np.int64)
+    _by_allele(sites, haplotypes, poll, alleles, costs)
+    return Votes(voters.owners(), pile.is_reverse[voters.values], np.ones(len(sizes)), costs)
 
 
 @inline
@@ -191,29 +54,57 @@ def _allele_of(loci: Loci, locus: int, edits: Ragged, haplotype: int) -> int:
     return allele
 
 
+@inline
+def _best_pair(poll: _Poll, site: int, count: int) -> tuple[int, int]:
+    """The two haplotypes, or the one twice, that explain a site's reads best."""
+    fits, best, pair = poll.fits, signed(1 << 60), (0, 0)
+    for one in range(count if count > 2 else 0):
+        for other in range(one + 1):
+            total = 0
+            for read in range(poll.reads.offsets[site], poll.reads.offsets[site + 1]):
+                ours, theirs = (
+                    fits.values[fits.offsets[read] + one],
+                    fits.values[fits.offsets[read] + other],
+                )
+                total += min(ours, theirs, poll.limits[read]) + min(abs(ours - theirs), _HALF)
+            if total < best:
+                best, pair = total, (one, other)
+    return pair
+
+
 @kernel
 def _by_allele(
-    loci: Loci,
-    haplotypes: Longs,
-    edits: Ragged,
-    voters: Ragged,
-    fits: Ragged,
-    limits: Longs,
-    alleles: Longs,
-    costs: Ragged,
+    sites: Sites, haplotypes: Haplotypes, poll: _Poll, alleles: Longs, costs: Ragged
 ) -> None:
-    """An allele costs a read what its best haplotype does, above the best of all."""
-    for locus in range(len(haplotypes)):
-        for vote in range(voters.offsets[locus], voters.offsets[locus + 1]):
-            pair = voters.values[vote]
-            own = fits.values[fits.offsets[pair] : fits.offsets[pair + 1]]
-            least = _NEVER
-            for number in range(len(own)):
-                least = min(least, own[number])
-                if vote == voters.offsets[locus]:
-                    alleles[number] = _allele_of(loci, locus, edits, haplotypes[locus] + number)
-            for place in range(costs.offsets[vote], costs.offsets[vote + 1]):
-                costs.values[place] = limits[vote]
-            for number in range(len(own)):
-                place = costs.offsets[vote] + alleles[number]
-                costs.values[place] = min(signed(costs.values[place]), own[number] - least)
+    """An allele costs a read what its best haplotype does.
+
+    If that is a second haplotype with the allele, the two share its reads, and each gets half.
+    """
+    fits, vote = poll.fits, 0
+    for read in range(len(poll.limits)):
+        own, least = fits.values[fits.offsets[read] : fits.offsets[read + 1]], signed(1 << 60)
+        for cost in own:
+            least = min(least, cost)
+        for number in range(len(own)):
+            own[number] = min(own[number] - least, poll.limits[read])
+    for site in range(len(sites.starts)):
+        first, count = (
+            haplotypes.offsets[site],
+            haplotypes.offsets[site + 1] - haplotypes.offsets[site],
+        )
+        one, other = _best_pair(poll, site, count)
+        for locus in range(sites.offsets[site], sites.offsets[site + 1]):
+            for number in range(count):
+                alleles[number] = _allele_of(sites.loci, locus, haplotypes.edits, first + number)
+            for read in range(poll.reads.offsets[site], poll.reads.offsets[site + 1]):
+                for place in range(costs.offsets[vote], costs.offsets[vote + 1]):
+                    costs.values[place] = poll.limits[read]
+                for number in range(count):
+                    is_second = number != one and number != other and alleles[one] != alleles[other]
+                    is_second &= (
+                        alleles[number] == alleles[one] or alleles[number] == alleles[other]
+                    )
+                    place = costs.offsets[vote] + alleles[number]
+                    cost = fits.values[fits.offsets[read] + number] + _HALF * is_second
+                    costs.values[place] = min(signed(costs.values[place]), cost)
+                vote += 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, batches, offsets_of
-from bubblebase.arrays.types import longs
+from bubblebase.arrays.types import Array, longs
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.stages.shards import ShardReader, ShardWriter
 from bubblebase.walks.placements import Placements
@@ -14,8 +14,8 @@ _WORDS_PER_BLOCK = 1 << 18
 
 
 def write_threaded(shard: ShardWriter, threaded: Threaded) -> None:
-    arrays, placements = [*threaded.walks, *(threaded.contigs or ())], threaded.placements
-    if placements is None:
+    arrays: list[Array] = [*threaded.walks, *(threaded.contigs or ())]
+    if (placements := threaded.placements) is None:
         shard.write(longs([len(arrays)]), *arrays)
         return
     store = placements.store

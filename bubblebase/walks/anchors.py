@@ -107,14 +107,16 @@ def best_chain(anchors: Longs, count: int) -> int:
     best = 0
     for anchor in range(count):
         score, link = anchors[anchor, SIZE], -1
-        for before in range(anchor - 1, max(anchor - _LOOKBACK, 0) - 1, -1):
+        for before in range(max(anchor - _LOOKBACK, 0), anchor):
             gain = new_bases(anchors, before, anchor)
             shift = anchors[anchor, PLACE] - anchors[anchor, OFFSET]
             shift = abs(shift - anchors[before, PLACE] + anchors[before, OFFSET])
             # The parts of a projection were aligned as a whole, and belong together.
             is_given = anchors[anchor, IS_PROJECTED] and anchors[before, IS_PROJECTED]
             cost = gap_cost(shift) if shift and not is_given else 0
-            if gain > 0 and anchors[before, _SCORE] + gain - cost > score:
+            # Even one that adds nothing may be the way into a projection.
+            is_entry = gain >= 0 and not shift and anchors[anchor, IS_PROJECTED] > 0
+            if (gain > 0 or is_entry) and anchors[before, _SCORE] + gain - cost >= score:
                 score, link = anchors[before, _SCORE] + gain - cost, before
         anchors[anchor, _SCORE], anchors[anchor, _BEFORE] = score, link
         best = anchor if score > anchors[best, _SCORE] else best

@@ -1,17 +1,15 @@
 """A read's alignment at one place, as gapless blocks, and its score.
 
-Scores are in matching bases. Between two anchors the read's own bases are aligned, so an allele
-need not be in the graph. Where they do not align, one gap stands for the whole replacement.
+Between two anchors the read's own bases are aligned, so an allele need not be in the graph.
+Where they do not align, one gap stands for the whole replacement.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.types import Bytes, Ids, Longs
 from bubblebase.bubbles.alignment import Workspace, align_pair, aligns_well
-from bubblebase.inputs.fastx import QUALITY_SHIFT
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.anchors import (
     IS_PROJECTED,
@@ -26,12 +24,9 @@ from bubblebase.walks.anchors import (
     new_anchors,
     new_bases,
 )
-from bubblebase.walks.genome import OUTSIDE
+from bubblebase.walks.extension import MISMATCH, best_slip, extend, score_block
 from bubblebase.walks.threading import Runs
 
-MISMATCH, _DOUBTFUL_MISMATCH, _CLIP = 4, 1, 5
-_DOUBTFUL_BELOW = 10 << QUALITY_SHIFT
-_GIVE_UP = 60  # An extension stops this far below its best score.
 _LONGEST_FILL, _MOST_CELLS = 1 << 14, 1 << 23
 
 
@@ -52,42 +47,6 @@ class Scratch(NamedTuple):
             np.empty((2 * fill + 2, 4), np.int32),
             Workspace.for_length(fill, _MOST_CELLS),
         )
-
-
-@inline
-def _score_of(base: int, code: int) -> int:
-    if base & 7 == code:
-        return signed(code < BREAK)
-    if code >= BREAK or base & 7 >= BREAK:
-        return 0
-    return -_DOUBTFUL_MISMATCH if base < _DOUBTFUL_BELOW else -MISMATCH
-
-
-@inline
-def _extend(
-    genome: Bytes, read: Bytes, offset: int, place: int, room: int, way: int
-) -> tuple[int, int]:
-    """The best number of bases to add, and their score. A contig's end is no clip."""
-    score, size, best, best_size = 0, 0, -_CLIP, 0
-    while size < room and genome[np.uint64(place + way * size)] != OUTSIDE:
-        at = way * size
-        score += _score_of(read[np.uint64(offset + at)], genome[np.uint64(place + at)])
-        size += 1
-        if score - _CLIP >= best:
-            best, best_size = score - _CLIP, size
-        elif score < best - _GIVE_UP:
-            return best_size, best
-    return (size, score) if score >= best else (best_size, best)
-
-
-@inline
-def gapless(
-    genome: Bytes, read: Bytes, part: Part, offset: int, place: int
-) -> tuple[int, int, int]:
-    """The score, start and end of the best block around one base of the read."""
-    left, left_score = _extend(genome, read, offset - 1, place - 1, offset - part.low, signed(-1))
-    right, right_score = _extend(genome, read, offset, place, part.high - offset, signed(1))
-    return left_score + right_score, offset - left, offset + right
 
 
 @inline
@@ -141,45 +100,78 @@ def _move_gaps_left(genome: Bytes, read: Bytes, blocks: Longs, count: int) -> No
 
 
 @inline
-def _score(genome: Bytes, read: Bytes, blocks: Longs, first: int, end: int) -> int:
+def _score(genome: Bytes, read: Bytes, blocks: Longs, first: int, end: int, skip: int) -> int:
+    """Of some blocks and the gaps between them, but for the first `skip` bases."""
     score = 0
     for block in range(first, end):
-        offset, place = blocks[block, OFFSET], blocks[block, PLACE]
-        for base in range(blocks[block, SIZE]):
-            score += _score_of(read[np.uint64(offset + base)], genome[np.uint64(place + base)])
+        offset, place, size = blocks[block, OFFSET], blocks[block, PLACE], blocks[block, SIZE]
+        score += score_block(genome, read, offset + skip, place + skip, size - skip)
         if block > first:
             gap = max(offset - blocks[block - 1, OFFSET], place - blocks[block - 1, PLACE])
             score -= gap_cost(gap - blocks[block - 1, SIZE])
+        skip = 0
     return score
+
+
+@inline
+def _add_end(
+    genome: Bytes, read: Bytes, part: Part, blocks: Longs, count: int, way: int
+) -> tuple[int, int]:
+    """Extend the first or the last block. Return the new number of blocks, and the score."""
+    row = count - 1 if way > 0 else 0
+    edge = blocks[row, SIZE] if way > 0 else -1
+    offset, place = blocks[row, OFFSET] + edge, blocks[row, PLACE] + edge
+    room = part.high - offset if way > 0 else offset + 1 - part.low
+    size, score = extend(genome, read, offset, place, room, way)
+    kept = shift = 0
+    if score < room - 2 * MISMATCH:
+        score, kept, shift = best_slip(genome, read, offset, place, room, way, score)
+    size = kept if shift else size
+    blocks[row, SIZE] += size
+    if way < 0:
+        blocks[0, OFFSET], blocks[0, PLACE] = offset + 1 - size, place + 1 - size
+    if not shift:
+        return count, score
+    tail = room + min(shift, 0) - kept
+    if way > 0:
+        return _add_block(blocks, count, part.high - tail, place + room + shift - tail, tail), score
+    for block in range(count, 0, -1):
+        for column in range(3):
+            blocks[block, column] = blocks[block - 1, column]
+    blocks[0, OFFSET], blocks[0, PLACE], blocks[0, SIZE] = part.low, place + 1 - room - shift, tail
+    return count + 1, score
 
 
 @kernel
 def align_anchored(
     atlas: Map, runs: Runs, read: Bytes, part: Part, diagonal: int, scratch: Scratch
 ) -> tuple[int, int]:
-    """Write the blocks, and return their number and their score."""
+    """Write the blocks, and return their number and their score.
+
+    However far a projection is from the reference, a read that takes it belongs there, so its
+    bases count as matches. That costs one mismatch, which lets a copy that truly matches win.
+    """
     genome, anchors, blocks = atlas.genome, scratch.anchors, scratch.blocks
     length = best_chain(anchors, find_anchors(atlas, runs, part, diagonal, anchors))
     if not length:
         return 0, 0
-    count, projected = signed(0), 0
+    count, score, is_projected = signed(0), signed(0), False
     for anchor in range(length):
         size = new_bases(anchors, anchor - 1, anchor) if anchor else anchors[0, SIZE]
         skipped = anchors[anchor, SIZE] - size
         offset, place = anchors[anchor, OFFSET] + skipped, anchors[anchor, PLACE] + skipped
+        before, known = count, blocks[count - 1, SIZE] if anchor else 0
         if anchor:
             count = _fill(genome, read, scratch, count, offset, place)
         count = _add_block(blocks, count, offset, place, size)
-        projected += size * anchors[anchor, IS_PROJECTED]
+        if anchor and anchors[anchor - 1, IS_PROJECTED] and anchors[anchor, IS_PROJECTED]:
+            score += offset + size - blocks[before - 1, OFFSET] - known
+        else:
+            score += _score(genome, read, blocks, max(before - 1, 0), count, known)
+            score += size - score_block(genome, read, offset, place, size)
+        is_projected |= anchors[anchor, IS_PROJECTED] > 0
+    for way in range(-1, 2, 2):
+        count, gained = _add_end(genome, read, part, blocks, count, way)
+        score += gained
     _move_gaps_left(genome, read, blocks, count)
-    # However far a projection is from the reference, a read that takes it belongs there.
-    score = max(_score(genome, read, blocks, 0, count), projected // 2)
-    offset, place = blocks[0, OFFSET], blocks[0, PLACE]
-    left, left_score = _extend(genome, read, offset - 1, place - 1, offset - part.low, signed(-1))
-    blocks[0, OFFSET], blocks[0, PLACE] = offset - left, place - left
-    blocks[0, SIZE] += left
-    size = blocks[count - 1, SIZE]
-    offset, place = blocks[count - 1, OFFSET] + size, blocks[count - 1, PLACE] + size
-    right, right_score = _extend(genome, read, offset, place, part.high - offset, signed(1))
-    blocks[count - 1, SIZE] += right
-    return count, score + left_score + right_score
+    return count, score - (MISMATCH + 1) * is_projected

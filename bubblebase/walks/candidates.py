@@ -5,7 +5,8 @@ import numpy as np
 from bubblebase.arrays.types import Bytes, Longs
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.anchors import OFFSET, PLACE, SIZE, Map, Part, on_strand
-from bubblebase.walks.blocks import MISMATCH, Scratch, align_anchored, gapless
+from bubblebase.walks.blocks import Scratch, align_anchored
+from bubblebase.walks.extension import MISMATCH, gapless
 from bubblebase.walks.threading import Runs
 from bubblebase.walks.visits import num_places, visits_near
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.ragged import Ragged, offsets_of
-from bubblebase.arrays.types import Bytes, Flags, Floats, Longs, Words
+from bubblebase.arrays.types import Bytes, Flags, Longs, Words
 from bubblebase.inputs.fastx import QUALITY_SHIFT, TOP_QUALITY
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.anchors import OFFSET, PLACE, SIZE, Part
@@ -53,7 +53,6 @@ class Pile(NamedTuple):
     first_blocks: Longs
     is_reverse: Flags
     margins: Longs
-    weights: Floats
 
     @staticmethod
     def of_records(records: Words, genome: Bytes, start: int, end: int) -> tuple["Pile", Longs]:
@@ -75,7 +74,6 @@ class Pile(NamedTuple):
             first_blocks,
             fields >> 62 > 0,
             fields >> 56 & TOP_MARGIN,
-            np.ones(len(heads)),
         )
         _unpack(words, words.view(np.uint8), heads, genome, pile)
         return pile, numbers

@@ -13,7 +13,7 @@ from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.types import Bytes, Longs
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.anchors import OFFSET, PLACE, SIZE, Map, Part
-from bubblebase.walks.blocks import MISMATCH, Scratch, align_anchored
+from bubblebase.walks.blocks import Scratch, align_anchored
 from bubblebase.walks.candidates import (
     BEGIN,
     DIAGONAL,
@@ -29,6 +29,7 @@ from bubblebase.walks.candidates import (
     rarest,
     turned,
 )
+from bubblebase.walks.extension import MISMATCH
 from bubblebase.walks.mates import Batch
 from bubblebase.walks.packed import Packed, pack_read
 from bubblebase.walks.threading import Runs

@@ -44,7 +44,7 @@ class Detours(NamedTuple):
         return np.clip(found, self.steps.starts[reads], self.steps.ends[reads] - 1)
 
     def own_step_in(self, reads: Longs, starts: Longs, ends: Longs, k: int) -> Longs:
-        """The first own step with a k-mer centred from `starts` up to `ends`, or on `starts`; or -1."""
+        """The first own step with a k-mer centred on one of these bases, or on `starts`; or -1."""
         own = np.append(np.flatnonzero(self.is_own), len(self.is_own))
         found = own[np.searchsorted(own, self.steps_at(reads, starts, k))]
         return np.where(found <= self.steps_at(reads, np.maximum(starts, ends - 1), k), found, -1)

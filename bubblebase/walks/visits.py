@@ -46,7 +46,7 @@ class Visits(NamedTuple):
     def with_projections(self, steps: Array, origins: Longs, lows: Array, highs: Array) -> "Visits":
         is_projected = self.is_projected.copy()
         is_projected[steps >> 1] = True
-        ours = self.steps, self.origins, self.origins, self.lows, self.highs
+        ours: tuple[Array, ...] = self.steps, self.origins, self.origins, self.lows, self.highs
         pairs = zip(ours, (steps, lows, origins, lows, highs), strict=True)
         return _sorted([np.append(*pair) for pair in pairs], is_projected)
 
