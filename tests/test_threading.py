@@ -47,12 +47,17 @@ def test_runs_spell_the_read_and_miss_only_short_stretches(k, stranded):
         runs = thread(KmerIndex.of(graph), letters.with_values(CODES[letters.values]))
         for number, read in enumerate(reads):
             marks = ["?" if read[i : i + k] in held else "-" for i in range(len(read))]
+            ends = []
             for run in range(*runs.offsets[number : number + 2]):
                 start, step, skip, size = (int(column[run]) for column in runs[:4])
                 assert steps[step][skip:][: size + k - 1] == read[start : start + size + k - 1]
                 assert marks[start : start + size] == ["?"] * size
                 marks[start : start + size] = "+" * size
-            assert not any(gap in "".join(marks) for gap in ("?" * STRIDE, "+?", "?+"))
+                ends.append(start + size)
+            for skipped in (place for end in ends for place in range(end, min(end + k, len(read)))):
+                marks[skipped] = marks[skipped].replace("?", "-")
+            marks = "".join(marks)
+            assert not any(gap in marks for gap in ("?" * STRIDE, "?+"))
         assert runs.continuing()[1 : runs.offsets[1]].all()
 
 

@@ -36,7 +36,7 @@ def look_up(table: Ragged, queries: Ragged) -> Ids:
 
 
 @inline
-def _word_at(text: Bytes, position: int) -> np.uint64:
+def word_at(text: Bytes, position: int) -> np.uint64:
     """The compiler makes this one load."""
     word = np.uint64(0)
     for offset in range(8):
@@ -53,8 +53,8 @@ def hash_of(text: Bytes, start: int, size: int) -> int:
             digest = (digest ^ np.uint64(text[np.uint64(position)])) * GOLDEN
     else:
         for position in range(start, start + size - 8, 8):
-            digest = (digest ^ (digest >> 32) ^ _word_at(text, position)) * GOLDEN
-        digest = (digest ^ (digest >> 32) ^ _word_at(text, start + size - 8)) * GOLDEN
+            digest = (digest ^ (digest >> 32) ^ word_at(text, position)) * GOLDEN
+        digest = (digest ^ (digest >> 32) ^ word_at(text, start + size - 8)) * GOLDEN
     return signed(((digest ^ (digest >> 32)) * GOLDEN) >> 33)
 
 
@@ -62,7 +62,7 @@ def hash_of(text: Bytes, start: int, size: int) -> int:
 def are_equal(text: Bytes, start: int, other_text: Bytes, other_start: int, size: int) -> bool:
     matched = 0
     while matched + 8 <= size:
-        if _word_at(text, start + matched) != _word_at(other_text, other_start + matched):
+        if word_at(text, start + matched) != word_at(other_text, other_start + matched):
             return False
         matched += 8
     while matched < size and text[start + matched] == other_text[other_start + matched]:

@@ -4,9 +4,9 @@ import numpy as np
 
 from bubblebase.arrays.types import Bytes, Longs
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.walks.anchors import OFFSET, PLACE, SIZE, Map, Part, on_strand
+from bubblebase.walks.anchors import OFFSET, PLACE, SIZE, Map, Part, gap_cost, on_strand
 from bubblebase.walks.blocks import Scratch, align_anchored
-from bubblebase.walks.extension import MISMATCH, gapless
+from bubblebase.walks.extension import gapless
 from bubblebase.walks.threading import Runs
 from bubblebase.walks.visits import num_places, visits_near
 
@@ -29,6 +29,14 @@ def turned(part: Part, strand: int) -> Part:
     if strand:
         return Part(part.row, part.length, strand, part.length - part.high, part.length - part.low)
     return part
+
+
+@inline
+def best_score(found: Longs, count: int) -> int:
+    best = signed(0)
+    for row in range(count):
+        best = max(best, found[row, SCORE])
+    return best
 
 
 @inline
@@ -90,8 +98,9 @@ def add_candidates(
     """Try the visits of the runs whose number of places lies within `rarity`.
 
     `near` may give a strand and a diagonal, and then only visits within a fragment of it count.
+    Gaps are tried only while an alignment with one could be the best.
     """
-    visits, alignments, new = atlas.visits, 0, found[-1]
+    visits, alignments, new, best = atlas.visits, 0, found[-1], best_score(found, count)
     for run in range(runs.offsets[given.row], runs.offsets[given.row + 1]):
         copies = num_places(visits, runs.steps[run])
         if not rarity[0] <= copies <= rarity[1]:
@@ -116,7 +125,8 @@ def add_candidates(
                     atlas.genome, strands[strand], part, seed, diagonal + seed
                 )
                 new[SCORE], new[BEGIN], new[END] = score, begin, stop
-                if score < part.high - part.low - 2 * MISMATCH and alignments < _MOST_ALIGNMENTS:
+                best = max(best, score)
+                if best < part.high - part.low - gap_cost(1) and alignments < _MOST_ALIGNMENTS:
                     _try_gaps(atlas, runs, strands[strand], part, scratch, new)
                     alignments += 1
                 count = _keep(found, count)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bubblebase.arrays.dna import BREAK
+from bubblebase.arrays.hashing import word_at
 from bubblebase.arrays.types import Bytes
 from bubblebase.inputs.fastx import QUALITY_SHIFT
 from bubblebase.runtime.jit import inline, signed
@@ -12,6 +13,7 @@ from bubblebase.walks.genome import OUTSIDE
 MISMATCH, _DOUBTFUL_MISMATCH, _CLIP = 4, 1, 5
 _DOUBTFUL_BELOW = 10 << QUALITY_SHIFT
 _LONGEST_SLIP, _SHORTEST_TAIL, _LONGEST_TAIL = 40, 7, 200
+_CODE_BITS, _BREAK_BITS = np.uint64(0x0707070707070707), np.uint64(0x0404040404040404)
 _GIVE_UP = 60  # An extension stops this far below its best score.
 
 
@@ -32,6 +34,12 @@ def extend(
     score, size, best, best_size = 0, 0, -_CLIP, 0
     while size < room and genome[np.uint64(place + way * size)] != OUTSIDE:
         at = way * size
+        if size + 8 <= room and score - _CLIP >= best and 8 <= place + at < len(genome) - 8:
+            ours = word_at(read, offset + at - 7 * (way < 0)) & _CODE_BITS
+            if ours == word_at(genome, place + at - 7 * (way < 0)) and not ours & _BREAK_BITS:
+                size, score = size + 8, score + 8
+                best, best_size = score - _CLIP, size
+                continue
         score += _score_of(read[np.uint64(offset + at)], genome[np.uint64(place + at)])
         size += 1
         if score - _CLIP >= best:

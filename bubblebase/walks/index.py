@@ -77,14 +77,14 @@ def digest_of(ahead: np.uint64, back: np.uint64) -> np.uint64:
 
 
 @inline
-def _first_slot(index: KmerIndex, digest: np.uint64) -> int:
+def first_slot(index: KmerIndex, digest: np.uint64) -> int:
     return signed(((digest >> 32) * np.uint64(len(index.slots))) >> 32)
 
 
 @inline
 def find_kmer(index: KmerIndex, digest: np.uint64, bases: Bytes, start: int) -> tuple[int, int]:
     """The step and the offset of the k-mer at `start`, or -1 if it is not indexed."""
-    slot, check = _first_slot(index, digest), signed(digest >> 24) & _CHECK_MASK
+    slot, check = first_slot(index, digest), signed(digest >> 24) & _CHECK_MASK
     while index.slots[slot]:
         entry = index.slots[slot]
         if signed(entry) & _CHECK_MASK == check:
@@ -111,7 +111,7 @@ def _fill(index: KmerIndex, lefts: Ids, rights: Ids) -> None:
                 ahead = ahead << 2 | _STRAND_CODES[0, index.text[place + offset]]
                 back = back << 2 | _STRAND_CODES[1, index.text[place + k - 1 - offset]]
             digest = digest_of(ahead, back)
-            slot = _first_slot(index, digest)
+            slot = first_slot(index, digest)
             while index.slots[slot]:
                 slot = slot + 1 if slot + 1 < len(index.slots) else 0
             entry = ((segment + 1) << _NUMBER_BITS | number) << _CHECK_BITS

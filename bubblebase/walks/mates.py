@@ -19,7 +19,7 @@ from bubblebase.runtime.jit import kernel
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
 
-_NAMES_TO_COMPARE = 100
+_NAMES_TO_COMPARE, _FEW_BASES = 100, 1 << 17
 _BUFFER_BYTES, _WORDS_PER_BATCH = 16 << 20, 1 << 18
 
 Stream = Iterator[Reads]
@@ -80,7 +80,9 @@ def _side_by_side(first: Stream, second: Stream, names: str, progress: Progress)
 
 
 def _refilled(reads: Reads, stream: Stream) -> Reads:
-    return reads if reads.size else next((more for more in stream if more.size), reads)
+    while len(reads.bases.values) < _FEW_BASES and (more := next(stream, None)):
+        reads = Reads.joined([reads, more])
+    return reads
 
 
 def _interleaved(stream: Stream, name: str, progress: Progress) -> Iterator[Batch]:

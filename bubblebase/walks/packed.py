@@ -12,7 +12,7 @@ import numpy as np
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.ragged import Ragged, offsets_of
 from bubblebase.arrays.types import Bytes, Flags, Longs, Words
-from bubblebase.inputs.fastx import QUALITY_SHIFT, TOP_QUALITY
+from bubblebase.inputs.fastx import QUALITY_SHIFT
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.anchors import OFFSET, PLACE, SIZE, Part
 
@@ -27,13 +27,14 @@ class Packed(NamedTuple):
     letters: Bytes  # The same memory.
     heads: Longs  # By record: where it starts, and the row of its read.
     filled: Longs  # The words and the records that were needed.
-    qualities: Longs  # How many aligned bases have each.
+    seen: Longs  # How many aligned bases there are of each code and quality.
 
     @staticmethod
     def with_room(size: int) -> "Packed":
         words, heads = np.empty(size, np.int64), np.empty((size // _HEADER + 1, 2), np.int64)
-        qualities = np.zeros(TOP_QUALITY + 1, np.int64)
-        return Packed(words, words.view(np.uint8), heads, np.zeros(2, np.int64), qualities)
+        return Packed(
+            words, words.view(np.uint8), heads, np.zeros(2, np.int64), np.zeros(256, np.int64)
+        )
 
     def trimmed(self) -> "Packed":
         return self._replace(words=self.words[: self.filled[0]], heads=self.heads[: self.filled[1]])
@@ -87,11 +88,12 @@ def pack_read(
     differs, count = np.uint8(0), len(blocks)
     for block in range(count):
         offset, place = np.uint64(blocks[block, OFFSET]), np.uint64(blocks[block, PLACE])
-        for base in range(np.uint64(blocks[block, SIZE])):
-            differs |= (read[offset + base] & 7 ^ genome[place + base]) | (
-                read[offset + base] & BREAK
-            )
-            out.qualities[read[offset + base] >> QUALITY_SHIFT] += 1
+        length = np.uint64(blocks[block, SIZE])
+        for base in range(length):
+            ours = read[offset + base]
+            differs = np.uint8(differs | ours & BREAK | (ours & 7 ^ genome[place + base]))
+        for base in range(length):
+            out.seen[read[offset + base]] += 1
     low = max(blocks[0, OFFSET] - kept_clip, 0)
     size = min(blocks[-1, OFFSET] + blocks[-1, SIZE] + kept_clip, part.length) - low
     count = count if differs or blocks[0, SIZE] < part.length or count > 1 else 0

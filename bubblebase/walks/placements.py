@@ -29,7 +29,8 @@ class Placements:
         bins, reaches = ids(packed.words[heads] // self.width), np.zeros(NUM_BINS, np.int64)
         np.maximum.at(reaches, bins, packed.words[heads + 1])
         order = group(bins, NUM_BINS)
-        return packed.records.take(order.values).merged(order.offsets), reaches, packed.qualities
+        qualities = packed.seen.reshape(TOP_QUALITY + 1, -1).sum(axis=1)
+        return packed.records.take(order.values).merged(order.offsets), reaches, qualities
 
     def add(self, records: Ragged, reaches: Longs, qualities: Longs) -> None:
         self.store.add(0, records, 0)

@@ -25,6 +25,7 @@ from bubblebase.walks.candidates import (
     SCORE,
     STRAND,
     add_candidates,
+    best_score,
     new_candidates,
     rarest,
     turned,
@@ -40,7 +41,6 @@ _LEAST_MARGIN, _LEAST_SCORE, _LEAST_REST = 3, 25, 40
 _PLENTY = 300  # No other place will match a score like this from runs that have one place.
 _MOST_PARTS = 64
 _ANYWHERE = (-1, 0)
-_TURNED = np.array([b if b & 7 >= BREAK else b ^ 3 for b in range(256)], np.uint8)
 
 
 class _Work(NamedTuple):
@@ -79,14 +79,6 @@ def _face_each_other(ours: Longs, theirs: Longs) -> bool:
 
 
 @inline
-def _best_score(work: _Work, side: int) -> int:
-    best = signed(0)
-    for row in range(work.counts[side]):
-        best = max(best, work.found[side, row, SCORE])
-    return best
-
-
-@inline
 def _partner_score(work: _Work, side: int, row: int) -> int:
     """Of the best place of the mate that fits this one, with the bonus for that; or 0."""
     best = signed(0)
@@ -99,7 +91,7 @@ def _partner_score(work: _Work, side: int, row: int) -> int:
 @inline
 def _choose(work: _Work, side: int) -> tuple[int, int]:
     """The best candidate, and its lead over the next."""
-    apart, chosen, best, second = _best_score(work, 1 - side), -1, 0, 0
+    apart, chosen, best, second = best_score(work.found[1 - side], work.counts[1 - side]), -1, 0, 0
     for row in range(work.counts[side]):
         total = work.found[side, row, SCORE] + max(apart, _partner_score(work, side, row))
         second = max(second, min(total, best))
@@ -139,7 +131,7 @@ def _search(atlas: Map, runs: Runs, parts: tuple[Part, Part], work: _Work) -> No
             rarity = signed(2), signed(1 << 62)
         elif not is_first:
             rarity = signed(2), signed(_FEW if fewest <= _FEW else min(fewest, _MANY))
-        worth_a_try = _best_score(work, 1 - side) - _PAIRED_BONUS
+        worth_a_try = best_score(work.found[1 - side], work.counts[1 - side]) - _PAIRED_BONUS
         for row in range(0 if not fewest else work.counts[1 - side] if is_by_mate else 1):
             if is_by_mate:
                 mate = work.found[1 - side, row]
@@ -173,9 +165,12 @@ def _blocks_of(atlas: Map, runs: Runs, read: Bytes, part: Part, chosen: Longs, w
 def _take_up(batch: Batch, row: int, strands: Bytes) -> Part:
     start = batch.bases.offsets[max(row, 0)]
     length = batch.bases.offsets[row + 1] - start if row >= 0 else 0
+    bases, forward, backward = batch.bases.values[start:], strands[0], strands[1]
     for offset in range(np.uint64(length)):
-        base = batch.bases.values[np.uint64(start) + offset]
-        strands[0, offset], strands[1, np.uint64(length - 1) - offset] = base, _TURNED[base]
+        forward[offset] = bases[offset]
+    for offset in range(np.uint64(length)):
+        base = bases[np.uint64(length - 1) - offset]
+        backward[offset] = base if base & BREAK else base ^ np.uint8(3)
     return Part(signed(row), length, signed(0), signed(0), length)
 
 
