@@ -1,6 +1,5 @@
 """The haplotypes that need no votes: a graph's paths, and the contigs of assembled samples."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.dna import CODES
-from bubblebase.arrays.ragged import Ragged, batches, stack
+from bubblebase.arrays.ragged import Ragged, batches, offsets_of
 from bubblebase.arrays.types import Flags, Longs, longs, no_ids
 from bubblebase.bubbles.spelling import spell_paths
 from bubblebase.calling.detours import Detours, find_detours
 from bubblebase.calling.edits import Edits
 from bubblebase.calling.records import Column
-from bubblebase.calling.traversals import arcs_in
+from bubblebase.calling.traversals import walks_in
 from bubblebase.errors import BubblebaseError
 from bubblebase.graph.haplotypes import haplotypes_of, paths_named
+from bubblebase.graph.sequence_graph import LEG_NAME
 from bubblebase.options import MAX_PLOIDY
 from bubblebase.runtime.threads import ordered_map
 from bubblebase.walks.chaining import KMERS, PATHS
@@ -74,10 +74,7 @@ class Assemblies:
     def find_in(self, edits: Edits) -> Longs:
         """For each edit of the detours: its row among these distinct edits, or -1."""
         distinct, numbers = self._distinct
-        both, places = Edits.joined([edits, distinct]).distinct()
-        rows = np.full(both.size, -1)
-        rows[places[: edits.size]] = np.arange(edits.size)
-        return np.where(self.is_allele, rows[places[edits.size :]][numbers], -1)
+        return np.where(self.is_allele, edits.numbers_of(distinct)[numbers], -1)
 
     def first_carriers(self, edits: Edits) -> Longs:
         """For each of these distinct edits: the first edit of the detours to equal it, or -1."""
@@ -85,17 +82,12 @@ class Assemblies:
         firsts[rows[::-1]] = np.arange(len(rows))[::-1]
         return firsts[:-1]
 
-    def arcs_of(self, edits: Edits) -> tuple[Ragged, Ragged]:
-        """By distinct edit: the arcs that its detour takes, and the reference's that it leaves out.
-
-        Both are empty for an edit that no assembly has.
-        """
-        firsts = self.first_carriers(edits)
-        found = arcs_in(
-            self.backbone, self.detours.steps, self.detours.windows[firsts[firsts >= 0]]
-        )
-        groups = np.append(0, np.cumsum(firsts >= 0))
-        return found[0].merged(groups), found[1].merged(groups)
+    def walks_across(self, edits: Edits) -> tuple[Ragged, Ragged]:
+        """By distinct edit: the reference's steps and a carrier's, or none if it has no carrier."""
+        firsts, detours = self.first_carriers(edits), self.detours
+        theirs, own = walks_in(self.backbone, detours.steps, detours.windows[firsts[firsts >= 0]])
+        groups = offsets_of(firsts >= 0)
+        return theirs.merged(groups), own.merged(groups)
 
     @property
     def alleles(self) -> Edits:
@@ -111,30 +103,26 @@ class Assemblies:
 def assemblies_of_contigs(
     backbone: Backbone,
     index: KmerIndex,
-    samples: dict[str, Iterable[Ragged]],
+    samples: dict[str, Ragged],
     ploidy: int,
     max_length: int,
     threads: int,
 ) -> Assemblies:
-    """Each sample gives its contigs in batches, with each base's code in the low three bits."""
-    of_sequence: list[int] = []
-
-    def tasks() -> Iterator[Ragged]:
-        yield stack([], np.uint8)
-        for number, parts in enumerate(samples.values()):
-            for contigs in parts:
-                _require_length(contigs.sizes)
-                of_sequence.extend([number] * contigs.num_rows)
-                yield from map(contigs.take, batches(contigs.sizes, _BASES_PER_TASK))
+    """Each sample has the codes of its contigs."""
+    counts = [contigs.num_rows for contigs in samples.values()]
+    of_sequence = np.repeat(np.arange(len(samples)), counts)
+    tasks: list[Ragged] = []
+    for contigs in samples.values():
+        _require_length(contigs.sizes)
+        tasks += map(contigs.take, batches(contigs.sizes, _BASES_PER_TASK) or [slice(0, 0)])
 
     def compare(contigs: Ragged) -> Detours:
-        codes = contigs.with_values(contigs.values & 7)
-        return find_detours(backbone, codes, thread(index, codes), KMERS, max_length)
+        return find_detours(backbone, contigs, thread(index, contigs), KMERS, max_length)
 
-    detours = Detours.joined(ordered_map(compare, tasks(), threads))
+    detours = Detours.joined(ordered_map(compare, tasks, threads))
     columns = [Column(name, ploidy) for name in samples]
     carriers = [Carrier(number, number * ploidy, ploidy) for number in range(len(samples))]
-    return Assemblies(backbone, columns, carriers, longs(of_sequence), detours, are_paths=False)
+    return Assemblies(backbone, columns, carriers, of_sequence, detours, are_paths=False)
 
 
 def assemblies_of_paths(
@@ -142,6 +130,8 @@ def assemblies_of_paths(
 ) -> Assemblies | None:
     """The graph's paths other than the reference, which is called `name`; None if it has none."""
     paths = reference.graph.sequence_graph.paths
+    legs = [LEG_NAME.fullmatch(own.removeprefix(b"input.")) for own in paths.names.strings()]
+    paths = paths.take(longs([row for row, match in enumerate(legs) if not match]))
     owners, is_other = haplotypes_of(paths), np.ones(paths.steps.num_rows, np.bool_)
     is_other[paths_named(paths, name)] = False
     if not is_other.any():

@@ -8,15 +8,28 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Longs
 from bubblebase.bubbles.depths import Depths
+from bubblebase.bubbles.labels import Filter
 from bubblebase.bubbles.table import BubbleTable
+from bubblebase.calling.assemblies import Assemblies, assemblies_of_contigs, assemblies_of_paths
+from bubblebase.calling.cohort import with_assembled
+from bubblebase.calling.coverage import genotypes_at
+from bubblebase.calling.edits import Edits
 from bubblebase.calling.from_depths import call_from_depths
 from bubblebase.calling.from_reads import ReadCaller
+from bubblebase.calling.genotypes import Calls
 from bubblebase.calling.links import Changes, bubbles_behind, by_high_half
-from bubblebase.calling.proposals import proposed_by
+from bubblebase.calling.listed import assemblies_of_legs, list_sites
+from bubblebase.calling.phased import Unwritten, carried_loci, records_of, unwritten, with_conflicts
+from bubblebase.calling.places import Verdict
+from bubblebase.calling.proposals import Proposals, proposed_by
 from bubblebase.calling.records import Column, Records, no_bubbles
+from bubblebase.calling.structural import with_structural_tags
+from bubblebase.graph.digraph import Bubbles
 from bubblebase.options import Options
 from bubblebase.runtime.progress import Progress
+from bubblebase.walks.matches import Backbone
 from bubblebase.walks.reading import Atlas, Threaded
+from bubblebase.walks.reference import Reference
 
 _TOO_LONG_FOR_READS = 20  # The graph proposes edits from this size on, as reads may not span them.
 
@@ -27,6 +40,9 @@ class Called:
 
     records: Records
     changes: Changes
+    # The label of a bubble whose place was judged, and which no allele explains.
+    unexplained: Filter | None = Filter.ERROR
+    unwritten: Unwritten | None = None
 
     def with_bubbles(self, table: BubbleTable) -> Records:
         behind = bubbles_behind(self.changes, table.graph.digraph, table.bubbles)
@@ -34,8 +50,10 @@ class Called:
         keys = np.unique(loci.owners()[behind.owners()] << 32 | behind.values)
         return replace(self.records, bubbles=by_high_half(keys, loci.size))
 
-    def explains(self, table: BubbleTable, copies: Longs) -> Flags:
-        """By bubble: whether it has an arc of a passing allele that the reference lacks."""
+    def verdict(self, table: BubbleTable, copies: Longs) -> Verdict | None:
+        """None for a graph's paths, which need not take every bubble that it has."""
+        if self.unexplained is None:
+            return None
         records, graph = self.records, table.graph.digraph
         taken: Ragged = self.changes.taken.take(records.filters[records.loci.owners()] == 0)
         is_called = np.zeros(graph.num_arcs, np.bool_)
@@ -43,7 +61,30 @@ class Called:
         if graph.mirrors is not None:
             is_called |= is_called[graph.mirrors]
         arcs = table.bubbles.arcs
-        return arcs.with_values(is_called[arcs.values]).sums() > 0
+        return Verdict(arcs.with_values(is_called[arcs.values]).sums() > 0, self.unexplained)
+
+
+def call_paths(
+    reference: Reference, options: Options, max_length: int, progress: Progress
+) -> Called | None:
+    """None if the graph has no path but the reference, or that has no sequence."""
+    if not reference.has_sequence:
+        return None
+    assert options.reference is not None
+    progress.stage("Comparing paths with the reference")
+    paths = assemblies_of_paths(reference, options.reference, max_length, options.resources.threads)
+    return None if paths is None else _of_assemblies(paths, None)
+
+
+def call_legs(
+    reference: Reference, bubbles: Bubbles, max_length: int, threads: int
+) -> Called | None:
+    """For a graph that has neither haplotypes nor k-mer depths."""
+    if not reference.has_sequence:
+        return None
+    legs = assemblies_of_legs(reference, bubbles, max_length, threads)
+    records = list_sites(legs)
+    return Called(records, Changes.of_assemblies(legs, records.loci.edits), None)
 
 
 def call_on_genome(
@@ -51,18 +92,53 @@ def call_on_genome(
     threaded: Sequence[Threaded] | None,
     depths: Depths,
     options: Options,
+    max_length: int,
     progress: Progress,
 ) -> Called:
-    """From the reads if they were threaded, or else from k-mer depths."""
+    """From the reads and contigs if they were threaded, or else from k-mer depths."""
     genome, k = atlas.genome, atlas.index.k
     assert genome is not None
-    if threaded is None or depths.is_assembled.any():
+
+    def called(proposals: Proposals, calls: Calls, is_listed: Flags) -> Called:
+        columns = [Column(depths.names[n], options.ploidy) for n in np.flatnonzero(is_listed)]
+        records = Records(genome, calls.loci, columns, *calls[1:5], no_bubbles(calls.loci.size))
+        return Called(records, Changes.of_witnesses(proposals.take(calls.origins), atlas))
+
+    if threaded is None:
         progress.stage("Calling variants from k-mer depths")
-        proposals, calls = call_from_depths(atlas, depths, options)
-    else:
-        samples = [sample.placements for sample in threaded if sample.placements is not None]
-        others = proposed_by(atlas.long_detours, genome.codes, k, _TOO_LONG_FOR_READS)
-        proposals, calls = ReadCaller(genome, samples, k, options, progress).call(others)
-    columns = [Column(name, options.ploidy) for name in depths.names]
-    records = Records(genome, calls.loci, columns, *calls[1:5], no_bubbles(calls.loci.size))
-    return Called(records, Changes.of_witnesses(proposals.take(calls.origins), atlas))
+        found = called(*call_from_depths(atlas, depths, options), np.ones(len(depths.names), bool))
+        return replace(found, records=with_structural_tags(found.records))
+    reads = [sample.placements for sample in threaded if sample.placements is not None]
+    named = zip(depths.names, threaded, strict=True)
+    contigs = {name: sample.contigs for name, sample in named if sample.contigs is not None}
+    assemblies, certain = None, Edits.joined([])
+    if contigs:
+        progress.stage("Comparing contigs with the reference")
+        backbone = Backbone(atlas.graph, genome, atlas.genome_runs)
+        assemblies = assemblies_of_contigs(
+            backbone, atlas.index, contigs, options.ploidy, max_length, atlas.threads
+        )
+        if not reads:
+            # An assembly has no errors, so what is left over is another copy of a repeat.
+            return _of_assemblies(assemblies, Filter.REPEAT)
+        certain = carried_loci(assemblies)[0].edits
+    others = proposed_by(atlas.long_detours, genome.codes, k, _TOO_LONG_FOR_READS)
+    is_assembled = np.array([sample.contigs is not None for sample in threaded])
+    caller = ReadCaller(genome, reads, k, options, progress, certain)
+    found = called(*caller.call(others), ~is_assembled)
+    if assemblies is None:
+        return replace(found, records=with_structural_tags(found.records))
+    loci = found.records.loci
+    genotypes = genotypes_at(assemblies, loci)
+    records = with_structural_tags(with_assembled(found.records, genotypes, is_assembled))
+    changes = Changes.of_assemblies(assemblies, loci.edits).or_else(found.changes)
+    return Called(
+        with_conflicts(records, genotypes), changes, unwritten=unwritten(assemblies, loci)
+    )
+
+
+def _of_assemblies(assemblies: Assemblies, unexplained: Filter | None) -> Called:
+    loci, genotypes = carried_loci(assemblies)
+    records = with_conflicts(records_of(assemblies, loci, genotypes), genotypes)
+    changes = Changes.of_assemblies(assemblies, loci.edits)
+    return Called(records, changes, unexplained, unwritten(assemblies, loci))

@@ -6,6 +6,8 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, choose, gather, ranges
 from bubblebase.arrays.types import Array, Longs, ids, positions_in
+from bubblebase.calling.assemblies import Assemblies
+from bubblebase.calling.edits import Edits
 from bubblebase.calling.proposals import Proposals
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.walks.reading import Atlas
@@ -26,12 +28,28 @@ class Changes(NamedTuple):
         starts, ends = edits.starts - graph.overlap, edits.ends + edits.slack(codes) + graph.overlap
         before = gather(codes, np.maximum(starts, 0), np.minimum(ends, len(codes)))
         sides = [thread(atlas.index, texts) for texts in (proposals.witnesses, before)]
-        keys = [
-            r.owners() << 32 | _either_strand(graph.digraph, graph.arcs[r.steps]) for r in sides
-        ]
-        distinct, numbers = np.unique(np.concatenate(keys), return_inverse=True)
-        net = np.bincount(numbers, np.append(sides[0].sizes, -sides[1].sizes), len(distinct))
-        return Changes(*(by_high_half(distinct[side], edits.size) for side in (net > 0, net < 0)))
+        own, theirs = (Ragged(graph.arcs[runs.steps], runs.offsets) for runs in sides)
+        return _net(graph.digraph, own, theirs, np.append(sides[0].sizes, -sides[1].sizes))
+
+    @staticmethod
+    def of_assemblies(assemblies: Assemblies, edits: Edits) -> "Changes":
+        """Of distinct edits. One that no assembly has changes nothing."""
+        graph = assemblies.backbone.graph
+        theirs, own = map(graph.arcs_along, assemblies.walks_across(edits))
+        weights = np.repeat([1, -1], [len(own.values), len(theirs.values)])
+        return _net(graph.digraph, own, theirs, weights)
+
+    def or_else(self, other: "Changes") -> "Changes":
+        is_known = self.taken.sizes + self.left_out.sizes > 0
+        return Changes(*(choose(is_known, *sides) for sides in zip(self, other, strict=True)))
+
+
+def _net(graph: Digraph, own: Ragged, theirs: Ragged, weights: Array) -> Changes:
+    """`weights` are those of our own arcs, and then those of the reference's, negated."""
+    keys = [arcs.owners() << 32 | _either_strand(graph, arcs.values) for arcs in (own, theirs)]
+    distinct, numbers = np.unique(np.concatenate(keys), return_inverse=True)
+    net = np.bincount(numbers, weights, len(distinct))
+    return Changes(*(by_high_half(distinct[side], own.num_rows) for side in (net > 0, net < 0)))
 
 
 def by_high_half(keys: Longs, count: int) -> Ragged:

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, offsets_of
+from bubblebase.arrays.ragged import offsets_of
 from bubblebase.arrays.text import delimited, encoded, words
-from bubblebase.arrays.types import Flags, Longs, longs, run_starts
+from bubblebase.arrays.types import longs, run_starts
 from bubblebase.bubbles.labels import Filter
 from bubblebase.calling.assemblies import Assemblies
 from bubblebase.calling.coverage import Genotypes, genotypes_at
 from bubblebase.calling.edits import STRUCTURAL, Loci
 from bubblebase.calling.records import MISSING, Records, Tag, first_alleles, no_bubbles
-from bubblebase.calling.structural import structural_tags
+from bubblebase.calling.structural import with_structural_tags
 from bubblebase.calling.traversals import allele_traversals
 
 _UNSAFE_IN_INFO = {ord(mark): f"%{ord(mark):02X}" for mark in "%;=, :"}
@@ -38,11 +38,6 @@ class Unwritten(NamedTuple):
         }
         listed = "; ".join(f"{what} ({count:,})" for what, count in parts.items() if count)
         return f"The VCF has no record for {listed}." if listed else None
-
-
-def call_assemblies(assemblies: Assemblies) -> tuple[Records, Unwritten]:
-    loci, called = carried_loci(assemblies)
-    return records_of(assemblies, loci, called), unwritten(assemblies, loci)
 
 
 def carried_loci(assemblies: Assemblies) -> tuple[Loci, Genotypes]:
@@ -102,17 +97,21 @@ def records_of(assemblies: Assemblies, loci: Loci, called: Genotypes) -> Records
         called.evidence,
         no_bubbles(loci.size),
     )
-    has_star: Flags = records.has_star
-    names, tags = structural_tags(backbone.genome, loci, has_star)
-    if assemblies.are_paths:
-        walks = allele_traversals(backbone, detours.steps, detours.windows[firsts], loci, has_star)
-        tags.append(
-            Tag("AT", "R", "String", "The steps that each allele takes in the graph", walks)
-        )
-    if called.columns:
-        description = "Samples with overlapping contigs that disagree; the best aligned decides"
-        tags.append(Tag("CONFLICT", ".", "String", description, _conflicts(called, loci.size)))
-    return replace(records, tags=tags, names=names)
+    records = with_structural_tags(records)
+    if not assemblies.are_paths:
+        return records
+    windows = detours.windows[firsts]
+    walks = allele_traversals(backbone, detours.steps, windows, loci, records.has_star)
+    tag = Tag("AT", "R", "String", "The steps that each allele takes in the graph", walks)
+    return replace(records, tags=[*records.tags, tag])
+
+
+def with_conflicts(records: Records, called: Genotypes) -> Records:
+    names = [encoded(column.name.translate(_UNSAFE_IN_INFO)) for column in called.columns]
+    groups = np.searchsorted(called.conflicts[:, 0], np.arange(records.loci.size + 1))
+    samples = delimited(words(names, called.conflicts[:, 1]), groups, b",")
+    meaning = "Samples with overlapping contigs that disagree; the best aligned decides"
+    return replace(records, tags=[*records.tags, Tag("CONFLICT", ".", "String", meaning, samples)])
 
 
 def unwritten(assemblies: Assemblies, loci: Loci) -> Unwritten:
@@ -128,9 +127,3 @@ def unwritten(assemblies: Assemblies, loci: Loci) -> Unwritten:
         int((is_firm & ~assemblies.is_allele & is_resized).sum()),
         edits.take(is_lost).distinct()[0].size,
     )
-
-
-def _conflicts(called: Genotypes, count: int) -> Ragged:
-    names = [encoded(column.name.translate(_UNSAFE_IN_INFO)) for column in called.columns]
-    groups: Longs = np.searchsorted(called.conflicts[:, 0], np.arange(count + 1))
-    return delimited(words(names, called.conflicts[:, 1]), groups, b",")

@@ -36,59 +36,37 @@ class Occurrences(NamedTuple):
     @staticmethod
     def of(reference: Reference, bubbles: Bubbles) -> "Occurrences":
         """Where it takes neither leg, the deepest ways on from both ends must reach it."""
-        graph, legs = reference.graph.digraph, bubbles.legs
+        graph, legs, visits = reference.graph.digraph, bubbles.legs, reference.stops_at
         counts, firsts = np.zeros(legs.num_rows, np.int64), np.full(legs.num_rows, -1)
-        ends, stops = [], np.full(len(bubbles), -1)
-        for way in (
-            [legs]
-            if graph.mirrors is None
-            else [legs, bubbles.renamed(graph.mirrors).legs.reversed()]
-        ):
-            _find_legs(
-                reference.arcs,
-                graph.tails,
-                reference.copies,
-                reference.stops_at,
-                way,
-                counts,
-                firsts,
-            )
-            ends.append(
-                (
-                    graph.tails[way.values[way.starts[::2]]],
-                    graph.heads[way.values[way.ends[::2] - 1]],
-                )
-            )
-        first_stops = np.append(reference.stops_at.values, -1)[
-            np.where(reference.stops_at.sizes > 0, reference.stops_at.starts, -1)
-        ]
-        for sources, sinks in ends:
-            before, after = no_ids(len(bubbles)), no_ids(len(bubbles))
-            _follow(
-                sources,
-                reference.graph.deepest_arcs[0],
-                graph.tails,
-                reference.copies,
-                first_stops,
-                before,
-            )
-            _follow(
-                sinks,
-                reference.graph.deepest_arcs[1],
-                graph.heads,
-                reference.copies,
-                first_stops,
-                after,
-            )
+        stops, passes = np.full(len(bubbles), -1), np.zeros((2, len(bubbles)), np.int64)
+        images = [] if graph.mirrors is None else [bubbles.renamed(graph.mirrors).legs.reversed()]
+        for strand, way in enumerate([legs, *images]):
+            _find_legs(reference.arcs, graph.tails, reference.copies, visits, way, counts, firsts)
+            sources = graph.tails[way.values[way.starts[::2]]]
+            sinks = graph.heads[way.values[way.ends[::2] - 1]]
+            before, after = _reached(reference, sources, 0), _reached(reference, sinks, 1)
             stops = np.where((stops < 0) & (after >= 0), before, stops)
+            # The mirror of a source is a sink.
+            passes[[strand, 1 - strand]] += visits.sizes[np.array([sources, sinks])]
         for leg in (1, 0):
             stops = np.where(firsts[leg::2] >= 0, firsts[leg::2], stops)
-        passes = sum(
-            np.column_stack([reference.stops_at.sizes[v] for v in pair])
-            for pair in (ends[0], *(p[::-1] for p in ends[1:]))
-        )
         is_novel = bubbles.arcs.with_values(reference.copies[legs.values] == 0).sums() > 0
-        return Occurrences(counts.reshape(-1, 2), stops, is_novel, np.min(passes, axis=1) > 1)
+        return Occurrences(counts.reshape(-1, 2), stops, is_novel, passes.min(axis=0) > 1)
+
+
+class Verdict(NamedTuple):
+    """What the calls say of the bubbles."""
+
+    is_explained: Flags  # It has an arc of a passing allele that the reference lacks.
+    otherwise: Filter  # The label of one that has not, though its place was judged.
+
+
+def _reached(reference: Reference, vertices: Ids, side: int) -> Ids:
+    """The stop that the deepest arcs lead to from each vertex, backwards (0) or onwards (1)."""
+    graph, reached = reference.graph, no_ids(len(vertices))
+    ends = (graph.digraph.tails, graph.digraph.heads)[side]
+    _follow(vertices, graph.deepest_arcs[side], ends, reference.copies, reference.stops_at, reached)
+    return reached
 
 
 def locate(
@@ -96,12 +74,9 @@ def locate(
     found: Occurrences,
     records: Records | None,
     doubts: Longs,
-    is_explained: Flags | None,
+    verdict: Verdict | None,
 ) -> tuple[Places, Longs]:
-    """The bubbles' places and labels. `doubts` are the labels that their own legs' depths give.
-
-    With evidence from reads or depths, `is_explained` marks the bubbles that hold a called allele.
-    """
+    """The bubbles' places and labels. `doubts` are the labels that their own legs' depths give."""
     stops = found.stops
     numbers = np.append(reference.contig_numbers, 0)[stops]
     starts = np.array([contig.start for contig in reference.contigs])
@@ -109,9 +84,9 @@ def locate(
     is_unsure = np.where(found.counts.any(axis=1), found.counts.sum(axis=1) > 1, found.is_in_repeat)
     is_weak = np.maximum(doubts, 0) & Filter.ERROR > 0
     labels = np.where(is_unsure, Filter.AMBIGUOUS, 0)
-    if is_explained is not None:
-        labels[~is_unsure & (stops >= 0)] = Filter.ERROR  # Its place was judged, and it lost.
-        labels[is_explained] = Filter.REPEAT * found.is_in_repeat[is_explained]
+    if verdict is not None:
+        labels[~is_unsure & (stops >= 0)] = verdict.otherwise
+        labels[verdict.is_explained] = Filter.REPEAT * found.is_in_repeat[verdict.is_explained]
         labels[~found.is_novel] = Filter.REPEAT
     labels[is_weak] = Filter.ERROR
     labels[found.counts.all(axis=1)] = Filter.REPEAT
@@ -164,12 +139,13 @@ def _find_legs(
 
 
 @kernel
-def _follow(vertices: Ids, arcs: Ids, ends: Ids, copies: Longs, stops: Longs, out: Ids) -> None:
+def _follow(vertices: Ids, arcs: Ids, ends: Ids, copies: Longs, stops: Ragged, out: Ids) -> None:
     """The first stop that `arcs` lead to, unless they turn onto the reference's other strand."""
     for row in range(len(vertices)):
         vertex = vertices[row]
         for _ in range(_MOST_STEPS):
-            if stops[vertex] >= 0 or arcs[vertex] < 0 or copies[arcs[vertex]]:
+            if stops.offsets[vertex] < stops.offsets[vertex + 1]:
+                out[row] = stops.values[stops.offsets[vertex]]
+            if out[row] >= 0 or arcs[vertex] < 0 or copies[arcs[vertex]]:
                 break
             vertex = ends[arcs[vertex]]
-        out[row] = stops[vertex]

@@ -1,14 +1,15 @@
 """What a VCF says of structural variants: their types and sizes, and what lies inside them."""
 
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, side_by_side
+from bubblebase.arrays.ragged import gather, offsets_of, side_by_side
 from bubblebase.arrays.text import delimited, integers, word_if, words
 from bubblebase.arrays.types import Flags, Longs
 from bubblebase.calling.edits import STRUCTURAL, Edits, Loci
-from bubblebase.calling.records import Tag
+from bubblebase.calling.records import Records, Tag
 from bubblebase.runtime.jit import kernel, signed
 from bubblebase.walks.gaps import Texts
 from bubblebase.walks.genome import OUTSIDE, Genome
@@ -16,6 +17,13 @@ from bubblebase.walks.matches import Strands
 from bubblebase.walks.words import shared_bases
 
 _INVERTED_SHARE, _DUPLICATED_SHARE = 0.5, 0.8
+_FIELDS = (
+    ("SVTYPE", "1", "String", "DEL, INS, DUP (in tandem), INV, or CPX (a replacement)"),
+    ("SVLEN", "A", "Integer", "ALT's length less REF's, or the length of an inversion"),
+    ("END", "1", "Integer", "The last position of REF"),
+    ("LV", "1", "Integer", "How deep inside structural variants the record lies"),
+    ("PS", "1", "String", "The ID of the structural variant that it lies inside"),
+)
 
 
 class Kind(IntEnum):
@@ -56,64 +64,40 @@ def kinds_of(genome: Genome, edits: Edits) -> Longs:
     return np.select(list(rules.values()), list(rules), Kind.CPX)
 
 
-def structural_tags(genome: Genome, loci: Loci, has_star: Flags) -> tuple[Ragged, list[Tag]]:
-    """The ID of each record, which only structural variants have, and the fields."""
+def with_structural_tags(records: Records) -> Records:
+    """Structural variants also get an ID, by which the records inside them point to them."""
+    genome, loci = records.genome, records.loci
     is_large = loci.edits.is_structural
-    is_record = is_large[loci.offsets[:-1]]
-    large = loci.keep_edits(is_large)
+    is_record, large = is_large[loci.offsets[:-1]], loci.keep_edits(is_large)
     edits, kinds = large.edits, kinds_of(genome, large.edits)
     least, most = (f.reduceat(kinds, large.offsets[:-1]) for f in (np.minimum, np.maximum))
     shared = np.select([least == most, most <= Kind.DUP], [least, Kind.INS], Kind.CPX)
     removed = edits.ends - edits.starts
     changes = np.where(kinds == Kind.INV, removed, edits.bases.sizes - removed)
     lengths = side_by_side(word_if(b"-", changes < 0), integers(np.abs(changes)))
-    lengths = side_by_side(
-        delimited(lengths, large.offsets, b","), word_if(b",.", has_star[is_record])
-    )
+    stars = word_if(b",.", records.has_star[is_record])
     # With no base before it, a record that changes the length takes the one after.
-    resizes = np.logical_or.reduceat(edits.bases.sizes != removed, large.offsets[:-1])
-    takes_next = (
-        resizes
-        & (genome.codes[large.starts - 1] == OUTSIDE)
-        & (genome.codes[large.ends] != OUTSIDE)
+    takes_next = np.logical_or.reduceat(edits.bases.sizes != removed, large.offsets[:-1])
+    takes_next &= (genome.codes[large.starts - 1] == OUTSIDE) & (
+        genome.codes[large.ends] != OUTSIDE
     )
-    ends = genome.coordinates(large.ends - 1 + takes_next)[1] + 1
 
-    groups = np.append(0, np.cumsum(is_record))
+    groups = offsets_of(is_record)
     names = side_by_side(b"sv", integers(groups[1:])).only(is_record)
-    parents, levels = _nesting(loci, is_record)
-    types = words([kind.name.encode() for kind in Kind], shared)
-    return names, [
-        Tag(
-            "SVTYPE",
-            "1",
-            "String",
-            "DEL, INS, DUP (in tandem), INV, or CPX (a replacement)",
-            types.merged(groups),
+    parents, levels = _nesting(loci, is_record & (records.filters == 0))
+    texts = (
+        words([kind.name.encode() for kind in Kind], shared).merged(groups),
+        side_by_side(delimited(lengths, large.offsets, b","), stars).merged(groups),
+        integers(genome.coordinates(large.ends - 1 + takes_next)[1] + 1).merged(groups),
+        integers(levels),
+        gather(
+            names.values,
+            names.starts[parents] * (parents >= 0),
+            names.ends[parents] * (parents >= 0),
         ),
-        Tag(
-            "SVLEN",
-            "A",
-            "Integer",
-            "ALT's length less REF's, or the length of an inversion",
-            lengths.merged(groups),
-        ),
-        Tag("END", "1", "Integer", "The last position of REF", integers(ends).merged(groups)),
-        Tag(
-            "LV",
-            "1",
-            "Integer",
-            "How deep inside structural variants the record lies",
-            integers(levels),
-        ),
-        Tag(
-            "PS",
-            "1",
-            "String",
-            "The ID of the structural variant that it lies inside",
-            names.take(parents).only(parents >= 0),
-        ),
-    ]
+    )
+    tags = [Tag(*field, text) for field, text in zip(_FIELDS, texts, strict=True)]
+    return replace(records, names=names, tags=[*records.tags, *tags])
 
 
 def _nesting(loci: Loci, is_structural: Flags) -> tuple[Longs, Longs]:

@@ -61,18 +61,6 @@ def walks_in(backbone: Backbone, steps: Ids, windows: Longs) -> tuple[Ragged, Ra
     return gather(backbone.runs.steps, windows[:, 0], windows[:, 1] + 1), own
 
 
-def arcs_in(backbone: Backbone, steps: Ids, windows: Longs) -> tuple[Ragged, Ragged]:
-    """The arcs that each detour takes, and those of the reference that it leaves out."""
-    theirs, own = map(backbone.graph.arcs_along, walks_in(backbone, steps, windows))
-    left = theirs.values[theirs.starts] == own.values[own.starts]
-    right = theirs.values[theirs.ends - 1] == own.values[own.ends - 1]
-    taken, left_out = (
-        gather(arcs.values, arcs.starts + left, np.maximum(arcs.ends - right, arcs.starts + left))
-        for arcs in (own, theirs)
-    )
-    return taken, left_out
-
-
 def allele_traversals(
     backbone: Backbone, steps: Ids, windows: Longs, loci: Loci, has_star: Flags
 ) -> Ragged:

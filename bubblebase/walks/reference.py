@@ -65,9 +65,13 @@ class Reference:
         positions = longs(runs.starts[firsts]) + graph.overlap
         return Reference.along(graph, genome.contigs, walks, runs.owners()[firsts], positions)
 
+    @cached_property
+    def has_sequence(self) -> bool:
+        return not self.graph.lacks_sequence[self.arcs[self.arcs >= 0]].any()
+
     def require_sequence(self) -> None:
         """Positions need only the segments' lengths, but a VCF spells the reference."""
-        if self.graph.lacks_sequence[self.arcs[self.arcs >= 0]].any():
+        if not self.has_sequence:
             raise UsageError(
                 "--vcf needs the reference's sequence, and --reference names a path whose "
                 "segments have none. Leave --vcf out to get positions in the TSV."

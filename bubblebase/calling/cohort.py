@@ -1,0 +1,46 @@
+"""One VCF for samples of reads and assembled ones."""
+
+from dataclasses import replace
+from math import comb
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, ranges, side_by_side, stack
+from bubblebase.arrays.types import Flags, longs
+from bubblebase.calling.coverage import Genotypes
+from bubblebase.calling.records import Evidence, Records
+
+
+def with_assembled(reads: Records, assembled: Genotypes, is_assembled: Flags) -> Records:
+    """Both are at the same loci. `is_assembled` gives the order of all the samples."""
+    ours, theirs, size = reads.evidence, assembled.evidence, reads.loci.size
+    assert ours is not None
+    assert theirs is not None
+    order = np.argsort(np.argsort(is_assembled, kind="stable"))
+    columns, ploidy = [*reads.columns, *assembled.columns], reads.columns[0].ploidy
+    copies = (order[:, None] * ploidy + np.arange(ploidy)).ravel()
+    joined = replace(
+        reads,
+        columns=[columns[number] for number in order],
+        genotypes=np.hstack([reads.genotypes, assembled.genotypes])[:, copies],
+    )
+    likelihoods = None
+    if ours.likelihoods is not None:
+        padded = _with_star(ours.likelihoods, joined, len(reads.columns))
+        cells = np.arange(size)[:, None] * len(reads.columns) + order
+        cells[:, is_assembled] = padded.num_rows
+        likelihoods = stack([padded, Ragged.of_lists([[]])]).take(cells.ravel())
+    counts = np.hstack([ours.counts, theirs.counts])[:, order]
+    qualities = np.hstack([ours.qualities, theirs.qualities])[:, order]
+    return replace(joined, evidence=Evidence(counts, qualities, likelihoods))
+
+
+def _with_star(likelihoods: Ragged, records: Records, num_samples: int) -> Ragged:
+    """Where only an assembly has `*`, the reads' genotypes with it are as bad as their worst."""
+    alleles, ploidy = records.loci.num_edits + 1 + records.has_star, records.columns[0].ploidy
+    sizes = longs([comb(count + ploidy - 1, ploidy) for count in range(alleles.max(initial=0) + 1)])
+    lacking = (np.repeat(sizes[alleles], num_samples) - likelihoods.sizes) * (likelihoods.sizes > 0)
+    worst = np.zeros(likelihoods.num_rows, likelihoods.values.dtype)
+    np.maximum.at(worst, likelihoods.owners(), likelihoods.values)
+    padding = ranges(0 * lacking, lacking)
+    return side_by_side(likelihoods, padding.with_values(worst[padding.owners()]))
