@@ -10,7 +10,7 @@ from bubblebase.bubbles.labels import label_bubbles
 from bubblebase.bubbles.support import leg_support
 from bubblebase.bubbles.table import arrange, describe
 from bubblebase.calling import on_legs
-from bubblebase.calling.caller import call_on_genome
+from bubblebase.calling.caller import call_legs, call_on_genome, call_paths
 from bubblebase.calling.places import Occurrences, locate
 from bubblebase.debruijn.census import Census
 from bubblebase.engines.basis import compute_basis
@@ -37,22 +37,23 @@ class Loaded:
 
 def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
     graph, threads = loaded.graph, options.resources.threads
-    reference, contigs = None, loaded.contigs
+    radius, max_length = scale_of(graph).unless_given(options)
+    reference, contigs, called = None, loaded.contigs, None
     if loaded.census is None and options.reference is not None:
         reference = walk_paths(graph, options.reference)
         contigs = reference.contigs
         if options.vcf is not None:
             reference.require_sequence()
+        called = call_paths(reference, options, max_length, progress)
     atlas = Atlas(graph, None if contigs is None else Genome(contigs), threads)
-    threaded, called = None if loaded.thread is None else loaded.thread(atlas), None
+    threaded = None if loaded.thread is None else loaded.thread(atlas)
     walks = None if threaded is None else [sample.walks for sample in threaded]
     depths = None if atlas.genome is None else Depths.of(graph, loaded.census)
-    if atlas.genome is not None and depths is not None:
-        called = call_on_genome(atlas, threaded, depths, options, progress)
+    if atlas.genome is not None and depths is not None and called is None:
+        called = call_on_genome(atlas, threaded, depths, options, max_length, progress)
         reference = reference or Reference.of_runs(graph, atlas.genome, atlas.genome_runs)
     del atlas, threaded  # The search needs the room.
 
-    radius, max_length = scale_of(graph).unless_given(options)
     basis, depths = both(
         lambda: compute_basis(graph.digraph, options.engine, radius, threads, progress),
         lambda: depths or Depths.of(graph, loaded.census),
@@ -80,14 +81,18 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
         )
     if reference is not None and found is not None:
         progress.stage("Placing bubbles on the reference")
+        called = called or call_legs(reference, bubbles, max_length, threads)
         records = None if called is None else called.with_bubbles(table)
-        is_explained = None if called is None else called.explains(table, reference.copies)
-        places, labels = locate(reference, found, records, labels, is_explained)
+        verdict = None if called is None else called.verdict(table, reference.copies)
+        places, labels = locate(reference, found, records, labels, verdict)
         labels[bubbles.is_cycle] = -1
     elif options.vcf is not None:
         progress.stage("Calling variants")
         reads = None if walks is None or support is None else on_legs.Threaded(walks, support)
         records = on_legs.call_on_legs(table, labels, depths, options, reads)
+    unwritten = None if called is None or options.vcf is None else called.unwritten
+    if unwritten is not None and (warning := unwritten.warning()):
+        progress.warn(warning)
     return Result(
         options,
         loaded.census,
@@ -99,4 +104,5 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
         places,
         records,
         max_length,
+        unwritten,
     )

@@ -9,9 +9,9 @@ from functools import reduce
 
 import numpy as np
 
-from bubblebase.arrays.ragged import batches, ranges
+from bubblebase.arrays.ragged import Ragged, batches, ranges
 from bubblebase.arrays.types import Flags, Longs, longs, run_starts
-from bubblebase.calling.edits import STRUCTURAL, Loci
+from bubblebase.calling.edits import STRUCTURAL, Edits, Loci
 from bubblebase.calling.genotypes import Calls, genotype
 from bubblebase.calling.noise import ErrorCounts, Noise
 from bubblebase.calling.proposals import Proposals, survey
@@ -37,12 +37,14 @@ class ReadCaller:
     k: int
     options: Options
     progress: Progress
+    certain: Edits  # Of assembled samples: written whatever the reads say. Distinct.
 
     def call(self, others: Proposals) -> tuple[Proposals, Calls]:
         """`others` are voted on beside the reads' own proposals. The calls' origins are in both."""
         self.progress.stage("Proposing alleles", len(self.samples) * len(self.genome.codes))
         noises, own = zip(*map(self._propose, self.samples), strict=True)
-        proposals = Proposals.merged([*own, others])
+        unseen = Ragged.of_strings([b""] * self.certain.size)
+        proposals = Proposals.merged([*own, others, Proposals(self.certain, unseen)])
         loci = Loci.of(proposals.edits)
         is_long = (loci.ends - loci.starts >= STRUCTURAL)[loci.owners()]
         self.progress.stage("Voting and genotyping", loci.size)
@@ -76,6 +78,7 @@ class ReadCaller:
         """Long deletions come first, each alone, since they say how many copies the rest have."""
         sites = Sites.of(loci.keep_edits(chosen), self.genome, is_joined=long is not None)
         options, codes = self.options, self.genome.codes
+        is_certain = self.certain.numbers_of(sites.loci.edits) >= 0
 
         def work(rows: slice) -> Calls:
             part = sites.take(rows)
@@ -87,10 +90,10 @@ class ReadCaller:
                 for sample, noise in zip(self.samples, noises, strict=True)
             ]
             absent = None if long is None else _absent(part.loci, long, options.ploidy)
-            calls = genotype(part.loci, votes, options.ploidy, options.min_frequency, absent)
-            return calls._replace(
-                origins=calls.origins + sites.loci.offsets[sites.offsets[rows.start]]
-            )
+            first = sites.loci.offsets[sites.offsets[rows.start]]
+            known = is_certain[first : first + part.loci.edits.size]
+            calls = genotype(part.loci, votes, options.ploidy, options.min_frequency, absent, known)
+            return calls._replace(origins=calls.origins + first)
 
         calls = Calls.joined(list(ordered_map(work, self._tasks(sites), options.resources.threads)))
         return calls._replace(origins=np.flatnonzero(chosen)[calls.origins])

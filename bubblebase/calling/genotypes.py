@@ -83,9 +83,11 @@ def genotype(
     ploidy: int,
     min_frequency: float | None = None,
     absent: Longs | None = None,
+    certain: Flags | None = None,
 ) -> Calls:
     """`absent`, by sample and locus, counts the copies that a long deletion has removed.
 
+    `certain` marks the edits that are real whatever the votes say.
     A locus with no real allele keeps its best one, labelled `error`; one with no votes is left out.
     """
     if absent is None:
@@ -126,7 +128,10 @@ def genotype(
     odds[is_edit] -= np.where(loci.edits.is_snp, _SNP_PRIOR, _OTHER_PRIOR) - _CARRIER_PRIOR
     qualities = 10 * np.logaddexp(0, odds * np.log(10) / 10) / np.log(10) * is_edit
 
-    is_real = qualities >= _LEAST_QUALITY
+    if certain is not None:
+        qualities[is_edit] = np.maximum(qualities[is_edit], MAX_QUALITY * certain)
+    is_listed = _ranks(qualities, alleles) < most_alleles(ploidy) - 2
+    is_real = (qualities >= _LEAST_QUALITY) & is_listed
     has_real = alleles.with_values(is_real).sums() > 0
     is_best = is_shown & is_edit & (_ranks((support + odds.clip(0)) * is_edit, alleles) == 0)
     is_kept = np.where(has_real[owners], is_real, is_best)

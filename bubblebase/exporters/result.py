@@ -7,6 +7,7 @@ from bubblebase.arrays.types import Floats, Ids, Longs
 from bubblebase.bubbles.carriers import count_carriers
 from bubblebase.bubbles.sites import number_sites
 from bubblebase.bubbles.table import BubbleTable
+from bubblebase.calling.phased import Unwritten
 from bubblebase.calling.places import Places
 from bubblebase.calling.records import Records
 from bubblebase.debruijn.census import Census
@@ -26,6 +27,7 @@ class Result:
     places: Places | None
     records: Records | None
     max_length: int  # As it was given, or as the graph suggests.
+    unwritten: Unwritten | None = None  # If paths or contigs went into a VCF.
 
     @cached_property
     def carriers(self) -> Longs | None:

@@ -46,6 +46,7 @@ def summarise(result: Result) -> dict[str, Any]:
         "unplaced": int((places.positions < 0).sum()) if places else None,
         "records": records.loci.size if records else None,
         "records_passing": int((records.filters == 0).sum()) if records else None,
+        "unwritten": None if result.unwritten is None else result.unwritten._asdict(),
         "proven_shortest": round(float(basis.is_shortest.mean()), 4)
         if len(basis.bubbles)
         else None,
