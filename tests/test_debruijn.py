@@ -30,7 +30,7 @@ def build(reads, k, min_count=1, stranded=False):
     options = Options(
         "-", inputs, k=k, min_count=min_count, stranded=stranded, resources=Resources(1)
     )
-    samples = open_sources(list_samples(options), options).samples
+    samples = open_sources(list_samples(options), options, SpillFile(None)).samples
     return Built(*building.build_graph(samples, Shape.of(k, stranded), Resources(1), Progress()))
 
 

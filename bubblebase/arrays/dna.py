@@ -4,6 +4,7 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, as_array, offsets_of
 from bubblebase.arrays.types import Array, Bytes, Flags, Longs, longs
+from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import kernel, signed
 
 LETTERS = as_array(b"ACGT")  # By code. The complement of code c is 3 - c.
@@ -70,6 +71,8 @@ def _copy_oriented(
     source: Bytes, firsts: Longs, backward: Flags, strands: Bytes, offsets: Longs, text: Bytes
 ) -> None:
     for row in range(len(firsts)):
+        if row + 12 < len(firsts):
+            prefetch(source, firsts[row + 12])
         strand = signed(backward[row])
         position = firsts[row]
         for place in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):

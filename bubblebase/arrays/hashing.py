@@ -4,6 +4,7 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, stack
 from bubblebase.arrays.types import Array, Bytes, Ids, Longs, longs, no_ids, require_ids
+from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -78,6 +79,12 @@ def _first_equal(text: Bytes, starts: Longs, ends: Longs, slots: Ids, firsts: Id
     for index in range(len(starts)):
         firsts[index] = hash_of(text, starts[index], ends[index] - starts[index])
     for index in range(len(starts)):
+        if index + 24 < len(starts):
+            prefetch(slots, firsts[index + 24] & mask)
+            later, sooner = slots[firsts[index + 12] & mask], slots[firsts[index + 6] & mask]
+            prefetch(starts, later)
+            prefetch(ends, later)
+            prefetch(text, starts[sooner])
         start, size = starts[index], ends[index] - starts[index]
         slot = firsts[index] & mask
         while slots[slot] >= 0:

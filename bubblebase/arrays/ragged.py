@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs, ids, longs
-from bubblebase.runtime.jit import kernel
+from bubblebase.runtime.intrinsics import move_bytes, prefetch
+from bubblebase.runtime.jit import inline, kernel, signed
 
 
 class Ragged(NamedTuple):
@@ -139,20 +140,20 @@ def stack(parts: Iterable[Ragged], dtype: type = np.int32) -> Ragged:
 
 def side_by_side(*columns: Ragged | bytes) -> Ragged:
     """Row `i` of each column, joined. A bytes column repeats in every row."""
-    first = next(column for column in columns if isinstance(column, Ragged))
-    offsets = offsets_of(
-        np.asarray(sum(c.sizes if isinstance(c, Ragged) else len(c) for c in columns))
-    )
-    joined = np.empty(offsets[-1], first.values.dtype)
-    places = offsets[:-1].copy()
-    zeros = np.zeros(first.num_rows, np.int64)
+    varying = [column for column in columns if isinstance(column, Ragged)]
+    constant = sum(len(column) for column in columns if isinstance(column, bytes))
+    offsets = np.arange(len(varying[0].offsets)) * constant
+    for rows in varying:
+        offsets += rows.offsets
+    offsets -= offsets[0]
+    joined = np.empty(offsets[-1], varying[0].values.dtype)
+    places, target = offsets[:-1].copy(), joined.view(np.uint8)
     for column in columns:
-        if isinstance(column, Ragged):
-            values, starts, ends = column.values, column.starts, column.ends
-        else:
-            values, starts, ends = as_array(column), zeros, zeros + len(column)
-        copy_slices(values, starts, ends, joined, places)
-        places += ends - starts
+        if isinstance(column, bytes):
+            _append_to_all(as_array(column), target, places)
+        elif len(column.values):
+            source = np.ascontiguousarray(column.values).view(np.uint8)
+            _append_rows(source, longs(column.offsets), target, places, joined.itemsize)
     return Ragged(joined, offsets)
 
 
@@ -167,10 +168,9 @@ def interleave(even: Ragged, odd: Ragged) -> Ragged:
 
 def group(keys: Ids, num_keys: int) -> Ragged:
     """Row `key` lists the positions that hold `key`, in order."""
-    offsets = offsets_of(np.bincount(keys, minlength=num_keys))
-    positions = np.empty(len(keys), np.int32)
-    _scatter(ids(keys), offsets[:-1].copy(), positions)
-    return Ragged(positions, offsets)
+    offsets, positions = np.zeros(num_keys + 2, np.int64), np.empty(len(keys), np.int32)
+    _scatter(ids(keys), offsets, positions)
+    return Ragged(positions, offsets[:-1])
 
 
 def ranges(starts: Array, sizes: Array) -> Ragged:
@@ -185,23 +185,55 @@ def batches(sizes: Array, limit: int) -> list[slice]:
     return [slice(start, end) for start, end in zip(cuts, [*cuts[1:], len(sizes)], strict=False)]
 
 
+@inline
+def _copy(source: Bytes, start: int, target: Bytes, place: int, size: int) -> None:
+    """Most rows are short, and two words that may overlap cover one without a loop."""
+    if size >= 8:
+        for offset in range(0, size - 8, 8):
+            move_bytes(source, start + offset, target, place + offset, 8)
+        move_bytes(source, start + size - 8, target, place + size - 8, 8)
+    elif size >= 4:
+        move_bytes(source, start, target, place, 4)
+        move_bytes(source, start + size - 4, target, place + size - 4, 4)
+    elif size > 0:
+        move_bytes(source, start, target, place, 1)
+        move_bytes(source, start + (size >> 1), target, place + (size >> 1), 1)
+        move_bytes(source, start + size - 1, target, place + size - 1, 1)
+
+
 @kernel
 def _copy_slices(
     source: Bytes, target: Bytes, starts: Longs, ends: Longs, places: Longs, width: int
 ) -> None:
     for row in range(len(starts)):
-        # Unsigned indices spare the test for negative ones, and the loop vectorises.
-        start, place = np.uint64(starts[row] * width), np.uint64(places[row] * width)
-        size = np.uint64((ends[row] - starts[row]) * width)
-        if size == 1:
-            target[place] = source[start]
-            continue
-        for offset in range(size):
-            target[place + offset] = source[start + offset]
+        if row + 16 < len(starts):
+            prefetch(source, starts[row + 16] * width)
+        size = (ends[row] - starts[row]) * width
+        _copy(source, starts[row] * width, target, places[row] * width, size)
 
 
 @kernel
-def _scatter(keys: Ids, next_place: Longs, positions: Ids) -> None:
+def _append_rows(source: Bytes, offsets: Longs, target: Bytes, places: Longs, width: int) -> None:
+    for row in range(len(places)):
+        size = offsets[row + 1] - offsets[row]
+        _copy(source, offsets[row] * width, target, places[row] * width, size * width)
+        places[row] += size
+
+
+@kernel
+def _append_to_all(source: Bytes, target: Bytes, places: Longs) -> None:
+    for row in range(len(places)):
+        _copy(source, signed(0), target, places[row], len(source))
+        places[row] += len(source)
+
+
+@kernel
+def _scatter(keys: Ids, offsets: Longs, positions: Ids) -> None:
+    """A counting sort. Entry `key + 1` of `offsets` moves from its row's start to its end."""
+    for key in keys:
+        offsets[key + 2] += 1
+    for key in range(2, len(offsets)):
+        offsets[key] += offsets[key - 1]
     for position in range(len(keys)):
-        positions[next_place[keys[position]]] = position
-        next_place[keys[position]] += 1
+        positions[offsets[keys[position] + 1]] = position
+        offsets[keys[position] + 1] += 1

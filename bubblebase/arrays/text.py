@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, as_array, gather, side_by_side
+from bubblebase.arrays.ragged import Ragged, as_array, gather, offsets_of, side_by_side
 from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs, longs
 from bubblebase.runtime.jit import kernel
 
@@ -29,11 +29,15 @@ def decimals(values: Floats) -> Ragged:
 
 
 def words(vocabulary: Sequence[bytes], choices: Array) -> Ragged:
-    return Ragged.of_strings(vocabulary).take(longs(choices))
+    known = Ragged.of_strings(vocabulary)
+    if (known.sizes == 1).all():
+        return Ragged.singletons(known.values[longs(choices)])
+    return known.take(longs(choices))
 
 
 def word_if(word: bytes, condition: Flags) -> Ragged:
-    return words([b"", word], condition)
+    text = np.tile(as_array(word), np.count_nonzero(condition))
+    return Ragged(text, offsets_of(condition) * len(word))
 
 
 def or_dot(column: Ragged) -> Ragged:

@@ -23,15 +23,18 @@ from bubblebase.graph.models import ModelledGraph, link_unitigs
 from bubblebase.graph.sequence_graph import Segments
 from bubblebase.inputs.reads import OpenSample, SequenceReader
 from bubblebase.options import Resources
+from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import ordered_map
 
-_WORDS_PER_BATCH = 1 << 15
+_WORDS_PER_BATCH = 1 << 16
 # The interpreter with its compiler, and what each thread needs besides the shared buffer.
 _FIXED_MEMORY = 260 << 20
 _MEMORY_PER_THREAD = 40 << 20
-_SMALLEST_BUFFER, _LARGEST_BUFFER = 8 << 20, 512 << 20
+_SMALLEST_BUFFER = 8 << 20
+# Each thread writes its own runs to disk, and a bin is read back in one piece from each.
+_LARGEST_BUFFER_PER_THREAD = 256 << 20
 
 
 def affordable_threads(resources: Resources) -> int:
@@ -41,8 +44,9 @@ def affordable_threads(resources: Resources) -> int:
 
 def buffer_bytes(resources: Resources) -> int:
     """For super-k-mers. The rest is for the graph, which grows while they are counted."""
-    spare = resources.memory - _FIXED_MEMORY - affordable_threads(resources) * _MEMORY_PER_THREAD
-    return min(max(spare // 3, _SMALLEST_BUFFER), _LARGEST_BUFFER)
+    threads = affordable_threads(resources)
+    spare = resources.memory - _FIXED_MEMORY - threads * _MEMORY_PER_THREAD
+    return min(max(spare // 3, _SMALLEST_BUFFER), max(threads, 2) * _LARGEST_BUFFER_PER_THREAD)
 
 
 def build_graph(
@@ -64,7 +68,7 @@ def build_graph(
         parts, histograms = _count_and_compact(stores, facts, shape, threads, progress)
     stores.clear()
     progress.stage("Joining unitigs")
-    return join_fragments(parts, facts, histograms, shape)
+    return join_fragments(parts, facts, histograms, shape, threads)
 
 
 def split_sample(
@@ -154,27 +158,31 @@ def _count_and_compact(
 ) -> tuple[list[Fragments], Longs]:
     """The fragments of all bins, and each sample's histogram of arc ends."""
     counters = [Counter(shape) for _ in stores]
+    histograms: dict[int, Longs] = {}  # By thread.
 
-    def work(bins: slice) -> tuple[Fragments, Longs]:
-        histograms = np.array([new_histogram() for _ in stores])
-        samples = zip(counters, stores, histograms, strict=True)
-        counted = [counter.count(store.records(bins), seen) for counter, store, seen in samples]
+    def work(bins: slice) -> Fragments:
+        if (thread := threading.get_ident()) not in histograms:
+            histograms[thread] = np.array([new_histogram() for _ in stores])
+        samples = zip(counters, stores, histograms[thread], strict=True)
+        counted = [counter.count(store.portions(bins), seen) for counter, store, seen in samples]
         progress.advance(bins.stop - bins.start)
-        return compact_samples(counted, facts, shape), histograms
+        return compact_samples(counted, facts, shape)
 
     progress.stage("Counting and compacting k-mers", NUM_BINS)
-    parts, totals = [], np.array([new_histogram() for _ in stores])
     sizes = np.max([store.sizes for store in stores], axis=0)
-    for fragments, histograms in ordered_map(work, batches(sizes, _WORDS_PER_BATCH), threads):
-        parts.append(fragments)
-        totals += histograms
-    return parts, totals
+    parts = list(ordered_map(work, batches(sizes, _WORDS_PER_BATCH), threads))
+    return parts, np.sum(list(histograms.values()), axis=0)
 
 
 def join_fragments(
-    parts: list[Fragments], samples: list[SampleFacts], end_histograms: Longs, shape: Shape
+    parts: list[Fragments],
+    samples: list[SampleFacts],
+    end_histograms: Longs,
+    shape: Shape,
+    threads: int = 1,
 ) -> tuple[ModelledGraph, Census]:
-    sequences, counts = glue(parts, shape.k, shape.stranded)
+    sequences, counts = glue(parts, shape.k, shape.stranded, threads)
+    release_memory()
     if not sequences.num_rows:
         raise BubblebaseError(
             "No k-mer is seen often enough to pass --min-count. Lower it, or leave it out."

@@ -26,8 +26,8 @@ from bubblebase.debruijn.packing import (
     row_or_new,
 )
 from bubblebase.debruijn.superkmers import ENTERED, HEADER_BITS, LEFT, MAX_VERTICES, record_size
+from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.runtime.prefetch import prefetch
 
 HISTOGRAM_SIZE = 10_001  # The last entry holds all higher counts.
 _MAX_COUNT = 2**32 - 1

@@ -5,13 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.dna import oriented, oriented_slices
-from bubblebase.arrays.hashing import first_equal
-from bubblebase.arrays.ragged import Ragged, stack
-from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, no_ids, require_ids, where
+from bubblebase.arrays.hashing import GOLDEN
+from bubblebase.arrays.ragged import Ragged, batches
+from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, Words, no_ids, require_ids
 from bubblebase.debruijn.compaction import Fragments
 from bubblebase.debruijn.kmers import pack_kmers, precedes, sorted_order
-from bubblebase.debruijn.walking import CIRCULAR, OPEN
+from bubblebase.debruijn.walking import CLOSED, OPEN
+from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.jit import kernel
+from bubblebase.runtime.threads import both, ordered_map
+
+_FRAGMENTS_PER_BATCH = 1 << 16
+_BYTES_WORTH_RELEASING = 1 << 25
+_ROW = np.uint64(2**31 - 1)
 
 
 class Unitigs(NamedTuple):
@@ -21,43 +27,76 @@ class Unitigs(NamedTuple):
     counts: Longs  # By unitig and sample: the sum of its k-mers' counts.
 
 
-def glue(parts: list[Fragments], k: int, stranded: bool) -> Unitigs:
+def glue(parts: list[Fragments], k: int, stranded: bool, threads: int = 1) -> Unitigs:
     """`parts` must cover every bin. The list is emptied, to give its memory back early."""
+    texts, counts = _spelled(parts, k, stranded, threads)
+    return _canonical(Unitigs(_stacked(texts), counts), k, stranded)
+
+
+def _spelled(
+    parts: list[Fragments], k: int, stranded: bool, threads: int
+) -> tuple[list[Ragged], Longs]:
+    """Batches of unitigs, and their counts."""
     endings = np.concatenate([part.endings for part in parts])
     require_ids(len(endings), "unitig fragment ends")
-    partners = _partners(endings, parts)
+    kmers, texts = [part.open_kmers for part in parts], [part.sequences for part in parts]
     counts = np.concatenate([part.counts for part in parts])
-    fragments = stack((part.sequences for part in parts), np.uint8)
     parts.clear()
+    chains, fragments = both(lambda: _chains(endings, kmers), lambda: _stacked(texts), threads)
+    circles = endings[chains.values[chains.starts]] != CLOSED
+    is_glued_circle = endings[chains.values[chains.starts]] == OPEN
 
-    size = fragments.num_rows
+    def spell(rows: slice) -> Unitigs:
+        steps, offsets = chains.take(rows)
+        skips = np.full(len(steps), k)
+        skips[offsets[:-1]] = 0
+        sizes = fragments.ends[steps >> 1] - fragments.starts[steps >> 1] - skips
+        # A circle of glued fragments comes back to its first k-mer.
+        sizes[offsets[1:][is_glued_circle[rows]] - 1] -= 1
+        sequences = oriented_slices(fragments, steps, skips, sizes).merged(offsets)
+        for circle in np.flatnonzero(circles[rows]).tolist():
+            _rotate(sequences.row(circle), k, stranded)
+        return Unitigs(sequences, np.add.reduceat(counts[steps >> 1], offsets[:-1]) // 2)
+
+    spelled = list(ordered_map(spell, batches(chains.sizes, _FRAGMENTS_PER_BATCH), threads))
+    totals = np.concatenate([counts[:0], *(part.counts for part in spelled)])
+    return [part.sequences for part in spelled], totals
+
+
+def _stacked(texts: list[Ragged]) -> Ragged:
+    """Empty the list into one array. Memory is given back on the way, so none is held twice."""
+    values = np.empty(sum(len(text.values) for text in texts), np.uint8)
+    offsets = np.zeros(sum(text.num_rows for text in texts) + 1, np.int64)
+    end, row, released_at = len(values), len(offsets), len(values)
+    while texts:
+        text = texts.pop()
+        end, row = end - len(text.values), row - text.num_rows
+        values[end : end + len(text.values)] = text.values
+        offsets[row : row + text.num_rows] = text.ends + end
+        if released_at - end > max(_BYTES_WORTH_RELEASING, len(values) // 8):
+            release_memory()
+            released_at = end
+    return Ragged(values, offsets)
+
+
+def _chains(endings: Bytes, open_kmers: list[Words]) -> Ragged:
+    """The oriented fragments of each unitig."""
+    size = len(endings) // 2
     chains = Ragged(np.empty(size, np.int32), np.zeros(size + 1, np.int64))
-    num_chains = _chain(partners, np.zeros(size, np.bool_), chains)
-    steps, offsets = chains.values, chains.offsets[: num_chains + 1]
-    firsts = steps[offsets[:-1]]
-    skips = np.full(size, k)
-    skips[offsets[:-1]] = 0
-    sizes = fragments.sizes[steps >> 1] - skips
-    # A circle of glued fragments comes back to its first k-mer.
-    sizes[offsets[1:][endings[firsts] == OPEN] - 1] -= 1
-    sequences = oriented_slices(fragments, steps, skips, sizes).merged(offsets)
-    for circle in np.flatnonzero(
-        (endings[firsts] == OPEN) | (endings[firsts] == CIRCULAR)
-    ).tolist():
-        _rotate(sequences.row(circle), k, stranded)
-    totals = np.add.reduceat(counts[steps >> 1], offsets[:-1]) // 2 if size else counts
-    return _canonical(Unitigs(sequences, totals), k, stranded)
+    count = _chain(_partners(endings, open_kmers), np.zeros(size, np.bool_), chains)
+    return Ragged(chains.values, chains.offsets[: count + 1])
 
 
-def _partners(endings: Bytes, parts: list[Fragments]) -> Ids:
-    """For each fragment end, the one that holds the same k-mer, or -1."""
-    kmers = np.concatenate([part.open_kmers for part in parts])
-    bounds = np.arange(len(kmers) + 1) * (8 * kmers.shape[1])
-    firsts = first_equal(kmers.ravel().view(np.uint8), bounds[:-1], bounds[1:])
-    open_ends, seconds = where(endings == OPEN), where(firsts != np.arange(len(kmers)))
+def _partners(endings: Bytes, open_kmers: list[Words]) -> Ids:
+    """For each fragment end, the one that holds the same k-mer, or -1. The list is emptied."""
+    kmers = np.concatenate(open_kmers)
+    open_kmers.clear()
+    tagged = np.empty(len(kmers), np.uint64)
+    open_ends = np.empty(len(kmers) + 1, np.int32)
+    _tag(kmers, endings, tagged, open_ends)
+    tagged.sort()
     partners = no_ids(len(endings))
-    partners[open_ends[seconds]] = open_ends[firsts[seconds]]
-    partners[open_ends[firsts[seconds]]] = open_ends[seconds]
+    _pair(tagged, kmers, open_ends, partners)
     return partners
 
 
@@ -80,6 +119,40 @@ def _canonical(unitigs: Unitigs, k: int, stranded: bool) -> Unitigs:
     flip = precedes(mirror_kmers, first_kmers) & (not stranded)
     order = sorted_order(np.where(flip[:, None], mirror_kmers, first_kmers))
     return Unitigs(oriented(sequences, 2 * order + flip[order]), unitigs.counts[order])
+
+
+@kernel
+def _tag(kmers: Words, endings: Bytes, tagged: Words, open_ends: Ids) -> None:
+    """Put each k-mer's hash above its row, so that sorting brings equal ones together."""
+    for row in range(len(kmers)):
+        digest = np.uint64(0)
+        for word in range(kmers.shape[1]):
+            digest = (digest ^ kmers[row, word]) * GOLDEN
+            digest ^= digest >> 29
+        tagged[row] = (digest * GOLDEN) & ~_ROW | np.uint64(row)
+    count = 0
+    for end in range(len(endings)):
+        open_ends[count] = end
+        count += endings[end] == OPEN
+
+
+@kernel
+def _pair(tagged: Words, kmers: Words, open_ends: Ids, partners: Ids) -> None:
+    """Each k-mer is there twice, so two that are alone with their hash need no comparing."""
+    start = 0
+    while start < len(tagged):
+        end = start + 1
+        while end < len(tagged) and tagged[end] ^ tagged[start] <= _ROW:
+            end += 1
+        for second in range(start + 1, end):
+            for first in range(start, second):
+                ours, theirs, is_same = tagged[first] & _ROW, tagged[second] & _ROW, True
+                for word in range(kmers.shape[1] if end - start > 2 else 0):
+                    is_same &= kmers[ours, word] == kmers[theirs, word]
+                if is_same:
+                    partners[open_ends[ours]] = open_ends[theirs]
+                    partners[open_ends[theirs]] = open_ends[ours]
+        start = end
 
 
 @kernel

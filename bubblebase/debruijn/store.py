@@ -8,8 +8,8 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged, batches, offsets_of
 from bubblebase.arrays.types import Ids, Longs, Words, ids, longs, no_ids
 from bubblebase.debruijn.superkmers import NUM_BINS
+from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import kernel
-from bubblebase.runtime.prefetch import prefetch
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import ordered_map
 

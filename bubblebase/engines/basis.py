@@ -9,12 +9,12 @@ from bubblebase.engines.elementary import ElementarySearch
 from bubblebase.engines.gaussian import Budget, Guarantee, offer_shortest, warn_if_slow
 from bubblebase.engines.gf2 import UNLIMITED
 from bubblebase.engines.promise import equally_short_up_to, proven_shortest
-from bubblebase.engines.selection import Selection
+from bubblebase.engines.selection import Ordered, Selection
 from bubblebase.engines.skeleton import skeleton_of
 from bubblebase.engines.source_trees import SourceTrees
 from bubblebase.engines.topological import Topology
 from bubblebase.graph.digraph import Bubbles, Digraph
-from bubblebase.graph.normaliser import normalise, with_auxiliary, without_auxiliary
+from bubblebase.graph.normaliser import normalise, with_auxiliary
 from bubblebase.options import Engine
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
@@ -56,49 +56,48 @@ def compute_basis(
     if preferred is not None:
         preferred = with_auxiliary(skeleton.contracted(preferred), skeleton.graph, simple)
     del skeleton
-    searches = engine in (Engine.AUTO, Engine.GAUSSIAN)
-    topology, search = both(
-        lambda: Topology(simple), lambda: ElementarySearch(simple) if searches else None, threads
-    )
+    topology = Topology(simple)
     selection = Selection(simple, topology.coordinate_arcs)
-    guarantee, num_dropped = Guarantee(0, ids([]), longs([])), None
+    guarantee = Guarantee(0, ids([]), longs([]))
     limits = shortest_up_to, Budget.for_graph(simple)
     radius, budget = (UNLIMITED, Budget()) if engine == Engine.GAUSSIAN else limits
-
-    if search is not None:
+    if engine in (Engine.AUTO, Engine.GAUSSIAN):
+        search = ElementarySearch(simple, topology.on_back_arc)
         guarantee = offer_shortest(search, selection, radius, budget, threads, progress)
-    del search  # Its trees are as large as the graph.
+        del search  # Its trees are as large as the graph.
 
     # The searches run without the preferred bubbles, which would hide what those displace.
-    shortest, rivals, fixed = None, Bubbles.joined([]), longs([])
+    shortest, fixed = None, longs([])
+    candidates, kept_rows = selection.kept(), None
     if preferred is not None and len(preferred):
         progress.stage("Putting the preferred bubbles first")
         shortest = selection.shortest_first()
         selection = Selection(simple, topology.coordinate_arcs)
         fixed = np.flatnonzero(selection.offer(preferred))
-        step_limit = selection.span.steps + budget.elimination_steps
-        is_rival = np.ones(len(shortest.bubbles), np.bool_)
-        is_rival[np.flatnonzero(selection.offer(shortest.bubbles, step_limit))] = False
-        rivals = shortest.bubbles.take(is_rival)
+        candidates = Bubbles.joined([selection.kept(), shortest.bubbles])
+        gains = selection.offer(shortest.bubbles, selection.span.steps + budget.elimination_steps)
+        kept_rows = np.append(np.arange(len(fixed)), len(fixed) + np.flatnonzero(gains))
 
-    if engine == Engine.GAUSSIAN_SOURCES:
-        trees = SourceTrees(selection)
-        warn_if_slow(trees.estimated_steps(), 1, progress)
-        trees.offer_all(progress)
-    if engine in (Engine.AUTO, Engine.TOPOLOGICAL):
-        progress.stage("Completing the basis")
-        num_dropped = topology.complete(selection, progress)
+    def prove() -> Flags:
+        """For the bubbles kept so far. No later one could be proven."""
+        if shortest is None and guarantee.radius >= guarantee.horizon:
+            return np.zeros(0, np.bool_)
+        proven = proven_shortest(simple, candidates, guarantee, budget.elimination_steps)
+        return proven if kept_rows is None else proven[kept_rows]
 
-    basis, holds = selection.shortest_first(len(fixed)), guarantee.radius
+    def complete() -> tuple[int | None, Ordered]:
+        return _complete(selection, topology, engine, progress), selection.shortest_first(
+            len(fixed)
+        )
+
+    completed, proven = both(complete, prove, threads)
+    (num_dropped, basis), holds = completed, guarantee.radius
     if shortest is not None:
         holds = equally_short_up_to(basis, shortest, holds)
-    is_shortest = basis.sizes[:, 0] <= holds
-    if holds < guarantee.horizon:
-        is_shortest |= proven_shortest(
-            simple, basis.bubbles, rivals, guarantee, budget.elimination_steps
-        )
+    is_shortest = np.append(proven, False)[np.minimum(basis.numbers, len(proven))]
+    is_shortest |= basis.sizes[:, 0] <= holds
     return Basis(
-        without_auxiliary(basis.bubbles, runs.num_rows).expanded(runs),
+        basis.bubbles.expanded(runs),
         basis.strands,
         preferred_rows=np.append(fixed, -1)[np.minimum(basis.numbers, len(fixed))],
         is_shortest=is_shortest,
@@ -108,3 +107,17 @@ def compute_basis(
         num_core_arcs=topology.core.num_arcs,
         num_dropped=num_dropped,
     )
+
+
+def _complete(
+    selection: Selection, topology: Topology, engine: Engine, progress: Progress
+) -> int | None:
+    """Return the number of dependent bubbles that the frontier algorithm dropped, if it ran."""
+    if engine == Engine.GAUSSIAN_SOURCES:
+        trees = SourceTrees(selection)
+        warn_if_slow(trees.estimated_steps(), 1, progress)
+        trees.offer_all(progress)
+    if engine in (Engine.AUTO, Engine.TOPOLOGICAL):
+        progress.stage("Completing the basis")
+        return topology.complete(selection, progress)
+    return None

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.heap import drop_top, new_heap, push
-from bubblebase.arrays.ragged import Ragged, offsets_of
-from bubblebase.arrays.types import Flags, Ids, Longs, Words, grown, ids
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.types import Flags, Ids, Longs, Words, grown, where
+from bubblebase.engines.buckets import Buckets, clear, is_empty, new_buckets, put, take
 from bubblebase.engines.gf2 import UNLIMITED
-from bubblebase.engines.traversal import strong_components
 from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 
 EXHAUSTED = UNLIMITED  # The reach of a search that can find nothing more at any radius.
@@ -26,27 +26,25 @@ _STEPS_PER_WRITTEN_ARC = 2
 
 
 class Arcs(NamedTuple):
-    """Arcs sorted by tail: those of vertex `v` are `first[v]` up to `first[v + 1]`."""
+    """Arcs sorted by tail. Entry `2 * v` of `vertices` is its first arc, the next its in-degree."""
 
-    first: Longs
-    tails: Ids
+    vertices: Ids
     heads: Ids
     lengths: Longs
-    in_degrees: Ids
     seeks_cycles: Flags
 
 
 class Tree(NamedTuple):
-    """One search's tree. A vertex is in it if its stamp is the search's own."""
+    """One search's arcs, numbered as they were queued. Entry 0 stands for the source."""
 
-    stamps: Longs
-    via: Ids
+    arcs: Ids
+    parents: Ids
     branches: Ids
-    depths: Ids
     potentials: Words
-    loose_ends: Longs  # By branch: arcs not yet followed out of it or into it.
-    heap: Longs
+    arrivals: Longs  # By vertex: the clock plus the entry that reached it, or an older number.
     clock: Longs
+    loose_ends: Longs  # By branch: arcs not yet followed out of it or into it.
+    queue: Buckets
 
 
 class Outcomes(NamedTuple):
@@ -66,19 +64,14 @@ class Harvest:
 class ElementarySearch:
     """Searches from the vertices in `sources`, which between them find every elementary bubble."""
 
-    def __init__(self, graph: Digraph) -> None:
+    def __init__(self, graph: Digraph, on_back_arc: Flags) -> None:
         """The arcs must be sorted by tail, as those of a normalised skeleton are."""
         assert (graph.tails[1:] >= graph.tails[:-1]).all()
-        out_degrees = np.bincount(graph.tails, minlength=graph.num_vertices)
-        self._arcs = Arcs(
-            offsets_of(out_degrees),
-            graph.tails,
-            graph.heads,
-            graph.lengths,
-            ids(np.bincount(graph.heads, minlength=graph.num_vertices)),
-            strong_components(graph).on_back_arc,
-        )
-        self.sources = ids(np.flatnonzero((out_degrees > 1) | self._arcs.seeks_cycles))
+        vertices = np.zeros(2 * graph.num_vertices + 1, np.int32)
+        _index_vertices(graph.tails, graph.heads, vertices)
+        out_degrees = np.diff(vertices[::2])
+        self._arcs = Arcs(vertices, graph.heads, graph.lengths, on_back_arc)
+        self.sources = where((out_degrees > 1) | on_back_arc)
         self.signatures = np.zeros(graph.num_arcs, np.uint64)
         self._max_branches = int(out_degrees.max(initial=0))
         self._local = threading.local()
@@ -99,27 +92,42 @@ class ElementarySearch:
 
     def _tree(self) -> Tree:
         if not hasattr(self._local, "tree"):
-            size = len(self._arcs.in_degrees)
+            size = len(self._arcs.heads) + 1
             self._local.tree = Tree(
-                stamps=np.zeros(size, np.int64),
-                via=np.empty(size, np.int32),
+                arcs=np.empty(size, np.int32),
+                parents=np.empty(size, np.int32),
                 branches=np.empty(size, np.int32),
-                depths=np.empty(size, np.int32),
                 potentials=np.empty(size, np.uint64),
+                arrivals=np.zeros(len(self._arcs.seeks_cycles), np.int64),
+                clock=np.ones(1, np.int64),
                 loose_ends=np.zeros(self._max_branches + 1, np.int64),
-                heap=new_heap(len(self._arcs.heads)),
-                clock=np.zeros(1, np.int64),
+                queue=new_buckets(size),
             )
         return self._local.tree
 
 
+@kernel
+def _index_vertices(tails: Ids, heads: Ids, vertices: Ids) -> None:
+    for arc in range(len(tails)):
+        vertices[2 * tails[arc] + 2] += 1
+        vertices[2 * heads[arc] + 1] += 1
+    for place in range(2, len(vertices), 2):
+        vertices[place] += vertices[place - 2]
+
+
 @inline
-def _write_leg(arcs: Arcs, tree: Tree, last_arc: int, size: int, out: Ragged, leg: int) -> None:
-    start, arc = out.offsets[leg], last_arc
-    out.offsets[leg + 1] = start + size
-    for position in range(start + size - 1, start - 1, -1):
-        out.values[position] = arc
-        arc = tree.via[arcs.tails[arc]]
+def _write_leg(tree: Tree, last: int, out: Ragged, leg: int) -> bool:
+    """Return whether it fitted."""
+    end, entry = out.offsets[leg], last
+    while entry:
+        end, entry = end + 1, signed(tree.parents[entry])
+    if end > len(out.values) or leg + 1 >= len(out.offsets):
+        return False
+    out.offsets[leg + 1], entry = end, last
+    while entry:
+        end -= 1
+        out.values[end], entry = tree.arcs[entry], signed(tree.parents[entry])
+    return True
 
 
 @inline
@@ -135,59 +143,66 @@ def _search(
     """Return the reach, the steps and the next free leg of `out`, which is -1 if `out` is full.
 
     Once only one branch has loose ends, no two can meet again. The source counts as a branch of
-    its own where cycles are sought. Heap keys are four times the distance plus a tie-break that
-    favours one branch, so that the others die out early.
+    its own where cycles are sought. Keys are four times the distance plus a tie-break that
+    favours one branch, so that the others die out early. Unsigned indices are quicker.
     """
-    radius, step_limit = limits
-    tree.clock[0] += 1
-    stamp, first_arc = tree.clock[0], arcs.first[source]
-    own_branch = steps = arcs.first[source + 1] - first_arc
-    tree.stamps[source], tree.via[source], tree.branches[source] = stamp, -1, own_branch
-    tree.depths[source], tree.potentials[source] = 0, 0
-    tree.loose_ends[own_branch] = arcs.in_degrees[source] if arcs.seeks_cycles[source] else 0
-    num_open = own_branch + arcs.seeks_cycles[source]
-    size = signed(0)
+    vertices, queue, (radius, step_limit) = arcs.vertices, tree.queue, limits
+    first_arc, clock, size = signed(vertices[2 * source]), tree.clock[0], signed(1)
+    own_branch = steps = vertices[2 * source + 2] - first_arc
+    tree.arrivals[source], tree.branches[0], tree.potentials[0] = clock, own_branch, 0
+    tree.loose_ends[own_branch] = vertices[2 * source + 1] if arcs.seeks_cycles[source] else 0
+    num_open, reach = own_branch + arcs.seeks_cycles[source], EXHAUSTED
+    clear(queue)
     for branch in range(own_branch):
         tree.loose_ends[branch] = 1
-        key = 4 * arcs.lengths[first_arc + branch] + (branch if branch < 3 else 3)
-        size = push(tree.heap, size, key, first_arc + branch)
+        tree.arcs[size], tree.parents[size] = first_arc + branch, 0
+        put(queue, 4 * arcs.lengths[first_arc + branch] + (branch if branch < 3 else 3), size)
+        size += 1
 
-    while size and num_open > 1:
-        key, arc = tree.heap[0, 0], tree.heap[0, 1]
-        tail, head = arcs.tails[arc], arcs.heads[arc]
-        is_new = tree.stamps[head] != stamp
-        fan = arcs.first[head + 1] - arcs.first[head] if is_new else 0
+    while num_open > 1 and not is_empty(queue):
+        key, entry = take(queue)
+        arc, parent = np.uint64(tree.arcs[np.uint64(entry)]), tree.parents[np.uint64(entry)]
+        head = np.uint64(arcs.heads[arc])
+        met = tree.arrivals[head] - clock
+        start, end = vertices[head << 1], vertices[(head << 1) + np.uint64(2)]
+        fan = (end - start) * (met < 0)
         if key >> 2 > radius or steps + fan > step_limit:
-            return (key >> 2) - 1, steps, leg
-        size = drop_top(tree.heap, size)
-        branch = arc - first_arc if tail == source else tree.branches[tail]
-        potential = tree.potentials[tail] ^ signatures[arc]
-        tree.loose_ends[branch] -= 1
-        if is_new:
-            tree.stamps[head], tree.via[head], tree.branches[head] = stamp, arc, branch
-            tree.depths[head], tree.potentials[head] = tree.depths[tail] + 1, potential
-            tree.loose_ends[branch] += fan + arcs.in_degrees[head] - 1
+            reach = (key >> 2) - 1 if key >> 2 <= reach else reach
+            break
+        branch = tree.branches[np.uint64(parent)] if parent else signed(arc) - first_arc
+        potential = tree.potentials[np.uint64(parent)] ^ signatures[arc]
+        loose_ends = tree.loose_ends[np.uint64(branch)] - 1
+        if met < 0:
+            tree.arrivals[head] = clock + entry
+            tree.branches[np.uint64(entry)], tree.potentials[np.uint64(entry)] = branch, potential
+            loose_ends += fan + vertices[(head << 1) + np.uint64(1)] - 1
             steps += fan
-            for following in range(arcs.first[head], arcs.first[head + 1]):
-                size = push(tree.heap, size, key + 4 * arcs.lengths[following], following)
+            for following in range(np.uint64(start), np.uint64(end)):
+                further = key + 4 * arcs.lengths[following]
+                if further >> 2 > radius:
+                    reach = (further >> 2) - 1 if further >> 2 <= reach else reach
+                    continue
+                tree.arcs[np.uint64(size)], tree.parents[np.uint64(size)] = following, entry
+                put(queue, further, size)
+                size += 1
+                prefetch(vertices, 2 * arcs.heads[following])
+                prefetch(tree.arrivals, arcs.heads[following])
         else:
-            other = tree.branches[head]
-            tree.loose_ends[other] -= 1
-            if other != branch and tree.loose_ends[other] == 0:
-                num_open -= 1
-            if other != branch and potential != tree.potentials[head]:
-                longer, shorter = tree.depths[tail] + 1, signed(tree.depths[head])
-                if leg + 2 >= len(out.offsets):
-                    return 0, 0, -1
-                if out.offsets[leg] + longer + shorter > len(out.values):
-                    return 0, 0, -1
-                _write_leg(arcs, tree, arc, longer, out, leg)
-                _write_leg(arcs, tree, signed(tree.via[head]), shorter, out, leg + 1)
+            other = tree.branches[np.uint64(met)]
+            tree.loose_ends[np.uint64(other)] -= 1
+            loose_ends -= other == branch
+            num_open -= (other != branch) & (tree.loose_ends[np.uint64(other)] == 0)
+            if (other != branch) & (potential != tree.potentials[np.uint64(met)]):
+                if not (_write_leg(tree, entry, out, leg) and _write_leg(tree, met, out, leg + 1)):
+                    leg = -1
+                    break
+                num_written = out.offsets[leg + 2] - out.offsets[leg]
+                steps += _STEPS_PER_BUBBLE + _STEPS_PER_WRITTEN_ARC * num_written
                 leg += 2
-                steps += _STEPS_PER_BUBBLE + _STEPS_PER_WRITTEN_ARC * (longer + shorter)
-        if tree.loose_ends[branch] == 0:
-            num_open -= 1
-    return EXHAUSTED, steps, leg
+        tree.loose_ends[np.uint64(branch)] = loose_ends
+        num_open -= loose_ends == 0
+    tree.clock[0] += size
+    return reach if num_open > 1 else EXHAUSTED, steps, leg
 
 
 @kernel
@@ -206,7 +221,9 @@ def _search_all(
     for index in range(start):
         leg += 2 * outcomes.num_bubbles[index]
     for index in range(start, len(sources)):
-        reach, steps, end = _search(arcs, signatures, sources[index], limits, tree, out, leg)
+        reach, steps, end = _search(
+            arcs, signatures, signed(sources[index]), limits, tree, out, leg
+        )
         if end < 0:
             return index
         outcomes.reaches[index], outcomes.steps[index] = reach, steps

@@ -19,8 +19,9 @@ from bubblebase.runtime.threads import ordered_map, slices
 
 _GROWTH = 4
 _SAMPLE_SIZE, _TRIAL_STEPS = 256, 50_000
-_SEARCHES_PER_TASK = 2048
-_STEPS_PER_SECOND = 10_000_000
+_SEARCHES_PER_TASK = 8192
+_BUBBLES_PER_OFFER = 1 << 16
+_STEPS_PER_SECOND = 30_000_000
 _SECONDS_WORTH_A_WARNING = 60
 
 
@@ -68,14 +69,22 @@ def offer_shortest(
         if span.is_full or rounds.reaches.min(initial=EXHAUSTED) >= radius:
             break
         search.signatures = span.signatures()
-        found = rounds.extend_to(round_radius)
-        found = found.take(found.shortest_first(graph))
-        num_done = len(selection.offer(found, budget.elimination_steps))
-        if num_done < len(found):
-            horizon = int(found.leg_lengths(graph)[num_done].max()) - 1
+        unfinished = _offer_in_order(rounds.extend_to(round_radius), selection, budget)
+        if unfinished is not None:
+            horizon = unfinished - 1
             break
-        del found  # It would stay in memory all through the next round.
     return Guarantee(horizon, search.sources[rounds.is_cut], rounds.reaches[rounds.is_cut])
+
+
+def _offer_in_order(found: Bubbles, selection: Selection, budget: Budget) -> int | None:
+    """Return the length at which elimination ran out of steps, if it did."""
+    order = found.shortest_first(selection.graph)
+    for part in slices(len(order), _BUBBLES_PER_OFFER):
+        offered = found.take(order[part])
+        num_done = len(selection.offer(offered, budget.elimination_steps))
+        if num_done < len(offered):
+            return int(offered.sizes(selection.graph)[num_done, 0])
+    return None
 
 
 def warn_if_slow(steps: int, threads: int, progress: Progress) -> None:
@@ -111,7 +120,8 @@ class _Rounds:
             if self.steps_left <= 2 * share * int(short.sum()):
                 self.is_cut[pending[short]] = True
                 short[:] = False
-            found.append(bubbles.take(np.repeat(~short, outcomes.num_bubbles)))
+            is_final = np.repeat(~short, outcomes.num_bubbles)
+            found.append(bubbles if is_final.all() else bubbles.take(is_final))
             pending = pending[short]
         return Bubbles.joined(found)
 
@@ -133,7 +143,7 @@ class _Rounds:
 def _radii(graph: Digraph, radius: int) -> list[int]:
     """From about the length of one arc up to `radius`."""
     positive = graph.lengths[graph.lengths > 0]
-    typical = int(np.median(positive)) if len(positive) else 1
+    typical = int(np.median(positive, overwrite_input=True)) if len(positive) else 1
     radii = [min(radius, int(positive.sum()))]
     while 2 * (radii[-1] // _GROWTH) >= typical:
         radii.append(radii[-1] // _GROWTH)

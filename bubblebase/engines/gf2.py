@@ -11,7 +11,7 @@ import numpy as np
 
 from bubblebase.arrays.heap import drop_top, new_heap, push
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, Words, grown, no_ids
+from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, Words, no_ids
 from bubblebase.runtime.jit import inline, kernel, signed
 
 UNLIMITED = 2**62
@@ -38,6 +38,12 @@ class Workspace(NamedTuple):
     added: Ids
 
 
+class Offered(NamedTuple):
+    arc_sets: Ragged
+    mirrors: Ids
+    coordinates: Ids
+
+
 class Tally(NamedTuple):
     """One-element arrays, so that the kernel can update them."""
 
@@ -52,9 +58,10 @@ class Span:
     def __init__(self, num_arcs: int, coordinate_arcs: Ids) -> None:
         size = self.num_coordinates = len(coordinate_arcs)
         self.coordinates = no_ids(num_arcs)
-        self.coordinates[coordinate_arcs] = np.arange(size)
-        self._columns = Columns(no_ids(4 * size), np.zeros(2 * size + 1, np.int64), no_ids(size))
-        self._work = Workspace(new_heap(size), np.zeros(size, np.uint8), no_ids(size))
+        self.coordinates[coordinate_arcs] = np.arange(size, dtype=np.int32)
+        entries, added = np.empty(8 * size, np.int32), np.empty(size, np.int32)
+        self._columns = Columns(entries, np.zeros(2 * size + 1, np.int64), no_ids(size))
+        self._work = Workspace(new_heap(size), np.zeros(size, np.uint8), added)
         self._tally = Tally(*np.zeros((3, 1), np.int64))
 
     @property
@@ -78,21 +85,27 @@ class Span:
         """Which of these coordinate arcs no column has as its pivot."""
         return self._columns.of_pivot[self.coordinates[arcs]] < 0
 
-    def add(self, arc_sets: Ragged, step_limit: int = UNLIMITED) -> Flags:
+    def add(
+        self, arc_sets: Ragged, step_limit: int = UNLIMITED, mirrors: Ids | None = None
+    ) -> Flags:
         """Add sets in order, and say which were independent.
 
-        The answer is shorter than the input if `steps` passed the limit on the way.
+        With `mirrors`, each set is followed by its mirror image and has two answers. All sets must
+        then be added so. The answer is short if `steps` passed the limit on the way.
         """
-        vectors = arc_sets.with_values(self.coordinates[arc_sets.values])
-        gained = np.zeros(vectors.num_rows, np.bool_)
-        done = 0
+        images = no_ids(0) if mirrors is None else mirrors
+        gained = np.zeros((arc_sets.num_rows, 1 if mirrors is None else 2), np.bool_)
+        offered, done = Offered(arc_sets, images, self.coordinates), 0
         while True:
             done = _insert(
-                vectors, done, step_limit, self._columns, self._work, self._tally, gained
+                offered, done, step_limit, self._columns, self._work, self._tally, gained
             )
             if done == len(gained) or self.steps > step_limit:
-                return gained[:done]
-            self._columns = self._columns._replace(entries=grown(self._columns.entries, 0))
+                return gained[:done].ravel()
+            entries = np.empty(2 * len(self._columns.entries), np.int32)
+            used = self._columns.offsets[2 * self.rank]
+            entries[:used] = self._columns.entries[:used]
+            self._columns = self._columns._replace(entries=entries)
 
     def express(self, arcs: Ids) -> Ids | None:
         """The numbers of the independent sets that add up to `arcs`; None if there are none."""
@@ -112,14 +125,19 @@ class Span:
 
 
 @inline
+def _flip(work: Workspace, size: int, member: int) -> int:
+    if member < 0:  # An arc of the forest.
+        return size
+    if not work.states[member] & _QUEUED:
+        size = push(work.heap, size, -member, member)
+    work.states[member] = (work.states[member] ^ _PRESENT) | _QUEUED
+    return size
+
+
+@inline
 def _toggle(work: Workspace, size: int, members: Ids, start: int, end: int) -> int:
     for position in range(start, end):
-        member = signed(members[position])
-        if member < 0:  # An arc of the forest.
-            continue
-        if not work.states[member] & _QUEUED:
-            size = push(work.heap, size, -member, member)
-        work.states[member] = (work.states[member] ^ _PRESENT) | _QUEUED
+        size = _flip(work, size, signed(members[position]))
     return size
 
 
@@ -148,9 +166,38 @@ def _drain(work: Workspace, size: int, target: Ids, count: int) -> int:
     return count
 
 
+@inline
+def _reduce(size: int, columns: Columns, work: Workspace, tally: Tally) -> bool:
+    """Make the set in `work` a new column, unless the old ones span it."""
+    entries, offsets, of_pivot = columns
+    rank, num_added = tally.rank[0], 0
+    end = offsets[2 * rank]
+    while True:
+        pivot, size = _take_highest(work, size)
+        if pivot < tally.first_free[0] or of_pivot[pivot] < 0:
+            break
+        column = of_pivot[pivot]
+        size = _toggle(work, size, entries, offsets[2 * column] + 1, offsets[2 * column + 1])
+        work.added[num_added] = column
+        num_added += 1
+        tally.steps[0] += offsets[2 * column + 1] - offsets[2 * column]
+    column_end = _drain(work, size, entries, end + 1)
+    if pivot < tally.first_free[0]:
+        return False
+    entries[end] = pivot
+    for position in range(num_added):
+        entries[column_end + position] = work.added[position]
+    offsets[2 * rank + 1], offsets[2 * rank + 2] = column_end, column_end + num_added
+    of_pivot[pivot] = rank
+    tally.rank[0] += 1
+    while tally.first_free[0] < len(of_pivot) and of_pivot[tally.first_free[0]] >= 0:
+        tally.first_free[0] += 1
+    return True
+
+
 @kernel
 def _insert(
-    vectors: Ragged,
+    offered: Offered,
     start: int,
     step_limit: int,
     columns: Columns,
@@ -159,37 +206,19 @@ def _insert(
     gained: Flags,
 ) -> int:
     """Return the first row not done, which is early if the columns need more room."""
-    entries, offsets, of_pivot = columns
+    (arcs, bounds), mirrors, coordinates = offered
     for row in range(start, len(gained)):
-        rank = tally.rank[0]
-        end = offsets[2 * rank]
-        if tally.steps[0] > step_limit or end + 2 * len(of_pivot) > len(entries):
+        room = len(columns.entries) - columns.offsets[2 * tally.rank[0]]
+        if tally.steps[0] > step_limit or room < 4 * len(columns.of_pivot):
             return row
-        size = _toggle(
-            work, signed(0), vectors.values, vectors.offsets[row], vectors.offsets[row + 1]
-        )
-        num_added = 0
-        while True:
-            pivot, size = _take_highest(work, size)
-            if pivot < tally.first_free[0] or of_pivot[pivot] < 0:
-                break
-            column = of_pivot[pivot]
-            size = _toggle(work, size, entries, offsets[2 * column] + 1, offsets[2 * column + 1])
-            work.added[num_added] = column
-            num_added += 1
-            tally.steps[0] += offsets[2 * column + 1] - offsets[2 * column]
-        column_end = _drain(work, size, entries, end + 1)
-        if pivot < tally.first_free[0]:
-            continue
-        entries[end] = pivot
-        for position in range(num_added):
-            entries[column_end + position] = work.added[position]
-        offsets[2 * rank + 1], offsets[2 * rank + 2] = column_end, column_end + num_added
-        of_pivot[pivot] = rank
-        tally.rank[0] += 1
-        gained[row] = True
-        while tally.first_free[0] < len(of_pivot) and of_pivot[tally.first_free[0]] >= 0:
-            tally.first_free[0] += 1
+        for strand in range(gained.shape[1]):
+            size = signed(0)
+            for position in range(bounds[row], bounds[row + 1]):
+                arc = mirrors[arcs[position]] if strand else arcs[position]
+                size = _flip(work, size, signed(coordinates[arc]))
+            gained[row, strand] = _reduce(size, columns, work, tally)
+            if not gained[row, strand]:
+                break  # The span is its own mirror image, so it holds this set's too.
     return len(gained)
 
 

@@ -12,7 +12,7 @@ from bubblebase.engines.gaussian import Guarantee
 from bubblebase.engines.gf2 import UNLIMITED, Span
 from bubblebase.engines.selection import Ordered
 from bubblebase.engines.traversal import closing_arcs
-from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.graph.digraph import Bubbles, Digraph, order_of_sizes
 from bubblebase.runtime.jit import kernel, signed
 
 
@@ -22,36 +22,33 @@ def equally_short_up_to(basis: Ordered, shortest: Ordered, radius: int) -> int:
     Up to `radius`, no basis has more than `shortest`, and one with as many spans the same.
     """
     ours, best = (np.repeat(each.sizes, each.strands, axis=0) for each in (basis, shortest))
-    ours, best = ours[np.lexsort(ours.T[::-1])], best[best[:, 0] <= radius]
+    ours, best = ours[order_of_sizes(ours)], best[best[:, 0] <= radius]
     differing = np.flatnonzero((ours[: len(best)] != best).any(axis=1))
     return int(best[differing[0], 0]) - 1 if len(differing) else radius
 
 
 def proven_shortest(
-    graph: Digraph, bubbles: Bubbles, rivals: Bubbles, guarantee: Guarantee, step_limit: int
+    graph: Digraph, candidates: Bubbles, guarantee: Guarantee, step_limit: int
 ) -> Flags:
-    """Which bubbles are surely no sum of shorter ones.
+    """Which candidates are surely no sum of shorter bubbles. Of equal ones, the first is proven.
 
-    With `rivals`, they must include every bubble that the searches chose. Elimination runs once
-    more, with the arcs in doubt as its lowest coordinates, so a pivot above them is a proof.
+    They must include every bubble that the searches chose. Elimination runs once more, with the
+    arcs in doubt as its lowest coordinates, so a pivot above them is a proof.
     """
-    candidates = Bubbles.joined([bubbles, rivals]) if len(rivals) else bubbles
-    lengths = candidates.leg_lengths(graph).max(axis=1)
-    rows = np.flatnonzero(lengths <= guarantee.horizon)
-    rows = rows[candidates.take(rows).shortest_first(graph)]
+    sizes, proven = candidates.sizes(graph), np.zeros(len(candidates), np.bool_)
+    lengths, rows = sizes[:, 0], order_of_sizes(sizes)
+    rows = rows[lengths[rows] <= guarantee.horizon]
+    doubts = _doubts(graph, guarantee, int(lengths[rows].max(initial=0)))
+    coordinate_arcs = closing_arcs(graph, ids(np.argsort(doubts, kind="stable")))
+    span = Span(graph.num_arcs, coordinate_arcs)
     arc_sets = candidates.take(rows).arcs
     if graph.mirrors is not None:
         arc_sets = interleave(arc_sets, arc_sets.with_values(graph.mirrors[arc_sets.values]))
         rows = np.repeat(rows, 2)
-
-    doubts = _doubts(graph, guarantee, int(lengths[rows].max(initial=0)))
-    coordinate_arcs = closing_arcs(graph, ids(np.argsort(doubts, kind="stable")))
-    span = Span(graph.num_arcs, coordinate_arcs)
     is_sure = doubts[arc_sets.values] > np.repeat(lengths[rows], arc_sets.sizes)
     rows = rows[np.flatnonzero(span.add(arc_sets.keep_values(is_sure), step_limit))]
-    proven = np.zeros(len(candidates), np.bool_)
     proven[rows[doubts[coordinate_arcs[span.pivots]] > lengths[rows]]] = True
-    return proven[: len(bubbles)]
+    return proven
 
 
 def _doubts(graph: Digraph, guarantee: Guarantee, longest: int) -> Longs:

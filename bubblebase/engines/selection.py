@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.ragged import interleave
 from bubblebase.arrays.types import Flags, Ids, Longs, longs
 from bubblebase.engines.gf2 import UNLIMITED, Span
-from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.graph.digraph import Bubbles, Digraph, order_of_sizes
 
 
 class Ordered(NamedTuple):
@@ -32,13 +31,7 @@ class Selection:
 
         The answer is shorter than the input if elimination passed the step limit.
         """
-        arc_sets = bubbles.arcs
-        if self.graph.mirrors is not None:
-            arc_sets = interleave(arc_sets, bubbles.renamed(self.graph.mirrors).arcs)
-        gained = self.span.add(arc_sets, step_limit)
-        if len(gained) % self._num_strands:
-            last_mirror = arc_sets.take(slice(len(gained), len(gained) + 1))
-            gained = np.append(gained, self.span.add(last_mirror))
+        gained = self.span.add(bubbles.arcs, step_limit, self.graph.mirrors)
         by_bubble = gained.reshape(-1, self._num_strands)
         kept = np.flatnonzero(by_bubble[:, 0])
         self._kept.append(bubbles.take(kept))
@@ -46,7 +39,9 @@ class Selection:
         return by_bubble.sum(axis=1)
 
     def kept(self) -> Bubbles:
-        return Bubbles.joined(self._kept)
+        if len(self._kept) != 1:
+            self._kept = [Bubbles.joined(self._kept)]
+        return self._kept[0]
 
     def generators(self) -> Longs:
         """For each column of the span, `2 * bubble + strand`, with bubbles numbered as kept."""
@@ -60,8 +55,8 @@ class Selection:
         place. A fixed one moves to the front instead, where it is as independent as when offered.
         """
         bubbles = self.kept()
-        sizes = np.sort(bubbles.leg_lengths(self.graph), axis=1)[:, ::-1]
-        order, front = np.lexsort(sizes.T[::-1]), longs([])
+        sizes = bubbles.sizes(self.graph)
+        order, front = order_of_sizes(sizes), longs([])
         while True:
             strands = self._independent_in(order, bubbles).sum(axis=1)
             lost = order[(strands == 0) & (order < num_fixed)]
@@ -80,9 +75,10 @@ class Selection:
         than eliminating again, because relations are few.
         """
         gained = np.concatenate(self._gained)
-        if self.graph.mirrors is None:
+        if self.graph.mirrors is None or gained.all():
             return gained
-        places = np.argsort(order)
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
         generators, arc_sets = self.generators(), bubbles.arcs
         column_places = 2 * places[generators >> 1] + (generators & 1)
         relations: dict[int, set[int]] = {}

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
+from bubblebase.arrays.ragged import Ragged, group
+from bubblebase.arrays.types import Flags, Ids, Longs, no_ids
 from bubblebase.engines.traversal import strong_components, without_tips
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.runtime.jit import kernel
@@ -33,15 +33,15 @@ def skeleton_of(graph: Digraph) -> Skeleton:
     runs, lengths = _unbranched_runs(graph)
     firsts, lasts = runs.values[runs.starts], runs.values[runs.ends - 1]
     unordered = Digraph(graph.num_vertices, graph.tails[firsts], graph.heads[lasts], lengths)
-    unordered = unordered.quotient(ids(np.arange(graph.num_vertices)), ids(np.arange(len(firsts))))
+    unordered = unordered.without_isolated_vertices()
 
     vertex_order = strong_components(unordered).finish_order[::-1]
-    order = unordered.leaving().take(vertex_order).values
     vertices, mirrors = no_ids(unordered.num_vertices), None
-    vertices[vertex_order] = np.arange(len(vertex_order))
+    vertices[vertex_order] = np.arange(len(vertex_order), dtype=np.int32)
+    order = group(vertices[unordered.tails], len(vertices)).values
     if graph.mirrors is not None:
         numbers = no_ids(graph.num_arcs)
-        numbers[firsts[order]] = np.arange(len(order))
+        numbers[firsts[order]] = np.arange(len(order), dtype=np.int32)
         mirrors = numbers[graph.mirrors[lasts[order]]]
     ends = vertices[unordered.tails[order]], vertices[unordered.heads[order]]
     ordered = Digraph(len(vertices), *ends, lengths[order], mirrors)
@@ -59,7 +59,7 @@ def _unbranched_runs(graph: Digraph) -> tuple[Ragged, Longs]:
     only_out[only_in < 0] = -1
     arcs = graph.tails, graph.heads, graph.lengths
     count = _follow_runs(useful, *arcs, only_out, is_used, runs, lengths)
-    return Ragged(runs.values, runs.offsets[: count + 1].copy()), lengths[:count].copy()
+    return Ragged(runs.values, runs.offsets[: count + 1]), lengths[:count]
 
 
 @kernel

@@ -33,6 +33,7 @@ class CoreBasis:
 class Topology:
     def __init__(self, graph: Digraph) -> None:
         components = strong_components(graph)
+        self.on_back_arc = components.on_back_arc
         self._strong = StrongComponents(graph, components)
         inside = components.labels[graph.tails] == components.labels[graph.heads]
         between = where(~inside)

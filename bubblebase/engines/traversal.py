@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.heap import drop_top, new_heap, push
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids, run_starts, where
+from bubblebase.arrays.types import Flags, Ids, Longs, no_ids, where
+from bubblebase.engines.buckets import Buckets, clear, is_empty, new_buckets, put, take
 from bubblebase.graph.digraph import Digraph
+from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 
 
@@ -20,8 +21,9 @@ class Components(NamedTuple):
 
     def representatives(self) -> Ids:
         """The lowest vertex of each component, by label."""
-        order = np.argsort(self.labels, kind="stable")
-        return ids(order[run_starts(self.labels[order])])
+        lowest = np.full(self.labels.max(initial=-1) + 1, len(self.labels), np.int32)
+        np.minimum.at(lowest, self.labels, np.arange(len(self.labels), dtype=np.int32))
+        return lowest
 
 
 class Forest(NamedTuple):
@@ -41,8 +43,9 @@ def strong_components(graph: Digraph) -> Components:
     found = Components(no_ids(size), no_ids(size), np.zeros(size, np.bool_))
     leaving = graph.leaving()
     successors = leaving.with_values(graph.heads[leaving.values])
-    work = np.full((4, size), -1, np.int32)
-    _tarjan(successors, successors.starts.copy(), work[0], work[1], work[2], work[3], found)
+    del leaving
+    low, path, pending = np.empty((3, size), np.int32)
+    _tarjan(successors, successors.starts.astype(np.int32), no_ids(size), low, path, pending, found)
     return found
 
 
@@ -58,7 +61,7 @@ def sources(graph: Digraph, components: Components) -> Ids:
 def closing_arcs(graph: Digraph, order: Ids | None = None) -> Ids:
     """The arcs that close an undirected cycle when they are added in order."""
     if order is None:
-        order = ids(np.arange(graph.num_arcs))
+        order = np.arange(graph.num_arcs, dtype=np.int32)
     closes = np.empty(len(order), np.bool_)
     _union_find(graph.tails, graph.heads, order, no_ids(graph.num_vertices), closes)
     return order[closes]
@@ -79,14 +82,14 @@ class TreeSearch:
         self._leaving = graph.leaving()
         self.forest = Forest.of_roots(graph.num_vertices)
         self._reached = np.zeros(graph.num_vertices, np.bool_)
-        self._heap = new_heap(graph.num_arcs)
+        self._queue = new_buckets(graph.num_arcs)
         self._visits = np.empty(graph.num_arcs, np.int32)
 
     def grow(self, roots: Ids) -> Ids:
         """Grow a tree from each root in turn. Return the arcs met, in that order."""
         graph = self.graph
         arcs = self._leaving, graph.tails, graph.heads, graph.lengths
-        count = _dijkstra(*arcs, roots, self._reached, self._heap, self.forest, self._visits)
+        count = _dijkstra(*arcs, roots, self._reached, self._queue, self.forest, self._visits)
         return self._visits[:count].copy()
 
     def forget(self, arcs: Ids) -> None:
@@ -112,7 +115,7 @@ def common_ancestor(forest: Forest, first: int, second: int) -> int:
 @kernel
 def _tarjan(
     successors: Ragged,
-    cursor: Longs,
+    cursor: Ids,
     index: Ids,
     low: Ids,
     path: Ids,
@@ -204,28 +207,28 @@ def _dijkstra(
     lengths: Longs,
     roots: Ids,
     reached: Flags,
-    heap: Longs,
+    queue: Buckets,
     forest: Forest,
     visits: Ids,
 ) -> int:
-    """The heap holds arcs out of the tree, keyed by the distance to their far end."""
+    """The queue holds arcs out of the tree, keyed by the distance to their far end."""
     count = 0
     for root in roots:
-        size = push(heap, signed(0), signed(0), signed(-1))
-        while size:
-            distance, arc = heap[0, 0], heap[0, 1]
-            size = drop_top(heap, size)
-            vertex = root if arc < 0 else heads[arc]
-            if arc >= 0:
-                visits[count] = arc
-                count += 1
-            if reached[vertex]:
-                continue
-            reached[vertex] = True
-            forest.via[vertex] = arc
-            forest.parents[vertex] = -1 if arc < 0 else tails[arc]
-            forest.depths[vertex] = 0 if arc < 0 else forest.depths[tails[arc]] + 1
-            for position in range(leaving.offsets[vertex], leaving.offsets[vertex + 1]):
-                following = signed(leaving.values[position])
-                size = push(heap, size, distance + lengths[following], following)
+        clear(queue)
+        vertex, distance, arc = signed(root), signed(0), signed(-1)
+        while True:
+            if not reached[vertex]:
+                reached[vertex] = True
+                forest.via[vertex] = arc
+                forest.parents[vertex] = -1 if arc < 0 else tails[arc]
+                forest.depths[vertex] = 0 if arc < 0 else forest.depths[tails[arc]] + 1
+                for position in range(leaving.offsets[vertex], leaving.offsets[vertex + 1]):
+                    following = signed(leaving.values[position])
+                    put(queue, distance + lengths[following], following)
+                    prefetch(leaving.offsets, heads[following])
+            if is_empty(queue):
+                break
+            distance, arc = take(queue)
+            vertex, visits[count] = signed(heads[arc]), arc
+            count += 1
     return count

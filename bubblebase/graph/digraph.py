@@ -7,6 +7,8 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, choose, gather, group, interleave, stack
 from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, no_ids
+from bubblebase.runtime.intrinsics import prefetch
+from bubblebase.runtime.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,16 @@ class Digraph:
     def quotient(self, clusters: Ids, arcs: Ids) -> "Digraph":
         """These arcs as arcs between clusters. Clusters that they do not touch are left out."""
         tails, heads = clusters[self.tails[arcs]], clusters[self.heads[arcs]]
+        between = Digraph(self.num_vertices, tails, heads, self.lengths[arcs])
+        return between.without_isolated_vertices()
+
+    def without_isolated_vertices(self) -> "Digraph":
         touched = np.zeros(self.num_vertices, np.bool_)
-        touched[tails] = touched[heads] = True
-        numbers = ids(np.cumsum(touched) - 1)
-        return Digraph(int(touched.sum()), numbers[tails], numbers[heads], self.lengths[arcs])
+        touched[self.tails] = touched[self.heads] = True
+        numbers = np.cumsum(touched, dtype=np.int32)
+        numbers -= 1
+        ends = numbers[self.tails], numbers[self.heads]
+        return Digraph(int(np.count_nonzero(touched)), *ends, self.lengths, self.mirrors)
 
 
 @dataclass(frozen=True)
@@ -70,7 +78,7 @@ class Bubbles:
 
     @staticmethod
     def joined(parts: list["Bubbles"]) -> "Bubbles":
-        return Bubbles(stack(part.legs for part in parts))
+        return parts[0] if len(parts) == 1 else Bubbles(stack(part.legs for part in parts))
 
     def __len__(self) -> int:
         return self.legs.num_rows // 2
@@ -96,8 +104,12 @@ class Bubbles:
         return Bubbles(self.legs.with_values(arcs[self.legs.values]))
 
     def expanded(self, runs: Ragged) -> "Bubbles":
-        """Each arc replaced by its row of `runs`."""
-        return Bubbles(runs.take(self.legs.values).merged(self.legs.offsets))
+        """Each arc replaced by its row of `runs`, or left out if it is beyond the last."""
+        out = Ragged(no_ids(0), np.zeros_like(self.legs.offsets))
+        _expand(self.legs, runs, out)
+        out = out.with_values(np.empty(out.offsets[-1], np.int32))
+        _expand(self.legs, runs, out)
+        return Bubbles(out)
 
     def mirrored(self, mirrors: Ids, which: Flags) -> "Bubbles":
         """These bubbles, with the chosen ones read on the other strand."""
@@ -110,9 +122,48 @@ class Bubbles:
 
     def leg_lengths(self, graph: Digraph) -> Longs:
         """One row for each bubble, one column for each leg."""
-        return self.legs.with_values(graph.lengths[self.legs.values]).sums().reshape(-1, 2)
+        sums = np.empty(self.legs.num_rows, np.int64)
+        _add_up(self.legs.with_values(ids(self.legs.values)), graph.lengths, sums)
+        return sums.reshape(-1, 2)
+
+    def sizes(self, graph: Digraph) -> Longs:
+        """The same with the longer leg first."""
+        first, second = self.leg_lengths(graph).T
+        return np.column_stack([np.maximum(first, second), np.minimum(first, second)])
 
     def shortest_first(self, graph: Digraph) -> Longs:
-        """The stable order by longer leg, then shorter leg."""
-        first, second = self.leg_lengths(graph).T
-        return np.lexsort((np.minimum(first, second), np.maximum(first, second)))
+        return order_of_sizes(self.sizes(graph))
+
+
+def order_of_sizes(sizes: Longs) -> Longs:
+    """The stable order by longer leg, then shorter leg."""
+    # In 16 bits numpy sorts by radix, in linear time.
+    narrow = sizes.astype(np.min_scalar_type(sizes.max(initial=0)))
+    return np.lexsort(narrow.T[::-1])
+
+
+@kernel
+def _add_up(legs: Ragged, lengths: Longs, sums: Longs) -> None:
+    for leg in range(len(sums)):
+        total = 0
+        for position in range(np.uint64(legs.offsets[leg]), np.uint64(legs.offsets[leg + 1])):
+            total += lengths[np.uint64(legs.values[position])]
+        sums[leg] = total
+
+
+@kernel
+def _expand(legs: Ragged, runs: Ragged, out: Ragged) -> None:
+    """Write the offsets of `out`, and its values too if it has room."""
+    arcs, size = legs.values, 0
+    for leg in range(len(legs.offsets) - 1):
+        for position in range(legs.offsets[leg], legs.offsets[leg + 1]):
+            if position + 16 < len(arcs):
+                prefetch(runs.offsets, arcs[position + 16])
+                if len(out.values) and arcs[position + 8] < len(runs.offsets):
+                    prefetch(runs.values, runs.offsets[arcs[position + 8]])
+            if arcs[position] < len(runs.offsets) - 1:
+                start, end = runs.offsets[arcs[position]], runs.offsets[arcs[position] + 1]
+                for offset in range(end - start if len(out.values) else 0):
+                    out.values[size + offset] = runs.values[start + offset]
+                size += end - start
+        out.offsets[leg + 1] = size

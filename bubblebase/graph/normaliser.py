@@ -7,40 +7,40 @@ length; the others are numbered after all the original arcs and have length 0.
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, ranges, side_by_side
-from bubblebase.arrays.types import Flags, Ids, Longs, ids, require_ids, run_starts
+from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids, require_ids, run_starts, where
 from bubblebase.graph.digraph import Bubbles, Digraph
 
 
 def normalise(graph: Digraph) -> Digraph:
     """A digraph with the same bubbles, and no loop and no two arcs between the same vertices."""
-    num_auxiliary = np.where(graph.tails == graph.heads, 2, _must_split(graph))
-    added = int(num_auxiliary.sum())
+    is_loop = graph.tails == graph.heads
+    split = where(is_loop | _must_split(graph))
+    sizes = 1 + is_loop[split]
+    added = int(sizes.sum())
     require_ids(max(graph.num_arcs, graph.num_vertices) + added, "arcs")
 
     # Added arc `j` leaves auxiliary vertex `j`.
-    pieces = ranges(np.zeros(graph.num_arcs, np.int64), num_auxiliary)
-    split = num_auxiliary > 0
-    auxiliary = graph.num_vertices + np.arange(added)
-    heads = np.where(split, graph.num_vertices + pieces.starts, graph.heads)
-    added_heads = auxiliary + 1
-    added_heads[pieces.ends[split] - 1] = graph.heads[split]
+    lasts = np.cumsum(sizes, dtype=np.int32) - 1
+    firsts = lasts - is_loop[split]
+    auxiliary = np.arange(graph.num_vertices, graph.num_vertices + added, dtype=np.int32)
+    heads = np.append(graph.heads, auxiliary + 1)
+    heads[split], heads[graph.num_arcs + lasts] = auxiliary[firsts], graph.heads[split]
+    lengths = np.zeros(len(heads), np.int64)
+    lengths[: graph.num_arcs] = graph.lengths
 
     mirrors = None
     if graph.mirrors is not None:
         # The pieces of an arc mirror those of its mirror, last to first.
-        arc = np.concatenate([np.arange(graph.num_arcs), pieces.owners()])
-        piece = np.concatenate([np.zeros(graph.num_arcs, np.int64), pieces.values + 1])
-        image, image_piece = graph.mirrors[arc], num_auxiliary[arc] - piece
-        later_piece = graph.num_arcs + pieces.starts[image] + image_piece - 1
-        mirrors = ids(np.where(image_piece == 0, image, later_piece))
-
-    return Digraph(
-        graph.num_vertices + added,
-        ids(np.concatenate([graph.tails, auxiliary])),
-        ids(np.concatenate([heads, added_heads])),
-        np.concatenate([graph.lengths, np.zeros(added, np.int64)]),
-        mirrors,
-    )
+        images = graph.mirrors[split]
+        places = no_ids(graph.num_arcs)
+        places[split] = np.arange(len(split), dtype=np.int32)
+        places = places[images]
+        mirrors = np.append(graph.mirrors, no_ids(added))
+        mirrors[split] = graph.num_arcs + lasts[places]
+        mirrors[graph.num_arcs + firsts] = graph.num_arcs + firsts[places]
+        mirrors[graph.num_arcs + lasts] = images
+    tails = np.append(graph.tails, auxiliary)
+    return Digraph(graph.num_vertices + added, tails, heads, lengths, mirrors)
 
 
 def with_auxiliary(bubbles: Bubbles, graph: Digraph, simple: Digraph) -> Bubbles:
@@ -60,8 +60,9 @@ def without_auxiliary(bubbles: Bubbles, num_arcs: int) -> Bubbles:
 
 def _must_split(graph: Digraph) -> Flags:
     """All but one of the arcs that join the same two vertices, with the strands treated alike."""
-    low, high = np.minimum(graph.tails, graph.heads), np.maximum(graph.tails, graph.heads)
-    pairs: Longs = low.astype(np.int64) * graph.num_vertices + high
+    pairs: Longs = np.minimum(graph.tails, graph.heads).astype(np.int64)
+    pairs <<= 32
+    pairs |= np.maximum(graph.tails, graph.heads)
     order = np.argsort(pairs, kind="stable")
     split = np.empty(graph.num_arcs, np.bool_)
     split[order] = ~run_starts(pairs[order])
@@ -70,5 +71,6 @@ def _must_split(graph: Digraph) -> Flags:
     mirrors: Ids = graph.mirrors
     # Of a pair of vertices and its mirror the first decides. A pair that is its own mirror can
     # keep an arc whole only if that arc is its own mirror too.
-    decided_here, decided_there = pairs < pairs[mirrors], pairs > pairs[mirrors]
+    images = np.take(pairs, mirrors, out=order, mode="clip")
+    decided_here, decided_there = pairs < images, pairs > images
     return (split & ~decided_there) | (split[mirrors] & ~decided_here)
