@@ -136,16 +136,27 @@ def test_damage_gives_a_result_or_a_message(case, find, command):
     assert codes.count(0) < 0.87 * len(codes)
 
 
-@pytest.mark.parametrize("stage", ["count", "compact", "join"])
-def test_every_damaged_shard_is_refused_by_name(stage, command):
-    partitions = 1 if stage == "join" else 64
-    write("r.fa", fasta([GENOME, MUTANT]))
-    split = "stage", "split", "r.fa", "-k", 21, "--partitions", partitions, "-o", "s", "-t", 1
+STAGES = ("count", "compact", "thread")
+
+
+@pytest.mark.parametrize("made_by", ["split", *STAGES])
+def test_every_damaged_shard_is_refused_by_name(made_by, command):
+    def stage(*arguments):
+        return ["stage", *arguments, "-t", 1, "-q"]
+
+    earlier = STAGES[: ("split", *STAGES).index(made_by)]
+    is_whole = "compact" in earlier  # The later stages take all partitions, and are slower.
+    reads = write("r.fq", fastq([GENOME, MUTANT] * 3))
+    split = stage("split", reads, "-k", 21, "--partitions", 1 if is_whole else 64, "-o", "s")
     assert command(*split).code == 0
-    max(Path().glob("s*.shard"), key=lambda path: path.stat().st_size).rename("damaged")
-    for earlier in ("count", "compact")[: ["count", "compact", "join"].index(stage)]:
-        assert command("stage", earlier, "damaged", "-o", "next", "-t", 1).code == 0
-        Path("next").replace("damaged")
-    count = NUM_MUTATIONS // 6 if stage == "join" else NUM_MUTATIONS
-    for outcome in outcomes(command, ["stage", stage, "damaged", "-o", "o", "-t", 1, "-q"], count):
+    shard = max(Path().glob("s*.shard"), key=lambda path: path.stat().st_size)
+    for name in earlier:
+        more = ["--reads", reads] * (name == "thread")
+        assert command(*stage(name, shard, *more, "-o", name)).code == 0
+        shard = Path(name)
+    shard.rename("damaged")
+    reader = {"split": "count", "count": "compact", "compact": "join"}.get(made_by)
+    start = [reader] if reader else ["join", "compact", "--vcf", "o.vcf", "--walks"]
+    count = NUM_MUTATIONS // 6 if is_whole else NUM_MUTATIONS
+    for outcome in outcomes(command, stage(*start, "damaged", "-o", "o"), count):
         assert outcome.err.startswith("error: damaged: ")
