@@ -1,0 +1,5 @@
+"""The former home of `prefetch`."""
+
+from bubblebase.runtime.intrinsics import prefetch
+
+__all__ = ["prefetch"]
