@@ -6,15 +6,12 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Array, Flags, Floats, Longs
+from bubblebase.bubbles.balance import Rule
 from bubblebase.bubbles.depths import PRESENT, Depths
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.options import Options
 
-READ_ERROR = 0.003  # The chance that a read shows one particular wrong allele.
-_VARIANT_PRIOR = 1e-3
-# Shares of the depth that one chromosome copy should have.
-_ALWAYS_UNBALANCED, _NEVER_UNBALANCED = 0.3, 0.6
 # A repeat is nearer to two copies than to one, and by more than Poisson's deviations explain.
 _EXCESS, _DEVIATIONS = 1.5, 2
 _LEAST_COPY = 0.4  # An allele with less of one copy's depth is a variant within a repeat.
@@ -33,9 +30,9 @@ class Filter(IntFlag):
 
 
 DESCRIPTIONS = {
-    Filter.ERROR: "Likely a sequencing error: no sample has enough of its depth on the allele",
-    Filter.REPEAT: "Likely copies of a repeat: both alleles are in the reference, the depth is "
-    "in excess, or a sample has more alleles than its ploidy",
+    Filter.ERROR: "Likely a sequencing error: no sample's genotype needs the allele; "
+    "--min-frequency calls minor ones",
+    Filter.REPEAT: "Likely a difference between the copies of a repeat, and not between haplotypes",
     Filter.AMBIGUOUS: "Fits several places on the reference equally well; the first is given",
     Filter.GAP: "The path or the reference has N here, so the allele is not known",
 }
@@ -59,7 +56,7 @@ def label_bubbles(
     legs = np.arange(0, 2 * len(bubbles) + 1, 2)
     by_leg = Ragged(leg_depths.reshape(-1, len(depths.names)), legs)
     counts = by_leg if support is None else by_leg.with_values(support.reshape(by_leg.values.shape))
-    is_real = _credible(counts, depths, options).any(axis=1).reshape(-1, 2)
+    is_real = _credible(counts, depths, Rule.of(options)).any(axis=1).reshape(-1, 2)
     if is_on_reference is not None:
         is_real |= is_on_reference
     is_error = ~is_real.all(axis=1)
@@ -101,19 +98,10 @@ def _by_site(alleles: Ragged) -> Floats:
     return np.add.reduceat(alleles.values, alleles.starts, dtype=np.float64)
 
 
-def _credible(alleles: Ragged, depths: Depths, options: Options) -> Flags:
-    """By allele and sample: whether it has more reads than errors would explain.
-
-    Between the two shares, it takes enough reads to outweigh the rarity of variants.
-    """
+def _credible(alleles: Ragged, depths: Depths, rule: Rule) -> Flags:
+    """By allele and sample: whether it has more reads than errors would explain."""
     counts, totals = alleles.values, _by_site(alleles)[alleles.owners()]
-    one_copy = 1 / max(options.ploidy, 2)
-    share, least = one_copy, _ALWAYS_UNBALANCED * one_copy
-    if options.min_frequency is not None and options.min_frequency < least:
-        share = least = options.min_frequency
-    evidence = counts * np.log(share / min(READ_ERROR, share / 2))
-    evidence += (totals - counts) * np.log((1 - share) / (1 - min(READ_ERROR, share / 2)))
-    is_balanced = (counts >= _NEVER_UNBALANCED * one_copy * totals) | (
-        (counts >= least * totals) & (evidence > -np.log(_VARIANT_PRIOR))
-    )
-    return (counts >= PRESENT) & (is_balanced | depths.is_assembled)
+    odds = counts * rule.gain - (totals - counts) * rule.loss
+    is_likely = (counts >= rule.share * totals) & (odds > rule.prior)
+    is_ample = counts >= rule.ample_share * totals
+    return (counts >= PRESENT) & (is_likely | is_ample | depths.is_assembled)

@@ -17,6 +17,8 @@ from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.threads import ordered_map
 from bubblebase.walks.tally import ReadWalks
 
+_NEARBY_STEPS = 300
+
 
 class _Paths(NamedTuple):
     """Every path, and then every path's mirror."""
@@ -129,12 +131,14 @@ def _keeps_to(walk: Ids, place: int, arcs: Ids, paths: _Paths, row: int) -> bool
 
 
 @inline
-def _has_any(walk: Ids, segments: Ids) -> bool:
-    for step in walk:
+def _is_near(walk: Ids, place: int, segments: Ids) -> bool:
+    """Whether a walk has one of the segments close to a place."""
+    for distance in range(min(len(walk), _NEARBY_STEPS)):
+        behind, ahead = walk[max(place - distance, 0)], walk[min(place + distance, len(walk) - 1)]
         for segment in segments:
-            if step >> 1 == segment:
+            if behind >> 1 == segment or ahead >> 1 == segment:
                 return True
-    return len(segments) == 0
+    return False
 
 
 @kernel
@@ -150,8 +154,8 @@ def _count(
                 strand = signed(row >= len(counts))
                 path = row - strand * len(counts)
                 if last_walks[path] != number and _keeps_to(walk, place, arcs, paths, row):
-                    last_walks[path] = number
                     own = anchors.values[anchors.offsets[path] : anchors.offsets[path + 1]]
-                    if _has_any(walk, own):
+                    if not len(own) or _is_near(walk, place, own):
+                        last_walks[path] = number
                         counts[path, strand] += walks.forward[number]
                         counts[path, 1 - strand] += walks.backward[number]

@@ -28,7 +28,7 @@ from bubblebase.walks.genome import Genome
 from bubblebase.walks.tally import ReadWalks
 
 
-class Threaded(NamedTuple):
+class Reading(NamedTuple):
     """What the second pass over the reads has found."""
 
     walks: Sequence[ReadWalks]  # By sample.
@@ -41,7 +41,7 @@ def call_on_legs(
     labels: Longs,
     depths: Depths | None,
     options: Options,
-    threaded: Threaded | None = None,
+    threaded: Reading | None = None,
     is_observed: Flags | None = None,
 ) -> Records:
     """From a graph's paths, or else from reads, or else from depths. The contigs are the legs.
@@ -100,7 +100,7 @@ def _from_counts(
     is_first: Flags,
     depths: Depths,
     options: Options,
-    threaded: Threaded | None,
+    threaded: Reading | None,
 ) -> tuple[Records, Flags]:
     graph, loci, firsts = table.graph, sites.loci, first_alleles(sites.loci)
     ends = [_telling(probes, firsts, is_first) for probes in sites.probes]
@@ -183,3 +183,6 @@ def _from_paths(
         genome, kept, columns, genotypes, qualities, filters, None, Ragged.of_lists([])
     )
     return records, is_kept[is_edit]
+
+
+Threaded = Reading

@@ -1,0 +1,94 @@
+"""The walks of all samples in one array, and where they pass each anchor.
+
+An anchor is a segment that a sample has at one locus only, so all its walks there come from it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, offsets_of, stack
+from bubblebase.arrays.types import Flags, Ids, Longs, ids
+from bubblebase.graph.models import ModelledGraph
+from bubblebase.options import Model
+from bubblebase.runtime.jit import inline, kernel, signed
+
+
+class Source(NamedTuple):
+    """One sample's walks. Those of contigs and paths are exact, and one of them proves a way."""
+
+    walks: Ragged
+    weights: Ids
+    is_exact: bool
+
+
+class Pool(NamedTuple):
+    steps: Ids
+    offsets: Longs
+    weights: Ids  # By walk.
+    samples: Ids  # By walk.
+    is_exact: Flags  # By sample.
+    # By segment and sample: 0 if it is no anchor, or else how far in k-mers the haplotypes through
+    # it may run apart before they are likelier two loci. The last column holds for later samples.
+    leeway: Ids
+    lengths: Longs  # By segment: what it adds to a walk.
+    strands: Ids  # By step: itself and its mirror, under one name if it is a palindrome.
+    meetings: Ids  # By step: a number that it shares with the steps that end where it does.
+    visitors: Ids  # The walks through each anchor, in order.
+    places: Ids  # In those walks.
+    bounds: Longs  # Of each segment's visits.
+
+    @staticmethod
+    def of(graph: ModelledGraph, sources: Sequence[Source], leeway: Ids) -> "Pool":
+        walks = sources[0].walks if len(sources) == 1 else stack(s.walks for s in sources)
+        steps = np.arange(2 * graph.segments.count)
+        is_palindrome = graph.arcs[::2] == graph.arcs[1::2]
+        named = np.where(np.repeat(is_palindrome, 2), steps & ~1, steps)
+        pool = Pool(
+            ids(walks.values),
+            walks.offsets,
+            ids(np.concatenate([source.weights for source in sources])),
+            ids(np.repeat(np.arange(len(sources)), [s.walks.num_rows for s in sources])),
+            np.array([source.is_exact for source in sources]),
+            ids(leeway * ~is_palindrome[:, None]),
+            graph.segments.lengths - graph.overlap,
+            ids(np.column_stack([named, named[steps ^ 1]])),
+            ids(steps if graph.model == Model.SEGMENT else _heads(graph)),
+            ids([]),
+            ids([]),
+            np.zeros(graph.segments.count, np.int64),
+        )
+        _list_visits(pool, pool.bounds)
+        bounds = offsets_of(pool.bounds)
+        visitors, places = np.empty((2, bounds[-1]), np.int32)
+        pool = pool._replace(visitors=visitors, places=places, bounds=bounds)
+        _list_visits(pool, bounds[:-1].copy())
+        return pool
+
+
+def _heads(graph: ModelledGraph) -> Ids:
+    """Walks are followed backwards too, so a stranded graph gets a second strand."""
+    digraph, arcs = graph.digraph, graph.arcs
+    if digraph.mirrors is not None:
+        return digraph.heads[arcs]
+    ahead, back = digraph.heads[arcs[::2]], digraph.tails[arcs[::2]] + digraph.num_vertices
+    return np.column_stack([ahead, back]).ravel()
+
+
+@inline
+def is_anchor(pool: Pool, step: int, sample: int) -> bool:
+    return pool.leeway[step >> 1, min(sample, pool.leeway.shape[1] - 1)] > 0
+
+
+@kernel
+def _list_visits(pool: Pool, ends: Longs) -> None:
+    """Where there is no room for them yet, only count them."""
+    for walk in range(len(pool.weights)):
+        for place in range(pool.offsets[walk], pool.offsets[walk + 1]):
+            step = signed(pool.steps[place])
+            if step >= 0 and is_anchor(pool, step, signed(pool.samples[walk])):
+                if len(pool.visitors):
+                    pool.visitors[ends[step >> 1]] = walk
+                    pool.places[ends[step >> 1]] = place - pool.offsets[walk]
+                ends[step >> 1] += 1
