@@ -5,12 +5,9 @@ import random
 from pathlib import Path
 
 import naive
-import numpy as np
 import pysam
 import pytest
 from support import DATA, DIAMOND, EXAMPLE, GENOME, MUTANT, fasta, fastq, write
-
-from bubblebase.calling.old_genotypes import genotype
 
 COHORT = ["--sample-sheet", DATA / "samples.tsv"]
 
@@ -239,23 +236,6 @@ def test_names_stay_text(find, refusal):
     assert "line 3: the contig name 'a'" in refusal(
         EXAMPLE, "--reference", write("r.fa", ">a\nAC\n>a\nAC")
     )
-
-
-@pytest.mark.parametrize(
-    ("depths", "ploidy", "expected"),
-    [
-        ([20, 0], 2, [0, 0]),
-        ([9, 12], 2, [0, 1]),
-        ([1, 30], 2, [1, 1]),
-        ([0, 1, 11, 0, 14], 2, [2, 4]),
-        ([2, 9], 1, [1]),
-        ([30, 10], 4, [0, 0, 0, 1]),
-    ],
-)
-def test_genotypes(depths, ploidy, expected):
-    site = np.array(depths, float)[None, :, None]
-    assert genotype(site, ploidy).alleles.tolist() == [[expected]]
-    assert genotype(site / 4, ploidy).qualities < genotype(site, ploidy).qualities
 
 
 SHEETS = [

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import pytest
+from simulation import passing
 from support import DATA, EXAMPLE, ROOT, Found, write
 
 NAMES = ["sample1", "sample2", "sample3"]
@@ -40,13 +41,37 @@ def test_stages_give_the_single_commands_bytes(partitions, k, stage, find):
     others = [Path(name).read_text() for name in ("out.vcf", "out.html")]
     scatter(stage, "ref", REFERENCE, partitions, "--is-reference", "-k", k)
     for name in NAMES:
-        scatter(stage, name, DATA / f"{name}.fq.gz", partitions, "-k", k)
+        scatter(stage, name, DATA / f"{name}.fq.gz", partitions, "-k", k, *flags[:2])
     for part in range(partitions):
         stage("compact", *(f"{name}.{part}.counts" for name in ["ref", *NAMES]), "-o", part)
+    for name in NAMES:
+        reads = ["--name", name, "--reads", DATA / f"{name}.fq.gz", *flags[:2]]
+        stage("thread", *range(partitions), *reads, "-o", name)
+    flags += [f"--walks={name}" for name in reversed(NAMES)]
     stage("join", *reversed(range(partitions)), "-o", "x.gfa", "--summary", "x.json", *flags)
     found = Found.read("x")
     assert (found.files, found.summary) == (expected.files, expected.summary)
     assert [Path(name).read_text() for name in ("out.vcf", "out.html")] == others
+
+
+def test_shards_without_their_reads_are_called_from_depths(stage, command):
+    flags = ["--reference", REFERENCE, "-o", "x.gfa", "--vcf", "x.vcf"]
+    scatter(stage, "ref", REFERENCE, 1, "--is-reference")
+    for name in NAMES:
+        scatter(stage, name, DATA / f"{name}.fq.gz", 1)
+    stage("compact", *(f"{name}.0.counts" for name in ["ref", *NAMES]), "-o", "all")
+    stage("join", "all", *flags)
+    assert passing("x.vcf") == passing(DATA / "truth.vcf")
+
+    stage("thread", "all", "--name=sample1", "--reads", EXAMPLE, *flags[:2], "-o", "one")
+    for arguments, code, words in [
+        (["join", "all", "--walks=one"], 1, "--walks has 0 shards of sample 'sample2'"),
+        (["join", "all", "--walks=all"], 1, "not from stage thread"),
+        (["thread", "all", "--name=sample2", "--reads", EXAMPLE], 1, "these are not the reads"),
+        (["thread", "all", "--name=nobody", "--reads", EXAMPLE], 2, "has no sample 'nobody'"),
+    ]:
+        outcome = command("stage", *arguments, *flags[:2], "-o", "refused")
+        assert (outcome.code, words in outcome.err, Path("refused").exists()) == (code, True, False)
 
 
 def test_bad_shards_are_refused_by_name(stage, command):
@@ -131,10 +156,12 @@ def test_snakemake_as_a_module_with_awkward_names_and_a_new_sample(find):
     settings = {"samples": "my sheet.tsv", "output": "my results", "partitions": 2, "k": 25}
     write(
         "Snakefile",
+        'rule mine:\n    input: "my results/verified.txt", "my results/report.html"\n\n'
         f"module bubbles:\n    snakefile: {json.dumps(str(ROOT / 'Snakefile'))}\n"
         f"    config: {settings}\n\nuse rule * from bubbles as bubbles_*\n",
     )
     write("my sheet.tsv", "\n".join(rows[:3]))
+    assert "mine" in snakemake("-n")  # The importer's first rule stays the default target.
     snakemake()
     counted = {path: path.stat().st_mtime_ns for path in Path().glob("my results/shards/count/*/*")}
     write("my sheet.tsv", "\n".join(rows))

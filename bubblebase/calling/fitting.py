@@ -154,7 +154,7 @@ def _fit_all(
         for pair in range(reads.offsets[site], reads.offsets[site + 1]):
             piece = _piece_of(pile, reads.values[pair], starts[site], ends[site])
             for number in range(haplotypes[site + 1] - haplotypes[site]):
-                cost = 0
+                cost = 0  # A read without a foothold fits all alike.
                 if piece.size or piece.is_closed:
                     cost = _fit(judge, pile.bases.values, piece, haplotypes[site] + number)
                 fits.values[fits.offsets[pair] + number] = cost

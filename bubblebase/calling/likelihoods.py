@@ -35,8 +35,8 @@ class Likelihoods(NamedTuple):
     costs: Ragged  # By locus and genotype, in hundredths of a phred.
     best: Longs  # By locus.
     gains: Floats  # By allele: how much worse the best genotype without it is, as a phred.
-    minor_gains: Floats  # The same against its absence, if it has any share of the reads.
-    weaker_gains: Floats  # The part of the greater of those that its weaker strand gives.
+    minor_gains: Floats  # How much worse its absence is, if it has the least share that counts.
+    weaker_gains: Floats  # The same for any allele, by the reads of its weaker strand alone.
 
 
 def most_alleles(ploidy: int) -> int:
@@ -61,15 +61,21 @@ def weigh(
     shares = depths.values / np.maximum(depths.sums(), 1)[alleles.owners()]
     shares[shares < (min_frequency or np.inf)] = 0
     sizes = longs([comb(n + ploidy - 1, ploidy) for n in range(table.max() + 2)])[alleles.sizes]
-    costs = Ragged(np.zeros((sizes.sum(), 2), np.int64), offsets_of(sizes))  # By strand.
-    minor_gains, gains = np.zeros((2, len(shares), 2), np.int64)
-    _add_costs(votes, ballot, table, absent, shares, np.empty(256), costs, minor_gains)
-    best = np.empty(alleles.num_rows, np.int64)
-    totals = costs.with_values(costs.values.sum(axis=1))
-    _choose(ballot, table, absent, totals, costs.values[:, 0].copy(), best, gains)
-    major, minor = gains.sum(axis=1) / _SCALE, minor_gains.sum(axis=1) / _SCALE
-    weaker = np.where(minor > major, minor_gains.min(axis=1), gains.min(axis=1)) / _SCALE
-    return Likelihoods(counts / _SCALE, totals, best, major, minor, weaker)
+    costs = Ragged(np.zeros(sizes.sum(), np.int64), offsets_of(sizes))
+    _add_costs(votes, ballot, table, absent, shares, np.empty(256), costs)
+    best, gains = np.empty(alleles.num_rows, np.int64), np.zeros(len(shares), np.int64)
+    _choose(ballot, table, absent, costs, best, gains)
+    signs, one_copy = np.zeros_like(counts), 1 / max(ploidy, 2)
+    _add_signs(votes, alleles, np.where(shares > 0, shares, one_copy).clip(max=one_copy), signs)
+    minor_gains = signs.sum(axis=1) * (shares > 0)
+    return Likelihoods(
+        counts / _SCALE,
+        costs,
+        best,
+        gains / _SCALE,
+        minor_gains / _SCALE,
+        signs.min(axis=1) / _SCALE,
+    )
 
 
 def phreds(found: Likelihoods) -> tuple[Ragged, Floats]:
@@ -81,7 +87,7 @@ def phreds(found: Likelihoods) -> tuple[Ragged, Floats]:
 
 @inline
 def _cost(chance: float, weight: float) -> int:
-    return signed(-10 * _SCALE * log10(chance) * weight + 0.5)
+    return round(-10 * _SCALE * log10(chance) * weight)
 
 
 @kernel
@@ -97,6 +103,26 @@ def _count(votes: Votes, alleles: Ragged, counts: Longs) -> None:
             counts[best, signed(votes.is_reverse[vote])] += signed(_SCALE * votes.weights[vote])
 
 
+@inline
+def _chance(votes: Votes, vote: int, allele: int) -> float:
+    return _CHANCES[votes.costs.values[votes.costs.offsets[vote] + allele]]
+
+
+@kernel
+def _add_signs(votes: Votes, alleles: Ragged, shares: Floats, signs: Longs) -> None:
+    """By allele and strand: the evidence that it has its share of the reads, rather than none."""
+    for vote in range(len(votes.loci)):
+        first, end = alleles.offsets[votes.loci[vote]], alleles.offsets[votes.loci[vote] + 1]
+        for place in range(first + 1, end):
+            others = 0.0
+            for other in range(first, end):
+                others = max(others, _chance(votes, vote, alleles.values[other]) * (other != place))
+            mixed = others + shares[place] * (_chance(votes, vote, alleles.values[place]) - others)
+            signs[place, signed(votes.is_reverse[vote])] += _cost(
+                others / mixed, votes.weights[vote]
+            )
+
+
 @kernel
 def _add_costs(
     votes: Votes,
@@ -106,20 +132,13 @@ def _add_costs(
     shares: Floats,
     chances: Floats,
     costs: Ragged,
-    minor_gains: Longs,
 ) -> None:
     """Copies give equal parts of the reads, unless all their alleles have `shares`."""
     alleles = ballot.alleles
     for vote in range(len(votes.loci)):
-        locus, weight, strand = (
-            votes.loci[vote],
-            votes.weights[vote],
-            signed(votes.is_reverse[vote]),
-        )
-        first, count = alleles.offsets[locus], alleles.offsets[locus + 1] - alleles.offsets[locus]
-        for allele in range(count):
-            place = votes.costs.offsets[vote] + alleles.values[first + allele]
-            chances[allele] = _CHANCES[votes.costs.values[place]]
+        locus, first = votes.loci[vote], alleles.offsets[votes.loci[vote]]
+        for number in range(alleles.offsets[locus + 1] - first):
+            chances[number] = _chance(votes, vote, alleles.values[first + number])
         for genotype in range(costs.offsets[locus + 1] - costs.offsets[locus]):
             silent, copies, even, total, uneven, least = absent[locus], 0, 0.0, 0.0, 0.0, 1.0
             for allele in table[genotype]:
@@ -130,26 +149,13 @@ def _add_costs(
                 copies, even, least = copies + 1, even + chances[allele], min(least, share)
                 total, uneven = total + share, uneven + share * chances[allele]
             chance = uneven / total if least > 0 else even / copies
-            chance = chance if copies > 0 else _STRAY
-            costs.values[costs.offsets[locus] + genotype, strand] += _cost(chance, weight)
-        for minor in range(1, count):
-            if shares[first + minor] > 0:
-                others = 0.0
-                for other in range(count):
-                    others = max(others, chances[other] * (other != minor))
-                mixed = others + shares[first + minor] * (chances[minor] - others)
-                minor_gains[first + minor, strand] += _cost(others, weight) - _cost(mixed, weight)
+            chance = chance if copies > 0 else max(min(chances[0], chances[1]), _STRAY)
+            costs.values[costs.offsets[locus] + genotype] += _cost(chance, votes.weights[vote])
 
 
 @kernel
 def _choose(
-    ballot: Ballot,
-    table: Ids,
-    absent: Longs,
-    costs: Ragged,
-    forward: Longs,
-    best: Longs,
-    gains: Longs,
+    ballot: Ballot, table: Ids, absent: Longs, costs: Ragged, best: Longs, gains: Longs
 ) -> None:
     """Also take the least cost off all of a locus's."""
     for locus in range(len(best)):
@@ -164,14 +170,10 @@ def _choose(
         for genotype in range(len(own)):
             own[genotype] -= least
         for allele in table[chosen]:
-            rival = -1
+            without = signed(1 << 40)
             for genotype in range(len(own)):
                 has_it = False
                 for other in table[genotype]:
                     has_it |= other == allele
-                if not has_it and (rival < 0 or own[genotype] < own[rival]):
-                    rival = genotype
-            if rival >= 0:
-                place, start = ballot.alleles.offsets[locus] + allele, costs.offsets[locus]
-                gains[place, 0] = forward[start + rival] - forward[start + chosen]
-                gains[place, 1] = own[rival] - gains[place, 0]
+                without = without if has_it else min(without, own[genotype])
+            gains[ballot.alleles.offsets[locus] + allele] = without
