@@ -37,20 +37,22 @@ rule split:
 
 rule count:
     input:
-        f"{SHARDS}/split/{{sample}}/{{part}}.shard",
+        expand(f"{SHARDS}/split/{{{{sample}}}}/{{part}}.shard", part=PARTITIONS),
     output:
-        f"{SHARDS}/count/{{sample}}/{{part}}.shard",
+        expand(f"{SHARDS}/count/{{{{sample}}}}/{{part}}.shard", part=PARTITIONS),
     log:
-        f"{OUTPUT}/logs/count/{{sample}}.{{part}}.log",
+        f"{OUTPUT}/logs/count/{{sample}}.log",
     benchmark:
-        f"{OUTPUT}/benchmarks/count/{{sample}}.{{part}}.tsv"
+        f"{OUTPUT}/benchmarks/count/{{sample}}.tsv"
     conda:
         "workflow/environment.yaml"
     threads: config["threads"]["count"]
     resources:
         mem_mb=memory_for("count"),
+    params:
+        outputs=lambda wildcards, output: [f"--output={path}" for path in output],
     shell:
-        "bubblebase stage count {input:q} -o {output:q} -t {threads} 2> {log:q}"
+        "bubblebase stage count {input:q} {params.outputs:q} -t {threads} 2> {log:q}"
 
 
 rule compact:

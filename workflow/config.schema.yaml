@@ -25,7 +25,7 @@ properties:
     default: {}
     properties:
       split: { type: integer, minimum: 1, default: 4 }
-      count: { type: integer, minimum: 1, default: 2 }
+      count: { type: integer, minimum: 1, default: 4 }
       compact: { type: integer, minimum: 1, default: 2 }
       thread: { type: integer, minimum: 1, default: 4 }
       join: { type: integer, minimum: 1, default: 8 }

@@ -76,18 +76,20 @@ def split(
 
 @app.command(no_args_is_help=True)
 def count(
-    shard: Annotated[str, typer.Argument(metavar="SHARD", help="From split.")],
-    output: Shard,
+    shards: Annotated[list[str], typer.Argument(metavar="SHARD", help="From split.")],
+    outputs: Annotated[
+        list[str], option(OUTPUT, "SHARD", "The shard to write, once for each.", "-o", "--output")
+    ],
     threads: shared.Threads = None,
     quiet: shared.Quiet = False,
 ) -> None:
-    """Count the k-mers of one sample in one partition."""
+    """Count the k-mers in each shard, which holds one partition of one sample."""
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
         from bubblebase.stages.scatter import count_stage
 
-        count_stage(shard, output, Resources.given(threads, None, None).threads, display)
+        count_stage(shards, outputs, Resources.given(threads, None, None).threads, display)
 
 
 @app.command(no_args_is_help=True)

@@ -44,7 +44,7 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
     ):
         outputs.claim(options.output)
         opened = open_sample(sample, options)
-        graph, _ = _join(sources, progress)
+        graph, _ = _join(sources, options, progress)
         atlas = Atlas(
             graph, None if contigs is None else Genome(contigs), options.resources.threads
         )
@@ -67,7 +67,7 @@ def join_stage(
     with closing(SpillFile(options.resources.tmp_dir)) as spill:
 
         def load() -> Loaded:
-            loaded = Loaded(*_join(sources, progress), contigs)
+            loaded = Loaded(*_join(sources, options, progress), contigs)
             if not walks or not options.threads_reads:
                 return loaded
             return replace(loaded, thread=lambda a: [read_threaded(s, a, spill) for s in walks])
@@ -116,7 +116,9 @@ def _open_walks(paths: list[str], partition: ShardReader) -> list[ShardReader]:
     return sources
 
 
-def _join(sources: list[ShardReader], progress: Progress) -> tuple[ModelledGraph, Census]:
+def _join(
+    sources: list[ShardReader], options: Options, progress: Progress
+) -> tuple[ModelledGraph, Census]:
     progress.stage("Joining unitigs")
     header, parts = sources[0].header, list[Fragments]()
     histograms = np.zeros((len(header.samples), HISTOGRAM_SIZE), np.int64)
@@ -124,7 +126,9 @@ def _join(sources: list[ShardReader], progress: Progress) -> tuple[ModelledGraph
         parts.extend(_fragments(source))
         histograms += source.read(np.int64)[0].reshape(histograms.shape)
         source.finish()
-    return join_fragments(parts, header.samples, histograms, header.shape)
+    return join_fragments(
+        parts, header.samples, histograms, header.shape, options.resources.threads
+    )
 
 
 def _fragments(source: ShardReader) -> Iterator[Fragments]:

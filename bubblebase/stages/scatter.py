@@ -1,4 +1,4 @@
-"""The scattered stages: split by sample, count by sample and partition, compact by partition."""
+"""The scattered stages: split by sample, count each of its shards, compact by partition."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -24,6 +24,7 @@ from bubblebase.stages.shards import (
     SAME_GRAPH,
     Header,
     ShardReader,
+    ShardWriter,
     reference_fingerprint,
     writing_shard,
 )
@@ -68,25 +69,34 @@ def split_stage(
                     progress.advance()
 
 
-def count_stage(path: str, output: str, threads: int, progress: Progress) -> None:
-    source = ShardReader(path, "split")
-    header, counter = replace(source.header, stage="count"), Counter(source.header.shape)
+def count_stage(paths: list[str], targets: list[str], threads: int, progress: Progress) -> None:
+    """Count each shard into its target. One job can take many, since starting costs a second."""
+    if len(paths) != len(targets):
+        raise UsageError(f"Give -o once for each shard: {len(paths)}, not {len(targets)} times.")
+    sources = [ShardReader(path, "split") for path in paths]
+    with Outputs(paths) as outputs:
+        for target in targets:
+            outputs.claim(target)
+        progress.stage("Counting k-mers", sum(len(source.header.bins) for source in sources))
+        for source, target in zip(sources, targets, strict=True):
+            with writing_shard(outputs, target, replace(source.header, stage="count")) as shard:
+                _count_shard(source, shard, threads, progress)
+            source.finish()
+
+
+def _count_shard(source: ShardReader, shard: ShardWriter, threads: int, progress: Progress) -> None:
+    counter = Counter(source.header.shape)
 
     def count(records: Words) -> tuple[Counted, Longs]:
         histogram = new_histogram()
         return counter.count(records, histogram), histogram
 
-    with Outputs([path]) as outputs:
-        outputs.claim(output)
-        progress.stage("Counting k-mers", len(header.bins))
-        with writing_shard(outputs, output, header) as shard:
-            total, bins = new_histogram(), (source.read(np.uint64)[0] for _ in header.bins)
-            for counted, histogram in ordered_map(count, bins, threads):
-                shard.write(*counted)
-                total += histogram
-                progress.advance()
-            shard.write(total)
-        source.finish()
+    total, bins = new_histogram(), (source.read(np.uint64)[0] for _ in source.header.bins)
+    for counted, histogram in ordered_map(count, bins, threads):
+        shard.write(*counted)
+        total += histogram
+        progress.advance()
+    shard.write(total)
 
 
 def compact_stage(paths: list[str], output: str, threads: int, progress: Progress) -> None:

@@ -11,8 +11,8 @@ import numpy as np
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, Words
+from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.runtime.prefetch import prefetch
 from bubblebase.walks.index import (
     STRIDE,
     KmerIndex,
