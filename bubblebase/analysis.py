@@ -9,8 +9,8 @@ from bubblebase.bubbles.depths import Depths
 from bubblebase.bubbles.labels import label_bubbles
 from bubblebase.bubbles.support import leg_support
 from bubblebase.bubbles.table import arrange, describe
-from bubblebase.calling import on_legs
 from bubblebase.calling.caller import call_legs, call_on_genome, call_paths
+from bubblebase.calling.on_legs import Reading, call_on_legs
 from bubblebase.calling.places import Occurrences, locate
 from bubblebase.debruijn.census import Census
 from bubblebase.engines.basis import compute_basis
@@ -19,10 +19,11 @@ from bubblebase.exporters.result import Result
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.scale import scale_of
 from bubblebase.graph.sequence_graph import Contig
-from bubblebase.options import Options
+from bubblebase.options import Options, Preference
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
 from bubblebase.walks.genome import Genome
+from bubblebase.walks.observed import observe
 from bubblebase.walks.reading import Atlas, Threaded
 from bubblebase.walks.reference import Reference, walk_paths
 
@@ -52,10 +53,16 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
     if atlas.genome is not None and depths is not None and called is None:
         called = call_on_genome(atlas, threaded, depths, options, max_length, progress)
         reference = reference or Reference.of_runs(graph, atlas.genome, atlas.genome_runs)
+    observed = None
+    if options.prefer == Preference.OBSERVED:
+        progress.stage("Finding the bubbles that walks take")
+        depths = depths or Depths.of(graph, loaded.census)
+        observed = observe(atlas, None if loaded.census is None else depths, walks, options)
     del atlas, threaded  # The search needs the room.
 
+    preferred = None if observed is None else observed.bubbles
     basis, depths = both(
-        lambda: compute_basis(graph.digraph, options.engine, radius, threads, progress),
+        lambda: compute_basis(graph.digraph, options.engine, radius, threads, progress, preferred),
         lambda: depths or Depths.of(graph, loaded.census),
         threads,
     )
@@ -67,8 +74,10 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
         lambda: None if depths is None else depths.of_legs(graph, bubbles),
         threads,
     )
+    is_observed = None if observed is None else basis.is_preferred
+    anchors = None if observed is None else observed.anchors_of(basis.preferred_rows)
     support, found = both(
-        lambda: None if walks is None else leg_support(graph, bubbles, walks, threads),
+        lambda: None if walks is None else leg_support(graph, bubbles, walks, threads, anchors),
         lambda: None if reference is None else Occurrences.of(reference, bubbles),
         threads,
     )
@@ -77,7 +86,7 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
     if depths is not None and leg_depths is not None:
         is_on_reference = None if found is None else found.counts > 0
         labels = label_bubbles(
-            graph, bubbles, depths, leg_depths, options, support, None, is_on_reference
+            graph, bubbles, depths, leg_depths, options, support, is_observed, is_on_reference
         )
     if reference is not None and found is not None:
         progress.stage("Placing bubbles on the reference")
@@ -88,8 +97,8 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
         labels[bubbles.is_cycle] = -1
     elif options.vcf is not None:
         progress.stage("Calling variants")
-        reads = None if walks is None or support is None else on_legs.Threaded(walks, support)
-        records = on_legs.call_on_legs(table, labels, depths, options, reads)
+        reads = None if walks is None or support is None else Reading(walks, support, anchors)
+        records = call_on_legs(table, labels, depths, options, reads, is_observed)
     unwritten = None if called is None or options.vcf is None else called.unwritten
     if unwritten is not None and (warning := unwritten.warning()):
         progress.warn(warning)

@@ -28,6 +28,11 @@ class Engine(StrEnum):
     GAUSSIAN_SOURCES = "gaussian-sources"
 
 
+class Preference(StrEnum):
+    SHORTEST = "shortest"
+    OBSERVED = "observed"
+
+
 class Model(StrEnum):
     JUNCTION = "junction"
     SEGMENT = "segment"
@@ -78,6 +83,7 @@ class Options:
     model: Model | None = None
     cram_reference: str | None = None
     engine: Engine = Engine.AUTO
+    prefer: Preference = Preference.SHORTEST
     shortest_up_to: int | None = None  # None follows the graph, as does that of `max_length`.
     reference: str | None = None
     ploidy: int = 2
@@ -101,7 +107,8 @@ class Options:
     @property
     def threads_reads(self) -> bool:
         """Whether the reads are read a second time, as walks."""
-        return self.vcf is not None or self.reference is not None
+        observes = self.prefer == Preference.OBSERVED
+        return observes or self.vcf is not None or self.reference is not None
 
 
 def require_range(option: str, value: int | None, lowest: int, highest: int) -> None:

@@ -81,7 +81,7 @@ def thread_flags(wildcards):
 
 
 def join_flags(wildcards):
-    keys = ("engine", "shortest_up_to", "ploidy", "max_length", "min_frequency")
+    keys = ("engine", "prefer", "shortest_up_to", "ploidy", "max_length", "min_frequency")
     given = [key for key in keys if config.get(key) is not None]
     flags = [f"--{key.replace('_', '-')}={config[key]}" for key in given]
     flags += [f"--walks={path}" for path in WALKS]

@@ -14,6 +14,7 @@ properties:
     default: auto
   stranded: { type: boolean, default: false }
   engine: { enum: [auto, topological, gaussian, gaussian-sources], default: auto }
+  prefer: { enum: [shortest, observed], default: shortest }
   shortest_up_to: { type: integer, minimum: 0, default: 1000 }
   ploidy: { type: integer, minimum: 1, maximum: 8, default: 2 }
   min_frequency: { type: [number, "null"], exclusiveMinimum: 0, maximum: 1 }

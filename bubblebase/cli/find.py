@@ -10,6 +10,7 @@ from bubblebase.options import (
     Engine,
     Model,
     Options,
+    Preference,
     Resources,
     parse_sample,
 )
@@ -70,6 +71,7 @@ def find(
     min_count: shared.MinCount = "auto",
     stranded: shared.Stranded = False,
     engine: shared.EngineChoice = Engine.AUTO,
+    prefer: shared.Prefer = Preference.SHORTEST,
     shortest_up_to: shared.ShortestUpTo = None,
     vcf: shared.Vcf = None,
     reference: shared.ReferenceName = None,
@@ -107,6 +109,7 @@ def find(
             model=model,
             cram_reference=cram_reference,
             engine=engine,
+            prefer=prefer,
             shortest_up_to=shortest_up_to,
             reference=reference,
             ploidy=ploidy,

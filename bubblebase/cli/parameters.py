@@ -5,7 +5,15 @@ from typing import Annotated, Any
 
 import typer
 
-from bubblebase.options import DEFAULT_K, DEFAULT_MAX_LENGTH, DEFAULT_RADIUS, MAX_K, MIN_K, Engine
+from bubblebase.options import (
+    DEFAULT_K,
+    DEFAULT_MAX_LENGTH,
+    DEFAULT_RADIUS,
+    MAX_K,
+    MIN_K,
+    Engine,
+    Preference,
+)
 
 INPUT, GRAPH, BASIS, VARIANTS = "Input", "De Bruijn graph", "Basis", "Variant calls"
 OUTPUT, RUNNING = "Output", "Running"
@@ -37,6 +45,14 @@ MinCount = Annotated[
 ]
 Stranded = Annotated[
     bool, option(GRAPH, None, "Take sequences as given, without the other strand.", "--stranded")
+]
+Prefer = Annotated[
+    Preference,
+    option(
+        BASIS,
+        "NAME",
+        "Which bubbles go first: shortest, or observed (those that reads or paths really take).",
+    ),
 ]
 EngineChoice = Annotated[
     Engine,

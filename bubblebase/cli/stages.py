@@ -12,6 +12,7 @@ from bubblebase.options import (
     POOLED_SAMPLE,
     Engine,
     Options,
+    Preference,
     Resources,
     Sample,
     require_range,
@@ -141,6 +142,7 @@ def join(
         option(INPUT, "SHARD", "From thread, once for each sample; else k-mer depths are used."),
     ] = None,
     engine: shared.EngineChoice = Engine.AUTO,
+    prefer: shared.Prefer = Preference.SHORTEST,
     shortest_up_to: shared.ShortestUpTo = None,
     vcf: shared.Vcf = None,
     reference: shared.ReferenceName = None,
@@ -163,6 +165,7 @@ def join(
         options = Options(
             output=output,
             engine=engine,
+            prefer=prefer,
             shortest_up_to=shortest_up_to,
             vcf=vcf,
             reference=reference,

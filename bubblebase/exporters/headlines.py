@@ -22,6 +22,11 @@ def headline_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
     ]
     if cut and summary["proven_shortest"] is not None:
         rows.append(("proven shortest", f"{summary['proven_shortest']:.1%} of the bubbles"))
+    if summary["observed"] is not None:
+        spanned = f"{summary['observed_dimension']:,} dimensions"
+        rows.append(("observed", f"{summary['observed']:,} bubbles ({spanned})"))
+    elif cut and summary["samples"]:
+        rows.append(("hint", "in repeats, --prefer observed finds more of the real variants"))
     if summary["unplaced"] is not None:
         rows.append(("unplaced", f"{summary['unplaced']:,} bubbles"))
     if summary["records"] is not None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bubblebase.bubbles.table import TYPE_NAMES
 from bubblebase.exporters.result import Result
+from bubblebase.options import Preference
 from bubblebase.version import __version__
 
 
@@ -15,6 +16,7 @@ def summarise(result: Result) -> dict[str, Any]:
     samples = census.samples if census else []
     places, records = result.places, None if result.options.vcf is None else result.records
     type_counts = np.bincount(result.table.types, minlength=len(TYPE_NAMES)).tolist()
+    observes = result.options.prefer == Preference.OBSERVED
     return {
         "version": __version__,
         "model": str(graph.model),
@@ -50,6 +52,9 @@ def summarise(result: Result) -> dict[str, Any]:
         "proven_shortest": round(float(basis.is_shortest.mean()), 4)
         if len(basis.bubbles)
         else None,
+        "prefer": str(result.options.prefer),
+        "observed": int(basis.is_preferred.sum()) if observes else None,
+        "observed_dimension": int(basis.strands[basis.is_preferred].sum()) if observes else None,
     }
 
 

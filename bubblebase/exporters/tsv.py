@@ -11,6 +11,7 @@ from bubblebase.bubbles.labels import Filter
 from bubblebase.bubbles.spelling import walk_texts
 from bubblebase.bubbles.table import TYPE_NAMES
 from bubblebase.exporters.result import Result
+from bubblebase.options import Preference
 from bubblebase.runtime.threads import ordered_map
 
 _BYTES_PER_BATCH = 1 << 22
@@ -66,6 +67,10 @@ def table_columns(result: Result, rows: Longs) -> dict[str, Ragged]:
         columns[f"haplotypes_{side}"] = _counts(counts)
     columns["site"] = integers(result.sites[rows])
     columns["shortest"] = words([b"no", b"yes"], result.basis.is_shortest[rows])
+    verdicts = words([b"no", b"yes"], result.basis.is_preferred[rows])
+    columns["observed"] = verdicts.only(
+        np.full(len(rows), result.options.prefer == Preference.OBSERVED)
+    )
     if result.support is not None:
         for side, reads in zip("ab", result.support[rows].sum(axis=2).T, strict=True):
             columns[f"reads_{side}"] = _counts(reads)
