@@ -1,0 +1,91 @@
+"""The bubbles that look like splicing, from the graph alone. Reads are then counted on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bubblebase.arrays.types import Flags, Floats, Longs, run_starts
+from bubblebase.bubbles.spelling import spell_paths
+from bubblebase.graph.models import ModelledGraph
+from bubblebase.splicing.folding import Folds, fold_variants
+from bubblebase.splicing.forms import Forms
+from bubblebase.splicing.junctions import JunctionCounter, Targets
+from bubblebase.splicing.kinds import Kind, compare_legs
+from bubblebase.splicing.search import find_bubbles
+from bubblebase.walks.index import KmerIndex
+
+MOST_EVENTS_ON_ARC = 200
+_MOST_FORKS = 4
+_MOST_DEPTH = 1.3  # Of a form's arcs, over that at the event's ends. Deeper ones are other genes'.
+_FAINT_SHARE, _LONGEST_FAINT_EXON = 0.04, 300
+
+
+@dataclass(frozen=True)
+class Candidates:
+    graph: ModelledGraph
+    folds: Folds
+    forms: Forms
+    is_intron: Flags
+    num_by_kind: Longs  # Of all the bubbles that were looked at.
+    num_searches_cut: int
+    num_crowded_out: int
+
+    @staticmethod
+    def of(graph: ModelledGraph) -> "Candidates":
+        """The graph must be one of unitigs with depths. The result depends on nothing else."""
+        arcs, folds = fold_variants(graph)
+        bubbles, flows, num_cut = find_bubbles(arcs, graph.digraph)
+        sequences = spell_paths(graph, graph.leg_steps(bubbles))
+        kinds, shared, is_intron = compare_legs(sequences, graph.sequence_graph.stranded)
+        forms = Forms(arcs, bubbles, shared)
+        # With a small k, the slack of a junction can leave the short form no k-mer of its own.
+        kinds[(kinds == Kind.SPLICING) & (forms.own[1::2, 0] >= forms.own[1::2, 1])] = (
+            Kind.TANDEM_REPEAT
+        )
+        kinds[(kinds == Kind.SPLICING) & _is_in_repeat(forms)] = Kind.REPEAT_COPIES
+        kinds[(kinds == Kind.SPLICING) & _is_unspliced(forms)] = Kind.PRE_MRNA
+        rows = np.flatnonzero(kinds == Kind.SPLICING)
+        kept = rows[_has_room(forms.take(rows), flows[rows].min(axis=1))]
+        counts = np.bincount(kinds, minlength=len(Kind))
+        return Candidates(
+            graph, folds, forms.take(kept), is_intron[kept], counts, num_cut, len(rows) - len(kept)
+        )
+
+    def counter(self) -> JunctionCounter:
+        """A new one, for one sample's reads."""
+        return JunctionCounter(self.forms, self.folds, self.graph.arcs, self._targets)
+
+    @cached_property
+    def index(self) -> KmerIndex:
+        return KmerIndex.of(self.graph)
+
+    @cached_property
+    def _targets(self) -> Targets:
+        return Targets.of(self.forms, self.graph.sequence_graph.stranded)
+
+
+def _depths_along(forms: Forms) -> Floats:
+    """By arc of a form, as a share of the depth at the deeper end of its event."""
+    depths = forms.arcs.depths[forms.arcs.segments[forms.bubbles.legs.values]]
+    return depths / forms.end_depths().max(axis=1, initial=0)[forms.owners >> 1]
+
+
+def _is_in_repeat(forms: Forms) -> Flags:
+    is_foreign = forms.bubbles.arcs.with_values(_depths_along(forms) > _MOST_DEPTH).sums() > 0
+    return is_foreign | (forms.most_forks() > _MOST_FORKS)
+
+
+def _is_unspliced(forms: Forms) -> Flags:
+    """A stretch that is longer than most exons and as faint as pre-mRNA is taken for an intron."""
+    lengths = forms.arcs.lengths[forms.bubbles.legs.values] * (_depths_along(forms) < _FAINT_SHARE)
+    return forms.bubbles.arcs.with_values(lengths).sums() > _LONGEST_FAINT_EXON
+
+
+def _has_room(forms: Forms, flows: Floats) -> Flags:
+    """Each read is held against all events on its arcs, so only the deepest of a crowd stay."""
+    events, segments = forms.owners >> 1, forms.arcs.segments[forms.bubbles.legs.values]
+    order = np.lexsort((events, -flows[events], segments))
+    places = np.arange(len(order))
+    ranks = places - np.maximum.accumulate(np.where(run_starts(segments[order]), places, 0))
+    return np.bincount(events[order[ranks >= MOST_EVENTS_ON_ARC]], minlength=len(flows)) == 0
