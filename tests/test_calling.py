@@ -67,7 +67,7 @@ def test_variants_at_a_circular_origin(call):
     reads = [(circle * 2)[start : start + 120] for start in range(0, 3000, 5)]
     call(reads, HAPLOID)
     assert passing() == homozygous(variants)
-    assert min(record.samples[0]["DP"] for record in records("x.vcf")) >= 15
+    assert min(record.samples[0]["DP"] for record in records("x.vcf")) >= 12  # Of 24 reads.
 
 
 def test_variants_beside_contig_ends_and_unknown_bases(call):

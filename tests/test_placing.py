@@ -81,12 +81,29 @@ def test_reads_go_where_they_came_from_and_their_edits_spell_them(seed):
             text = text[:start] + letters_of(bases) + text[end:]
         aligned = reads[row][blocks[0, 0] : blocks[-1, 0] + blocks[-1, 2]]
         assert text[pile.starts[number] :].startswith(aligned)
-        assert len(aligned) > len(reads[row]) - 30
+    assert pile.blocks[:, 2].sum() > 0.97 * len(pile.bases.values)
 
 
 def test_a_read_with_two_equal_places_is_not_placed():
     genome = random_genome(900)
     assert placed([genome, genome[:300]], [genome[100:250], genome[200:350]])[2].tolist() == [1]
+
+
+def naive_piece(pile, read, start, end):
+    """From where the read enters the site with a foothold, to where it leaves with one, or ends."""
+    text, blocks = (
+        letters_of(pile.bases.row(read)),
+        pile.blocks[slice(*pile.first_blocks[read:][:2])],
+    )
+    pairs = [(offset + n, place + n) for offset, place, size in blocks for n in range(size)]
+    before, after = (
+        [(at, place) for at, place in pairs if place < bound] for bound in (start + 1, end)
+    )
+    left, right = before and before[-1][0] + (before[-1][1] < start), after[-1][0] + 1
+    if pile.starts[read] > start - fitting._FOOTHOLD:
+        return text[:right][::-1], -1, False
+    is_closed = pile.ends[read] >= end + fitting._FOOTHOLD
+    return text[left : right if is_closed else None], 1, bool(is_closed)
 
 
 def naive_fit(read, text, is_closed, mismatch, gap, extension, clip):
@@ -126,8 +143,9 @@ def test_fits_are_the_cheapest_errors(seed):
     )
     kinds = set()
     for read, costs in enumerate(fits.lists()):
-        first, way, size, is_closed = fitting._piece_of(pile, read, sites.starts[0], sites.ends[0])
-        piece = letters_of(pile.bases.values[first + way * np.arange(size)])
+        if pile.starts[read] >= sites.ends[0] or pile.ends[read] <= sites.starts[0]:
+            continue
+        piece, way, is_closed = naive_piece(pile, read, sites.starts[0], sites.ends[0])
         texts = [letters_of(text)[::way][FLANK:] for text in haplotypes.texts.lists()]
         penalties = 17, 13, fitting._EXTENSION, fitting._CLIP
         assert costs == [

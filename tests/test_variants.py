@@ -7,14 +7,10 @@ from pathlib import Path
 import naive
 import pysam
 import pytest
+from simulation import records
 from support import DATA, DIAMOND, EXAMPLE, GENOME, MUTANT, fasta, fastq, write
 
 COHORT = ["--sample-sheet", DATA / "samples.tsv"]
-
-
-def records(path):
-    with pysam.VariantFile(path) as file:
-        return list(file)
 
 
 def labels(record):
@@ -92,7 +88,8 @@ def test_the_example_cohort_against_its_truth(find):
         (r.pos, r.ref, set(r.alts)) for r in truth
     ]
     assert list(map(genotypes, passing)) == list(map(genotypes, truth))
-    assert [(r.pos, labels(r)) for r in calls if r not in passing] == [(9151, "repeat")]
+    assert len(calls) == len(passing)
+    assert [row["position"] for row in found.rows if row["filter"] == "repeat"] == ["8151"]
     for sample in (sample for record in passing for sample in record.samples.values()):
         assert 15 < sample["DP"] == sum(sample["AD"]) < 45
     assert list(found.rows[0])[15:21] == [
@@ -136,8 +133,10 @@ def test_labels_remove_nothing(find):
     reference = write("ref.fa", fasta([left + GENOME + middle + GENOME + right]))
     changed = left + MUTANT + middle + GENOME + right
     found = find(write("strain.fa", fasta([changed])), "--reference", reference, "--vcf", "x.vcf")
-    assert [(r.pos, labels(r)) for r in records("x.vcf")] == [(501, "ambiguous")]
-    assert found.rows[0]["filter"] == "ambiguous"
+    assert [(r.pos, labels(r)) for r in records("x.vcf")] == [(501, "PASS")]
+    reads = write("reads.fq", fastq([MUTANT[20:180]] * 9))
+    found = find(reads, "--reference", reference, "--vcf", "x.vcf")
+    assert (records("x.vcf"), found.rows[0]["filter"]) == ([], "ambiguous")
 
     found = find(
         write("reads.fq", fastq([GENOME] * 40 + [MUTANT] * 2)), "--min-count", 2, "--vcf", "x.vcf"
@@ -160,7 +159,7 @@ def test_a_variant_in_one_copy_does_not_bring_the_copies_differences_with_it(fin
         reads = write("reads.fq", fastq([genome, changed] * 10))
         find(reads, "--reference", write("ref.fa", fasta([genome])), "--vcf", "x.vcf")
         passing = [(r.start, r.alts) for r in records("x.vcf") if labels(r) == "PASS"]
-        assert passing == ([(900 + offset, (base,))] if offset < 31 else [])
+        assert passing == [(900 + offset, (base,))]
 
 
 def test_a_threshold_for_each_sample(find):
@@ -275,7 +274,7 @@ def test_no_leg_is_extended_through_a_segment_without_sequence(find):
     detour = "S\tp\tAA\nS\tq\tCC\nS\tx\t*\tLN:i:900\nP\tr\tp+,q+\t*\n"
     detour += "".join(f"L\t{left}\t+\t{right}\t+\t0M\n" for left, right in ("pq", "px", "xs", "tq"))
     found = find(write("in.gfa", DIAMOND + detour), "--reference", "r", "--vcf", "x.vcf")
-    assert [row["filter"] for row in found.rows] == ["unplaced", "PASS"]
+    assert [(row["filter"], row["position"]) for row in found.rows] == [("PASS", "3")] * 2
     assert records("x.vcf") == []
 
 
