@@ -7,7 +7,7 @@ include: "workflow/common.smk"
 rule all:
     input:
         multiext(f"{OUTPUT}/bubbles", ".gfa", ".tsv"),
-        multiext(f"{OUTPUT}/calls.vcf.gz", "", INDEX_SUFFIX),
+        CALLS + EVENTS,
         f"{OUTPUT}/report.html",
         f"{OUTPUT}/verified.txt",
 
@@ -104,9 +104,8 @@ rule join:
     output:
         gfa=f"{OUTPUT}/bubbles.gfa",
         tsv=f"{OUTPUT}/bubbles.tsv",
-        vcf=f"{OUTPUT}/calls.vcf.gz",
-        index=f"{OUTPUT}/calls.vcf.gz{INDEX_SUFFIX}",
-        legs=[] if REFERENCE else f"{OUTPUT}/calls.legs.fa",
+        found=CALLS + EVENTS,
+        legs=[] if REFERENCE or RNA else f"{OUTPUT}/calls.legs.fa",
         summary=f"{OUTPUT}/summary.json",
         page=f"{OUTPUT}/report.html",
     log:
@@ -120,9 +119,10 @@ rule join:
         mem_mb=memory_for("join"),
     params:
         flags=join_flags,
+        conditions=[sample and sample.condition for sample in SAMPLES.values()],
     shell:
         "bubblebase stage join {input.shards:q} {params.flags:q} -o {output.gfa:q}"
-        " --tsv {output.tsv:q} --vcf {output.vcf:q} --summary {output.summary:q}"
+        " --tsv {output.tsv:q} --summary {output.summary:q}"
         " --report {output.page:q} -t {threads} 2> {log:q}"
 
 

@@ -22,6 +22,7 @@ from bubblebase.graph.sequence_graph import Contig
 from bubblebase.options import Options, Preference
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
+from bubblebase.splicing.findings import Counted, find_events
 from bubblebase.walks.genome import Genome
 from bubblebase.walks.observed import observe
 from bubblebase.walks.reading import Atlas, Threaded
@@ -34,6 +35,7 @@ class Loaded:
     census: Census | None = None  # None if the input was a graph.
     contigs: list[Contig] | None = None  # Of a reference that was counted into the graph.
     thread: Callable[[Atlas], list[Threaded]] | None = None  # If the samples can be read again.
+    count_junctions: Callable[[], Counted] | None = None  # If events are wanted.
 
 
 def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
@@ -83,7 +85,8 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
     )
 
     labels, places, records = np.full(len(table), -1), None, None
-    if depths is not None and leg_depths is not None:
+    is_even = not options.rna or options.vcf is not None  # Labels assume even depth.
+    if depths is not None and leg_depths is not None and is_even:
         is_on_reference = None if found is None else found.counts > 0
         labels = label_bubbles(
             graph, bubbles, depths, leg_depths, options, support, is_observed, is_on_reference
@@ -102,6 +105,9 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
     unwritten = None if called is None or options.vcf is None else called.unwritten
     if unwritten is not None and (warning := unwritten.warning()):
         progress.warn(warning)
+    splicing = None
+    if loaded.count_junctions is not None and loaded.census is not None:
+        splicing = find_events(loaded.count_junctions(), loaded.census, bubbles, progress)
     return Result(
         options,
         loaded.census,
@@ -114,4 +120,5 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
         records,
         max_length,
         unwritten,
+        splicing,
     )

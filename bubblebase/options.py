@@ -14,6 +14,7 @@ DEFAULT_RADIUS = 1000
 DEFAULT_MAX_LENGTH = 2000
 MAX_LENGTH = 10**15
 MAX_MIN_COUNT = 10**9
+RNA_MIN_SHARE = 0.01
 MAX_PLOIDY = 8
 MAX_THREADS = 1024
 MIN_MEMORY = 300 << 20
@@ -38,11 +39,20 @@ class Model(StrEnum):
     SEGMENT = "segment"
 
 
+class Library(StrEnum):
+    """Which strand of a transcript a read, or the first of a pair, comes from."""
+
+    UNSTRANDED = "fr-unstranded"
+    ANTISENSE = "fr-firststrand"
+    SENSE = "fr-secondstrand"
+
+
 @dataclass(frozen=True)
 class Sample:
     name: str
     files: tuple[str, ...]
     min_count: int | None = None
+    condition: str | None = None
 
     def __post_init__(self) -> None:
         if not self.name:
@@ -89,6 +99,11 @@ class Options:
     ploidy: int = 2
     min_frequency: float | None = None
     samples_from_read_groups: bool = False
+    rna: bool = False
+    library_type: Library = Library.UNSTRANDED
+    min_share: float | None = None
+    events: str | None = None
+    command: str = "bubblebase"  # As the report names it.
     tsv: str | None = None
     vcf: str | None = None
     summary: str | None = None
@@ -103,12 +118,31 @@ class Options:
         require_range("--ploidy", self.ploidy, 1, MAX_PLOIDY)
         if self.min_frequency is not None and not 0 < self.min_frequency <= 1:
             raise UsageError("--min-frequency must be above 0 and at most 1, such as 0.05.")
+        if self.min_share is not None and not 0 <= self.min_share <= 0.5:
+            raise UsageError("--min-share must be from 0 to 0.5, such as 0.02.")
+        if self.min_share is not None and not self.rna:
+            raise UsageError("--min-share is for transcriptomes. Add --rna.")
+        if self.rna and self.prefer == Preference.OBSERVED:
+            raise UsageError("--prefer observed needs even depth. With --rna, use --events.")
+        if self.rna and self.vcf is not None and self.reference is not None:
+            raise UsageError(
+                "With --rna the reference only places events. For a VCF, leave out --reference."
+            )
+
+    @property
+    def is_stranded(self) -> bool:
+        """Whether the graph that is built has only one strand."""
+        return self.stranded or self.library_type != Library.UNSTRANDED
+
+    @property
+    def share_to_keep(self) -> float:
+        return RNA_MIN_SHARE * self.rna if self.min_share is None else self.min_share
 
     @property
     def threads_reads(self) -> bool:
         """Whether the reads are read a second time, as walks."""
         observes = self.prefer == Preference.OBSERVED
-        return observes or self.vcf is not None or self.reference is not None
+        return not self.rna and (observes or self.vcf is not None or self.reference is not None)
 
 
 def require_range(option: str, value: int | None, lowest: int, highest: int) -> None:

@@ -1,12 +1,13 @@
 """The whole flow: input, basis, annotation, export."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import closing
 from typing import Any
 
 from bubblebase.analysis import Loaded, analyse
 from bubblebase.debruijn.building import build_graph
 from bubblebase.debruijn.packing import Shape
+from bubblebase.exporters.events import fasta_beside, write_events, write_events_fasta
 from bubblebase.exporters.gfa import write_gfa
 from bubblebase.exporters.outputs import Outputs, sibling
 from bubblebase.exporters.report import write_report
@@ -16,10 +17,13 @@ from bubblebase.exporters.vcf import VcfWriter
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.graphs import load_graph
 from bubblebase.inputs.sources import Sources, list_samples, open_sources
-from bubblebase.options import Options, kmer_size
+from bubblebase.options import Options, Sample, kmer_size
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import both
+from bubblebase.splicing.findings import Counted, check_options, conditions_of
+from bubblebase.splicing.pruning import prune
+from bubblebase.splicing.reading import count_junctions, propose
 from bubblebase.walks.reading import Atlas, Threaded, thread_sample
 
 
@@ -29,7 +33,7 @@ def run_pipeline(options: Options, progress: Progress) -> dict[str, Any]:
     with closing(SpillFile(options.resources.tmp_dir)) as spill:
         sources = open_sources(samples, options, spill)
         return finish(
-            lambda: _load(sources, spill, options, progress),
+            lambda: _load(sources, samples, spill, options, progress),
             files,
             sources.contigs,
             options,
@@ -37,11 +41,14 @@ def run_pipeline(options: Options, progress: Progress) -> dict[str, Any]:
         )
 
 
-def _load(sources: Sources, spill: SpillFile, options: Options, progress: Progress) -> Loaded:
+def _load(
+    sources: Sources, listed: list[Sample], spill: SpillFile, options: Options, progress: Progress
+) -> Loaded:
     if sources.graph is not None:
         return Loaded(load_graph(sources.graph, options, progress))
-    shape = Shape.of(kmer_size(options.k), options.stranded)
+    shape = Shape.of(kmer_size(options.k), options.is_stranded)
     graph, census = build_graph(sources.samples, shape, options.resources, progress)
+    graph, census = prune(graph, census, options.share_to_keep, options.resources.threads)
 
     def thread(atlas: Atlas) -> list[Threaded]:
         samples = zip(
@@ -49,21 +56,42 @@ def _load(sources: Sources, spill: SpillFile, options: Options, progress: Progre
         )
         return [thread_sample(sample, facts, atlas, spill, progress) for sample, facts in samples]
 
-    return Loaded(graph, census, sources.contigs, thread if options.threads_reads else None)
+    def count() -> Counted:
+        candidates, threads = propose(graph, progress), options.resources.threads
+        samples = (sample for sample in sources.samples if not sample.is_reference)
+        counts = [count_junctions(sample, candidates, threads, progress) for sample in samples]
+        return Counted(candidates, counts, conditions_of(listed), sources.contigs)
+
+    return Loaded(
+        graph,
+        census,
+        None if options.rna else sources.contigs,
+        thread if options.threads_reads else None,
+        None if options.events is None else count,
+    )
 
 
 def finish(
     get_graph: Callable[[], Loaded],
-    files: Iterable[str],
+    files: list[str],
     contigs: list[Contig] | None,
     options: Options,
     progress: Progress,
 ) -> dict[str, Any]:
     """Claim the outputs, only then get the graph, analyse it and write. Return the summary."""
     tsv = options.tsv or sibling(options.output, ".gfa", ".tsv")
+    check_options(options, progress)
+    events_fasta = fasta_beside(options.events)
     others = options.sample_sheet, options.reference, options.cram_reference
     with Outputs([*files, *others]) as outputs:
-        for path in (options.output, tsv, options.summary, options.report):
+        for path in (
+            options.output,
+            tsv,
+            options.summary,
+            options.report,
+            options.events,
+            events_fasta,
+        ):
             outputs.claim(path)
         vcf = None if options.vcf is None else VcfWriter(outputs, options, contigs, progress)
 
@@ -84,7 +112,9 @@ def finish(
             threads,
         )
         write(options.summary, write_summary, summary)
-        write(options.report, write_report, result, summary)
+        write(options.report, write_report, result, summary, files)
+        write(options.events, write_events, result.splicing, result.table)
+        write(events_fasta, write_events_fasta, result.splicing)
         if vcf is not None and result.records is not None:
             vcf.write(result.records, result.table.names)
     return summary

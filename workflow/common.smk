@@ -14,8 +14,9 @@ from bubblebase.inputs.sample_sheet import read_sample_sheet
 CHECKOUT = os.path.dirname(str(workflow.current_basedir))
 validate(config, "config.schema.yaml")
 if "samples" not in config:
-    config["samples"] = os.path.join(CHECKOUT, "data", "samples.tsv")
-    config.setdefault("reference", os.path.join(CHECKOUT, "data", "reference.fa"))
+    example = os.path.join(CHECKOUT, "data", "rna" * config["rna"])
+    config["samples"] = os.path.join(example, "samples.tsv")
+    config.setdefault("reference", os.path.join(example, "reference.fa"))
 
 # Jobs find the command even if the environment that holds Snakemake was never activated.
 os.environ.update(
@@ -41,7 +42,7 @@ def read_samples():
     except BubblebaseError as error:
         raise WorkflowError(str(error)) from None
     by_folder = {folder_name(sample.name): sample for sample in samples}
-    return {"reference": None, **by_folder} if REFERENCE else by_folder
+    return {"reference": None, **by_folder} if REFERENCE and not RNA else by_folder
 
 
 def as_input(path):
@@ -69,6 +70,9 @@ def split_flags(wildcards):
     sample = SAMPLES[wildcards.sample]
     flags = [f"-k{config['k']}", f"--partitions={config['partitions']}"]
     flags += ["--stranded"] * config["stranded"]
+    flags += ["--rna"] * RNA + [f"--library-type={config['library_type']}"]
+    if config.get("min_share") is not None:
+        flags.append(f"--min-share={config['min_share']}")
     if sample is None:
         return [*flags, "--is-reference"]
     flags += [f"--name={sample.name}", f"--min-count={sample.min_count or config['min_count']}"]
@@ -84,6 +88,8 @@ def join_flags(wildcards):
     keys = ("engine", "prefer", "shortest_up_to", "ploidy", "max_length", "min_frequency")
     given = [key for key in keys if config.get(key) is not None]
     flags = [f"--{key.replace('_', '-')}={config[key]}" for key in given]
+    flags += [f"--events={path}" for path in EVENTS[:1]] + [f"--vcf={path}" for path in CALLS[:1]]
+    flags += [f"--sample-sheet={config['samples']}"] * RNA
     flags += [f"--walks={path}" for path in WALKS]
     return flags + [f"--reference={path}" for path in REFERENCE]
 
@@ -97,6 +103,10 @@ OUTPUT = os.path.normpath(config["output"])
 SHARDS = os.path.join(OUTPUT, "shards")
 PARTITIONS = range(config["partitions"])
 INDEX_SUFFIX = f".{config['vcf_index']}"
+RNA = config["rna"]
+# A transcriptome gets events in place of calls.
+EVENTS = [f"{OUTPUT}/events.tsv", f"{OUTPUT}/events.fa"] * RNA
+CALLS = [] if RNA else [f"{OUTPUT}/calls.vcf.gz", f"{OUTPUT}/calls.vcf.gz{INDEX_SUFFIX}"]
 REFERENCE = optional_file("reference")
 CRAM_REFERENCE = optional_file("cram_reference")
 REFERENCE_FLAGS = [f"--reference={path}" for path in REFERENCE]

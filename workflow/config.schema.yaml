@@ -13,6 +13,9 @@ properties:
     anyOf: [{ const: auto }, { type: integer, minimum: 1 }]
     default: auto
   stranded: { type: boolean, default: false }
+  rna: { type: boolean, default: false }
+  library_type: { enum: [fr-unstranded, fr-firststrand, fr-secondstrand], default: fr-unstranded }
+  min_share: { type: [number, "null"], minimum: 0, maximum: 0.5 }
   engine: { enum: [auto, topological, gaussian, gaussian-sources], default: auto }
   prefer: { enum: [shortest, observed], default: shortest }
   shortest_up_to: { type: integer, minimum: 0, default: 1000 }

@@ -8,6 +8,7 @@ from bubblebase.cli import parameters as shared
 from bubblebase.cli.parameters import INPUT, RUNNING, option
 from bubblebase.options import (
     Engine,
+    Library,
     Model,
     Options,
     Preference,
@@ -26,6 +27,8 @@ bubblebase reads.fq.gz -k 31 -o bubbles.gfa
 bubblebase graph.gfa -o bubbles.gfa --report report.html
 
 bubblebase --sample-sheet samples.tsv --reference ref.fa -o bubbles.gfa --vcf calls.vcf.gz
+
+bubblebase --sample-sheet samples.tsv --rna -o bubbles.gfa --events events.tsv
 
 [bold]More commands[/bold], each with its own --help: bubblebase view, verify, decompose, stage
 
@@ -77,6 +80,10 @@ def find(
     reference: shared.ReferenceName = None,
     ploidy: shared.Ploidy = 2,
     min_frequency: shared.MinFrequency = None,
+    rna: shared.Rna = False,
+    library_type: shared.LibraryType = Library.UNSTRANDED,
+    min_share: shared.MinShare = None,
+    events: shared.Events = None,
     *,
     output: shared.Output,
     tsv: shared.Tsv = None,
@@ -115,6 +122,10 @@ def find(
             ploidy=ploidy,
             min_frequency=min_frequency,
             samples_from_read_groups=samples_from_read_groups,
+            rna=rna,
+            library_type=library_type,
+            min_share=min_share,
+            events=events,
             tsv=tsv,
             vcf=vcf,
             summary=summary,

@@ -11,12 +11,14 @@ from bubblebase.options import (
     DEFAULT_RADIUS,
     MAX_K,
     MIN_K,
+    RNA_MIN_SHARE,
     Engine,
+    Library,
     Preference,
 )
 
 INPUT, GRAPH, BASIS, VARIANTS = "Input", "De Bruijn graph", "Basis", "Variant calls"
-OUTPUT, RUNNING = "Output", "Running"
+RNA, OUTPUT, RUNNING = "RNA-seq", "Output", "Running"
 
 
 def new_app() -> typer.Typer:
@@ -82,6 +84,36 @@ MinFrequency = Annotated[
 ]
 Vcf = Annotated[
     str | None, option(VARIANTS, "FILE", "Write the variants as VCF; .vcf.gz and .bcf are indexed.")
+]
+Rna = Annotated[
+    bool,
+    option(
+        RNA,
+        None,
+        "Defaults for a transcriptome: a count of 2 over all samples, and --min-share.",
+        "--rna",
+    ),
+]
+LibraryType = Annotated[
+    Library,
+    option(
+        RNA,
+        "NAME",
+        "fr-firststrand (dUTP, reverse, RF), fr-secondstrand (forward, FR) or fr-unstranded.",
+    ),
+]
+MinShare = Annotated[
+    float | None,
+    option(
+        RNA,
+        "F",
+        "Drop unitigs below this share of the deepest beside them.",
+        show_default=str(RNA_MIN_SHARE),
+    ),
+]
+Events = Annotated[
+    str | None,
+    option(RNA, "TSV", "Write splicing events with their PSI, and beside it a .fa for kissDE."),
 ]
 Output = Annotated[
     str,

@@ -33,4 +33,13 @@ def headline_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(
             ("VCF records", f"{summary['records']:,} ({summary['records_passing']:,} PASS)")
         )
+    if summary["kmers_pruned"]:
+        rows.insert(2, ("pruned", f"{summary['kmers_pruned']:,} k-mers below --min-share"))
+    if (splicing := summary["splicing"]) is not None:
+        counts = {**(splicing["classes"] or {}), "unplaced": splicing["unplaced"]}
+        kinds = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+        rows.append(("events", f"{splicing['events']:,}" + f" ({kinds})" * bool(kinds)))
+        if splicing["searches_cut"] or splicing["crowded_out"]:
+            text = "{searches_cut:,} searches kept to deeper paths, {crowded_out:,} events left out"
+            rows.append(("cut in tangles", text.format(**splicing)))
     return rows

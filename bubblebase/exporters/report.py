@@ -25,7 +25,9 @@ _MOST_BARS = 250
 _LONGEST_PATH = 300  # Characters.
 
 
-def write_report(file: BinaryIO, result: Result, summary: dict[str, Any]) -> None:
+def write_report(
+    file: BinaryIO, result: Result, summary: dict[str, Any], inputs: list[str]
+) -> None:
     rows = _chosen_rows(result)
     assets = files("bubblebase.exporters") / "page"
     figures = (

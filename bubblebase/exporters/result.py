@@ -13,6 +13,7 @@ from bubblebase.calling.records import Records
 from bubblebase.debruijn.census import Census
 from bubblebase.engines.basis import Basis
 from bubblebase.options import Options
+from bubblebase.splicing.findings import Findings
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Result:
     records: Records | None
     max_length: int  # As it was given, or as the graph suggests.
     unwritten: Unwritten | None = None  # If paths or contigs went into a VCF.
+    splicing: Findings | None = None
 
     @cached_property
     def carriers(self) -> Longs | None:

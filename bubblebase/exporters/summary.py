@@ -55,6 +55,8 @@ def summarise(result: Result) -> dict[str, Any]:
         "prefer": str(result.options.prefer),
         "observed": int(basis.is_preferred.sum()) if observes else None,
         "observed_dimension": int(basis.strands[basis.is_preferred].sum()) if observes else None,
+        "kmers_pruned": census.num_pruned if census else None,
+        "splicing": result.splicing and result.splicing.summary,
     }
 
 

@@ -16,7 +16,7 @@ from bubblebase.runtime.threads import ordered_map
 
 _BYTES_PER_BATCH = 1 << 22
 _BYTES_PER_ROW = 100  # Roughly, besides the sequences.
-_FORMULA_STARTS = ("=", "+", "-", "@", '"')
+FORMULA_STARTS = ("=", "+", "-", "@", '"')
 
 
 def write_tsv(file: BinaryIO, result: Result) -> None:
@@ -97,5 +97,5 @@ def _coordinates(result: Result, rows: Longs) -> tuple[Ragged, Ragged]:
     used, numbers = np.unique(result.places.numbers[rows], return_inverse=True)
     names = [result.places.contigs[number].name for number in used.tolist()]
     # The apostrophe keeps a spreadsheet from taking a name for a formula.
-    texts = [encoded("'" * name.startswith(_FORMULA_STARTS) + name) for name in names]
+    texts = [encoded("'" * name.startswith(FORMULA_STARTS) + name) for name in names]
     return words(texts, numbers).only(positions >= 0), _counts(positions + (positions >= 0))

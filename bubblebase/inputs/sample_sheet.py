@@ -19,7 +19,7 @@ def read_sample_sheet(path: str) -> tuple[Sample, ...]:
     (header_line, header), *rows = _table(path)
     names = [index for index, title in enumerate(header) if _NAME_COLUMN.fullmatch(title)]
     name_column = header.index("sample") if "sample" in header else names[0]
-    if header.count(header[name_column]) > 1 or header.count("min_count") > 1:
+    if any(header.count(title) > 1 for title in (header[name_column], "min_count", "condition")):
         raise InputError(path, header_line, "a column is given twice", "Keep one of them")
     folder = Path(path).parent if Path(path).is_file() else Path()
     samples: dict[str, Sample] = {}
@@ -37,7 +37,9 @@ def read_sample_sheet(path: str) -> tuple[Sample, ...]:
             Sample(name, tuple(found))
         except UsageError as error:
             raise InputError(path, line, str(error).rstrip("."), "Correct the row") from None
-        samples[name] = Sample(name, (*(earlier.files if earlier else ()), *found), min_count)
+        condition = _condition(dict(named).get("condition", ""), earlier, path, line)
+        files = [*(earlier.files if earlier else ()), *found]
+        samples[name] = Sample(name, tuple(files), min_count, condition)
     if not samples:
         raise InputError(path, header_line, "no sample follows the header", "Add a row for each")
     return tuple(samples.values())
@@ -93,3 +95,13 @@ def _min_count(cell: str, earlier: Sample | None, path: str, line: int) -> int |
         cause = f"min_count {quoted(cell)} is not a count, or differs from the sample's other rows"
         raise InputError(path, line, cause, "Write one whole number from 1 up, or leave it empty")
     return int(count)
+
+
+def _condition(cell: str, earlier: Sample | None, path: str, line: int) -> str | None:
+    before = earlier.condition if earlier else None
+    if cell and (before not in (None, cell) or re.search(r"[\x00-\x1f\x7f-\x9f]", cell)):
+        cause = (
+            f"condition {quoted(cell)} is not plain text, or differs from the sample's other rows"
+        )
+        raise InputError(path, line, cause, "Give each sample one condition, or none")
+    return cell or before

@@ -1,7 +1,7 @@
 """From the inputs that the user named to open sources, refusing those that do not go together."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bubblebase.errors import InputError, UsageError, quoted
@@ -10,7 +10,15 @@ from bubblebase.inputs.detect import Input, open_input
 from bubblebase.inputs.reads import OpenSample, SequenceReader
 from bubblebase.inputs.reference import read_reference
 from bubblebase.inputs.sample_sheet import read_sample_sheet
-from bubblebase.options import POOLED_SAMPLE, STANDARD_STREAM, Model, Options, Sample, kmer_size
+from bubblebase.options import (
+    POOLED_SAMPLE,
+    STANDARD_STREAM,
+    Library,
+    Model,
+    Options,
+    Sample,
+    kmer_size,
+)
 from bubblebase.runtime.spill import SpillFile
 
 
@@ -48,35 +56,49 @@ def open_sources(samples: list[Sample], options: Options, spill: SpillFile) -> S
         if len(files) > 1 or not options.inputs:
             cause = f"this is a graph ({graph.format.value}), so it must be the only input"
             raise InputError(graph.name, None, cause, "Give one graph, without --sample, or reads")
+        if options.events is not None:
+            raise UsageError("--events counts reads on junctions. Give the reads, not their graph.")
         return Sources(graph, [], None)
     if options.model == Model.SEGMENT:
         raise UsageError("--model segment is for graphs. Write a GFA first, then read that.")
     kmer_size(options.k)
     cram_reference = options.cram_reference or options.reference
+    rereads = options.threads_reads or options.events is not None or _turns(options)
     result: dict[str, OpenSample] = {}
     for sample, sources in zip(samples, opened, strict=True):
         is_named = not (options.inputs and sample is samples[0])
         for source in sources:
-            reader = SequenceReader(
-                source, cram_reference, spill if options.threads_reads else None
-            )
+            reader = SequenceReader(source, cram_reference, spill if rereads else None)
             groups = options.samples_from_read_groups and reader.by_sample(spill)
             for name, part in (groups or {sample.name: reader}).items():
                 Sample(name, sample.files)  # Refuses a name that is unfit.
                 min_count = sample.min_count or options.min_count
                 opened_sample = OpenSample(name, [], min_count, is_named or bool(groups))
                 result.setdefault(name, opened_sample).readers.append(part)
+    prepared = [_for_library(sample, options) for sample in result.values()]
     if options.reference is None:
-        return Sources(None, [*result.values()], None)
+        return Sources(None, prepared, None)
     contigs, reference = read_reference(options.reference)
-    return Sources(None, [reference, *result.values()], contigs)
+    # A genome would add all its introns to the graph of a transcriptome.
+    return Sources(None, prepared if options.rna else [reference, *prepared], contigs)
 
 
-def open_sample(sample: Sample, options: Options) -> OpenSample:
+def open_sample(sample: Sample, options: Options, spill: SpillFile) -> OpenSample:
     """For a stage, which reads one sample once."""
     cram_reference = options.cram_reference or options.reference
-    readers = [SequenceReader(open_input(file), cram_reference) for file in sample.files]
+    kept = spill if _turns(options) else None
+    readers = [SequenceReader(open_input(file), cram_reference, kept) for file in sample.files]
     for reader in readers:
         if reader.source.format.is_graph:
             raise InputError(reader.source.name, None, "this is a graph", "Give the stages reads")
-    return OpenSample(sample.name, readers, sample.min_count)
+    return _for_library(OpenSample(sample.name, readers, sample.min_count), options)
+
+
+def _turns(options: Options) -> bool:
+    return options.library_type != Library.UNSTRANDED
+
+
+def _for_library(sample: OpenSample, options: Options) -> OpenSample:
+    if _turns(options):
+        sample.turn_to_sense(options.library_type == Library.ANTISENSE)
+    return replace(sample, is_rna=options.rna)

@@ -19,13 +19,22 @@ from bubblebase.exporters.outputs import Outputs
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.reference import read_reference
+from bubblebase.inputs.sample_sheet import read_sample_sheet
 from bubblebase.inputs.sources import open_sample
-from bubblebase.options import Options, Sample
+from bubblebase.options import Library, Options, Sample
 from bubblebase.pipeline import finish
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
+from bubblebase.splicing.findings import Counted, conditions_of
+from bubblebase.splicing.pruning import prune
+from bubblebase.splicing.reading import count_junctions, propose
 from bubblebase.stages.shards import SAME_GRAPH, ShardReader, reference_fingerprint, writing_shard
-from bubblebase.stages.threaded import read_threaded, write_threaded
+from bubblebase.stages.threaded import (
+    read_junctions,
+    read_threaded,
+    write_junctions,
+    write_threaded,
+)
 from bubblebase.walks.genome import Genome
 from bubblebase.walks.reading import Atlas, thread_sample
 
@@ -35,6 +44,7 @@ _SAME_RUN = (*SAME_GRAPH, "samples", "fingerprints")
 def thread_stage(paths: list[str], sample: Sample, options: Options, progress: Progress) -> None:
     sources, contigs = _open_partitions(paths, options)
     header = sources[0].header
+    options = replace(options, library_type=Library(header.library_type))
     facts = next((s for s in header.samples if s.name == sample.name and not s.is_reference), None)
     if facts is None:
         raise UsageError(f"{paths[0]} has no sample {quoted(sample.name)}. Give split's --name.")
@@ -43,12 +53,14 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
         closing(SpillFile(options.resources.tmp_dir)) as spill,
     ):
         outputs.claim(options.output)
-        opened = open_sample(sample, options)
+        opened = open_sample(sample, options, spill)
         graph, _ = _join(sources, options, progress)
-        atlas = Atlas(
-            graph, None if contigs is None else Genome(contigs), options.resources.threads
-        )
-        threaded = thread_sample(opened, facts, atlas, spill, progress)
+        threads = options.resources.threads
+        if header.rna:
+            counts = count_junctions(opened, propose(graph, progress), threads, progress)
+        else:
+            atlas = Atlas(graph, None if contigs is None else Genome(contigs), threads)
+            threaded = thread_sample(opened, facts, atlas, spill, progress)
         is_same = facts.checksum in (None, opened.checksum)
         if not is_same or opened.totals != (facts.num_records, facts.num_bases):
             cause = f"these are not the reads that sample {quoted(sample.name)} was split from"
@@ -56,7 +68,10 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
             raise InputError(", ".join(sample.files), None, cause, remedy)
         header = replace(header, stage="thread", partition=header.samples.index(facts))
         with writing_shard(outputs, options.output, header) as shard:
-            write_threaded(shard, threaded)
+            if header.rna:
+                write_junctions(shard, counts)
+            else:
+                write_threaded(shard, threaded)
 
 
 def join_stage(
@@ -64,10 +79,22 @@ def join_stage(
 ) -> dict[str, Any]:
     sources, contigs = _open_partitions(paths, options)
     walks = _open_walks(walk_paths, sources[0])
+    options = replace(options, rna=sources[0].header.rna, command="bubblebase stage join")
+    if options.events is not None and not (options.rna and walks):
+        raise UsageError("--events needs shards that were split with --rna, and --walks.")
+    listed = () if options.sample_sheet is None else read_sample_sheet(options.sample_sheet)
     with closing(SpillFile(options.resources.tmp_dir)) as spill:
 
         def load() -> Loaded:
-            loaded = Loaded(*_join(sources, options, progress), contigs)
+            loaded = Loaded(*_join(sources, options, progress), None if options.rna else contigs)
+
+            def count() -> Counted:
+                candidates = propose(loaded.graph, progress)
+                counts = [read_junctions(source, candidates) for source in walks]
+                return Counted(candidates, counts, conditions_of(listed), contigs)
+
+            if options.events is not None:
+                return replace(loaded, count_junctions=count)
             if not walks or not options.threads_reads:
                 return loaded
             return replace(loaded, thread=lambda a: [read_threaded(s, a, spill) for s in walks])
@@ -95,7 +122,7 @@ def _open_partitions(
     counted = [
         f for s, f in zip(header.samples, header.fingerprints, strict=True) if s.is_reference
     ]
-    if counted != ([] if contigs is None else [reference_fingerprint(contigs)]):
+    if counted != ([] if contigs is None or header.rna else [reference_fingerprint(contigs)]):
         cause = "it was not made with the same reference as this step is given"
         raise InputError(sources[0].path, None, cause, "Give both the same --reference, or neither")
     return sources, contigs
@@ -126,9 +153,9 @@ def _join(
         parts.extend(_fragments(source))
         histograms += source.read(np.int64)[0].reshape(histograms.shape)
         source.finish()
-    return join_fragments(
-        parts, header.samples, histograms, header.shape, options.resources.threads
-    )
+    threads = options.resources.threads
+    graph, census = join_fragments(parts, header.samples, histograms, header.shape, threads)
+    return prune(graph, census, header.min_share, threads)
 
 
 def _fragments(source: ShardReader) -> Iterator[Fragments]:

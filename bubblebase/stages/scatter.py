@@ -36,7 +36,7 @@ def split_stage(
     sample: Sample, is_reference: bool, num_partitions: int, options: Options, progress: Progress
 ) -> None:
     """The output is a prefix. A reference serves only to choose the threshold, and for CRAM."""
-    shape, resources = Shape.of(kmer_size(options.k), options.stranded), options.resources
+    shape, resources = Shape.of(kmer_size(options.k), options.is_stranded), options.resources
     require_range("--partitions", num_partitions, 1, MAX_PARTITIONS)
     paths = [f"{options.output}{partition}.shard" for partition in range(num_partitions)]
     with (
@@ -46,11 +46,13 @@ def split_stage(
         for path in paths:
             outputs.claim(path)
         contigs, opened = (
-            read_reference(sample.files[0]) if is_reference else ([], open_sample(sample, options))
+            read_reference(sample.files[0])
+            if is_reference
+            else ([], open_sample(sample, options, spill))
         )
         room, threads = buffer_bytes(resources), affordable_threads(resources)
         reference = None
-        if options.reference is not None and not is_reference and sample.min_count is None:
+        if options.reference is not None and not (is_reference or sample.min_count or options.rna):
             reference = BinStore(room, threads, spill)
             split_sample(
                 read_reference(options.reference)[1], shape, reference, 0, threads, progress
@@ -61,7 +63,16 @@ def split_stage(
         progress.stage("Writing partitions", NUM_BINS)
         for partition, path in enumerate(paths):
             header = Header(
-                "split", shape.k, shape.stranded, partition, num_partitions, [facts], [fingerprint]
+                "split",
+                shape.k,
+                shape.stranded,
+                partition,
+                num_partitions,
+                [facts],
+                [fingerprint],
+                options.rna,
+                options.library_type,
+                options.share_to_keep,
             )
             with writing_shard(outputs, path, header) as shard:
                 for number in header.bins:

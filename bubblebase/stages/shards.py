@@ -18,9 +18,11 @@ from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.errors import InputError
 from bubblebase.exporters.outputs import Outputs
 from bubblebase.graph.sequence_graph import Contig
+from bubblebase.options import Library
 
 FORMAT_VERSION = 1
-SAME_GRAPH = ("k", "stranded", "num_partitions")  # What all shards of one run agree on.
+# What all shards of one run agree on.
+SAME_GRAPH = ("k", "stranded", "num_partitions", "rna", "library_type", "min_share")
 _MAGIC = b"BUBBLESH"
 _START = struct.Struct("<8sI")
 _BLOCK = struct.Struct("<QI")  # The payload's size, and the CRC-32 of all payloads up to here.
@@ -38,6 +40,9 @@ class Header:
     num_partitions: int
     samples: list[SampleFacts]
     fingerprints: list[int]  # By sample: of its sequence, so that stale shards do not mix with new.
+    rna: bool = False
+    library_type: str = Library.UNSTRANDED
+    min_share: float = 0
 
     @property
     def shape(self) -> Shape:

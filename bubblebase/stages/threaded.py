@@ -3,8 +3,9 @@
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, batches, offsets_of
-from bubblebase.arrays.types import Array, longs
+from bubblebase.arrays.types import Array, Longs, longs
 from bubblebase.runtime.spill import SpillFile
+from bubblebase.splicing.candidates import Candidates
 from bubblebase.stages.shards import ShardReader, ShardWriter
 from bubblebase.walks.placements import Placements
 from bubblebase.walks.reading import Atlas, Threaded
@@ -44,3 +45,16 @@ def read_threaded(source: ShardReader, atlas: Atlas, spill: SpillFile) -> Thread
         placements.finish()
     source.finish()
     return Threaded(walks, placements, contigs)
+
+
+def write_junctions(shard: ShardWriter, counts: Longs) -> None:
+    """In place of all the above, for RNA-seq."""
+    shard.write(longs([1]), counts)
+
+
+def read_junctions(source: ShardReader, candidates: Candidates) -> Longs:
+    counts = source.read(np.int64)[0]
+    source.finish()
+    if len(counts) != len(candidates.counter().finish()):
+        raise source.error("it counts other events than this version of bubblebase finds")
+    return counts
