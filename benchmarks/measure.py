@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parent.parent
 TOOLS = ROOT / "benchmarks/tools"
 WORK = Path(os.environ.get("BENCHMARK_DIR", ROOT / "benchmarks/work")).resolve()
 THREADS = 2
-ROUNDS = 3
+ROUNDS = int(os.environ.get("BENCHMARK_ROUNDS", 3))
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,10 @@ def bubblebase(*arguments):
 
 
 def measure(command, name="scratch", environment=None):
-    """Run in an empty folder of that name. CPU time includes child processes."""
+    """Run in an empty folder of that name. CPU time includes child processes.
+
+    A run that had to compile is repeated, unless it was given an environment of its own.
+    """
     folder = WORK / "runs" / name
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
@@ -49,6 +52,8 @@ def measure(command, name="scratch", environment=None):
         env = os.environ | (environment or {})
         if subprocess.run(timed, cwd=folder, stdout=log, stderr=log, env=env).returncode:
             sys.exit(f"{command[0]} failed: see {log.name}")
+    if environment is None and b"Compiling for this machine" in (folder / "log").read_bytes():
+        return measure(command, name, {})
     wall, user, system, kilobytes = map(float, (folder / "usage").read_text().split())
     return Run(wall, user + system, kilobytes / 1024, folder)
 

@@ -55,15 +55,15 @@ def hard_shapes():
         row(name, run, *figures, measure(["bubblebase", "verify", run.gfa]))
 
 
-def scattered():
-    folder = large()
+def scattered(folder=None, counts=(4, 16)):
+    folder = folder or large()
     sheet, config = WORK / "large.tsv", WORK / "large.json"
     sheet.write_text(
         "sample\tfile\n" + "".join(f"s\t{f}\n" for f in sorted(folder.glob("*.fq.gz")))
     )
     flags = ["--reference", folder / "ref.fa", "--vcf", "calls.vcf.gz", "--report", "report.html"]
     single = measure(bubblebase("--sample-sheet", sheet, *flags), "single")
-    print(f"The single command: {single}")
+    print(f"\nThe single command: {single}")
     header(
         "partitions",
         "Snakemake: wall / CPU / largest job",
@@ -71,7 +71,7 @@ def scattered():
         "MB by rule",
         "same bytes",
     )
-    for partitions in (4, 16):
+    for partitions in counts:
         settings = {
             "samples": str(sheet),
             "reference": str(folder / "ref.fa"),
@@ -87,7 +87,7 @@ def scattered():
         same = _same(single.folder, results, ["out.gfa", "out.tsv", "calls.vcf.gz"])
         peaks = ", ".join(
             f"{rule} {_peak(results, rule):,.0f}"
-            for rule in ("split", "count", "compact", "join", "verify")
+            for rule in ("split", "count", "compact", "thread", "join", "verify")
         )
         row(partitions, run, f"{run.cpu / single.cpu:.2f}", peaks, same)
 

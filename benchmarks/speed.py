@@ -1,11 +1,21 @@
 """The whole job against peers that do only a part of it."""
 
+import os
+import subprocess
+import sys
 import tempfile
 
-from measure import ROOT, THREADS, alternate, bubblebase, header, measure, median, ratio, row
-from workloads import MIN_COUNTS, bcalm, bcalm_graph, listed, standard
+import scale
+import shapes
+from measure import ROOT, THREADS, WORK, alternate, bubblebase, header, measure, median, ratio, row
+from workloads import MIN_COUNTS, bcalm, bcalm_graph, listed, once, reads_of, standard
 
 TITLES = ("job", "bubblebase", "peer", "peer's figures", "wall ratio", "target")
+RELEASE = "f34449e"  # Version 0.1.0.
+JOBS = (
+    "plain:diploid plain:human10 plain:chr20 observed:human10 observed:chr20 graph:pangenome "
+    "workflow:large"
+)
 
 
 def against_peers():
@@ -14,8 +24,7 @@ def against_peers():
     for name, target in targets.items():
         commands = {name: bubblebase(*standard(name)), "bcalm": bcalm(name)}
         if name == "diploid":
-            flags = ["-k31", f"-ci{MIN_COUNTS[name]}", f"-t{THREADS}"]
-            commands["kmc"] = ["kmc", *flags, f"@{listed(name)}", "out", "."]
+            commands["kmc"] = kmc(name)
         runs = alternate(commands)
         compare(name, runs[name], "BCALM", runs["bcalm"], target)
     compare("diploid", runs["diploid"], "KMC", runs["kmc"], 1)
@@ -32,6 +41,86 @@ def against_peers():
 
 def compare(job, ours, peer, theirs, target):
     row(job, median(ours), peer, median(theirs), ratio(ours, theirs), target)
+
+
+def kmc(name):
+    flags = ["-k31", f"-ci{MIN_COUNTS.get(name, 3)}", f"-t{THREADS}"]
+    return ["kmc", *flags, f"@{listed(name)}", "out", "."]
+
+
+def released(*arguments):
+    """The same command in version 0.1.0."""
+    with once(f"release-{RELEASE}") as folder:
+        if folder:
+            archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "bubblebase"])
+            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    start = ["env", f"PYTHONPATH={WORK / f'release-{RELEASE}'}", sys.executable, "-m"]
+    return [*start, *bubblebase(*arguments)]
+
+
+def against_release():
+    """BENCHMARK_JOBS chooses among JOBS, or pairs their kinds with other workloads."""
+    chosen = {}
+    for job in os.environ.get("BENCHMARK_JOBS", JOBS).split():
+        kind, _, name = job.partition(":")
+        if kind not in ("plain", "observed", "graph", "workflow") or not name:
+            sys.exit(f"No job {job!r}. BENCHMARK_JOBS takes words such as: {JOBS}")
+        chosen.setdefault(name, set()).add(kind)
+    # Small runs compile nearly every kernel, so that no large one has to be repeated.
+    example = ROOT / "data/sample1.fq.gz"
+    for command in (bubblebase, released):
+        graph = measure(command(example, "--shortest-up-to", 5), "warm-up").gfa
+        measure(command(graph, "--model", "segment", "--shortest-up-to", 5), environment={})
+    measure(bubblebase(example, "--prefer", "observed"), environment={})
+
+    header("workload", "measure", "ours", "theirs", "ratio", "target")
+    for name, kinds in chosen.items():
+        if "graph" in kinds:
+            _graph_job(name)
+        elif reads_of(name) is None:
+            row(name, "skipped: set BENCHMARK_VARIANTS to make it", *[""] * 4)
+        elif kinds - {"workflow"}:
+            _read_jobs(name, kinds)
+    for name, kinds in chosen.items():
+        if "workflow" in kinds and reads_of(name):
+            scale.scattered(reads_of(name)[0].parent, [16])
+
+
+def _read_jobs(name, kinds):
+    reads = reads_of(name)
+    commands = {"plain": bubblebase(*reads)}
+    if "plain" in kinds:
+        commands |= {"released": released(*reads), "kmc": kmc(name)}
+    if "observed" in kinds:
+        commands["observed"] = bubblebase(*reads, "--prefer", "observed")
+    runs = alternate(commands)
+    ours = runs["plain"]
+    if "plain" in kinds:
+        is_small = name == "diploid"
+        _versus(name, "wall over 0.1.0's", ours, runs["released"], "" if is_small else 0.7)
+        _versus(name, "wall over KMC's", ours, runs["kmc"], 0.5 if is_small else 1)
+        _details(name, ours, runs["released"], "1,500 MB" if name == "chr20" else "")
+    if "observed" in kinds:
+        _versus(name, "`--prefer observed`, wall over the plain job's", runs["observed"], ours, 1.8)
+
+
+def _graph_job(name):
+    graph = shapes.graph_file(getattr(shapes, name))
+    runs = alternate({"plain": bubblebase(graph), "released": released(graph)})
+    _versus(name, "wall over 0.1.0's", runs["plain"], runs["released"], 0.5)
+    _details(name, runs["plain"], runs["released"], 0.5)
+
+
+def _versus(name, title, ours, theirs, target):
+    row(name, title, median(ours), median(theirs), ratio(ours, theirs), target)
+
+
+def _details(name, ours, theirs, memory_target):
+    pair = median(ours), median(theirs)
+    row(name, "CPU over wall", *(f"{run.cpu / run.wall:.2f}" for run in pair), "", 1.8)
+    megabytes = (f"{run.megabytes:,.0f}" for run in pair)
+    row(name, "peak MB", *megabytes, ratio(ours, theirs, "megabytes"), memory_target)
+    row(name, "shortest up to", *(run.summary["shortest_up_to"] for run in pair), "", "no less")
 
 
 def start_up():

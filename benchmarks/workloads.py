@@ -1,12 +1,14 @@
 """The inputs, each made once from a seed or from Debian's example data."""
 
 import gzip
+import os
 import random
 import shutil
 import subprocess
 from contextlib import contextmanager
+from pathlib import Path
 
-from measure import THREADS, TOOLS, WORK, measure
+from measure import ROOT, THREADS, TOOLS, WORK, measure
 
 MIN_COUNTS = {"virus": 2, "aureus": 1, "pylori": 1, "mixture": 2, "diploid": 3}
 _MARGIN = 1000  # Read depth tails off at the ends of a sequence.
@@ -18,10 +20,27 @@ def standard(name):
     return sorted((WORK / name).glob("*.fq.gz")) or sorted((WORK / name).glob("*.fa"))
 
 
+def human(name):
+    """The folder of a human workload, or None without the variants that it is made from."""
+    usual = ROOT.parent / "shared/real/chr20/variants.vcf.gz"
+    variants = Path(os.environ.get("BENCHMARK_VARIANTS", usual))
+    if not (WORK / name).exists() and variants.exists():
+        subprocess.run([TOOLS / "make-human", WORK, name, variants], check=True)
+    return WORK / name if (WORK / name).exists() else None
+
+
+def reads_of(name):
+    """The read files of any workload, or None if it cannot be made here."""
+    if name in MIN_COUNTS:
+        return standard(name)
+    folder = large() if name == "large" else human(name)
+    return folder and sorted(folder.glob("*.fq.gz"))
+
+
 def listed(name):
     """The peers take several inputs as a file of their names."""
     path = WORK / f"{name}.txt"
-    path.write_text("".join(f"{file}\n" for file in standard(name)))
+    path.write_text("".join(f"{file}\n" for file in reads_of(name)))
     return path
 
 
