@@ -89,7 +89,7 @@ def test_the_example_cohort_against_its_truth(find):
     ]
     assert list(map(genotypes, passing)) == list(map(genotypes, truth))
     assert len(calls) == len(passing)
-    assert [row["position"] for row in found.rows if row["filter"] == "repeat"] == ["8151"]
+    assert [row["position"] for row in found.rows if row["filter"] == "repeat"] == ["9151"]
     for sample in (sample for record in passing for sample in record.samples.values()):
         assert 15 < sample["DP"] == sum(sample["AD"]) < 45
     assert list(found.rows[0])[15:21] == [
