@@ -11,6 +11,7 @@ from measure import ROOT, bubblebase, measure
 
 SECTIONS = {
     "speed": speed.against_peers,
+    "release": speed.against_release,
     "start": speed.start_up,
     "scale": scale.large_inputs,
     "shapes": scale.hard_shapes,
