@@ -138,6 +138,19 @@ def _cost(row: Longs, texts: Texts) -> float:
     return -_REACHING_THE_END if row[KIND] != WHOLE and beyond >= BREAK else np.inf
 
 
+@inline
+def _is_snp(row: Longs) -> bool:
+    return bool(row[END] - row[START] == row[TO] - row[FROM] == 1)
+
+
+@inline
+def _can_end_with(left: Longs, right: Longs) -> bool:
+    """Of two rows that touch: at the very end of a chain, nothing but a SNP can be told."""
+    if left[KIND] == LEADING:
+        return _is_snp(right)
+    return right[KIND] != TRAILING or _is_snp(left)
+
+
 @kernel
 def _join_unrelated(rows: Longs, pins: Longs, texts: Texts, sources: Flags, joins: Flags) -> None:
     """Viterbi's algorithm. Mark the rows that are in one replacement with the row before.
@@ -155,6 +168,8 @@ def _join_unrelated(rows: Longs, pins: Longs, texts: Texts, sources: Flags, join
             continue
         matched = row[START] - rows[index - 1, END]
         edge = _EDGE * min(matched, _EDGE_BASES)
+        if not matched and not _can_end_with(rows[index - 1], row):
+            related = -np.inf
         sources[index, 0] = replaced + edge > related
         related = max(related, replaced + edge) + _MATCH * matched
         sources[index, 1] = replaced > related + edge - _REPLACEMENT
@@ -166,7 +181,7 @@ def _join_unrelated(rows: Longs, pins: Longs, texts: Texts, sources: Flags, join
         replaced = replaced if sources[index, 1] else related + edge - _REPLACEMENT
         related -= _cost(row, texts)
         if row[KIND] == TRAILING:
-            here = stop if stopped > related else index
+            here = stop if stopped > related or (not matched and sources[index, 0]) else index
             joins[here + 1 : index + 1] = True
             while rows[here, KIND] != LEADING:
                 here, is_replaced = here - 1, joins[here] or sources[here, 0]
@@ -178,7 +193,7 @@ def _stays_apart(left: Longs, right: Longs) -> bool:
     """Whether two edits that touch can be two records: a SNP, and a SNP or an indel."""
     snps = indels = 0
     for row in (left, right):
-        snps += row[END] - row[START] == row[TO] - row[FROM] == 1
+        snps += _is_snp(row)
         indels += row[END] == row[START] or row[TO] == row[FROM]
     return snps > 0 and snps + indels == 2
 
