@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from naive import random_bases, reverse_complement
@@ -134,7 +135,7 @@ class Pangenome:
 
     @property
     def links(self):
-        pairs = (pair for path in self.paths.values() for pair in zip(path, path[1:], strict=False))  # noqa: RUF007
+        pairs = (pair for path in self.paths.values() for pair in pairwise(path))
         return {max((left, right), (-right, -left)) for left, right in pairs}
 
     def gfa(self, turned=()):

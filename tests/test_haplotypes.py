@@ -2,6 +2,7 @@
 
 import random
 import re
+from itertools import pairwise
 
 import pysam.bcftools
 import pytest
@@ -50,7 +51,7 @@ def test_the_records_rebuild_every_haplotype(seed, call):
         for allele, traversal in zip(record.alleles, record.info["AT"].split(","), strict=True):
             steps = steps_of(traversal)
             assert bool(steps) == (allele != "*")
-            for left, right in zip(steps, steps[1:], strict=False):  # noqa: RUF007
+            for left, right in pairwise(steps):
                 assert max((left, right), (-right, -left)) in links
     write("ref.fa", f">ref\n{reference}\n")
     pysam.bcftools.norm("--check-ref", "e", "-f", "ref.fa", "-m-", "x.vcf")

@@ -31,7 +31,7 @@ class Unwritten(NamedTuple):
     def warning(self) -> str | None:
         parts = {
             "paths or contigs with no place on the reference": self.unplaced_sequences,
-            "bases in those, or beyond where others align": self.unaligned_bases,
+            "bases of paths or contigs that align nowhere": self.unaligned_bases,
             "joins of distant or opposite parts of the reference": self.rearrangements,
             "structural variants with a run of N": self.alleles_with_gaps,
             "alleles of a contig that overlaps a better one": self.outvoted_alleles,
