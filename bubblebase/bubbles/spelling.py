@@ -26,7 +26,7 @@ def spell_legs(graph: ModelledGraph, bubbles: Bubbles, limits: Longs) -> tuple[R
         # Both legs end at the same base of the sink, even if they overlap it differently.
         covered = np.repeat(skips[last].reshape(-1, 2).max(axis=1), 2)
         ends[last] = np.minimum(ends[last], covered + FLANK_BASES)
-    is_known = paths.with_values(~graph.segments.has_sequence[paths.values >> 1]).sums() == 0
+    is_known = paths.with_values(~graph.has_sequence[paths.values >> 1]).sums() == 0
     owners = paths.owners()
     sizes = np.where(is_known[owners], np.maximum(ends - skips, 0), 0)
     spelled = offsets_of(sizes)
@@ -38,7 +38,7 @@ def spell_legs(graph: ModelledGraph, bubbles: Bubbles, limits: Longs) -> tuple[R
 def leg_spans(graph: ModelledGraph, bubbles: Bubbles) -> Longs:
     """By bubble and leg: its k-mers, or the bases between its flanks, negative if they overlap."""
     lengths = bubbles.leg_lengths(graph.digraph)
-    if graph.model == Model.JUNCTION or not graph.sequence_graph.links.overlaps.any():
+    if graph.model == Model.JUNCTION or not graph.sequence_graph.has_overlaps:
         return lengths
     paths = graph.paths(bubbles)
     closes = np.repeat(bubbles.is_cycle, 2) & (paths.sizes > 0)
@@ -79,7 +79,7 @@ def _overlaps_along(graph: ModelledGraph, paths: Ragged) -> Longs:
     follows[paths.starts[paths.sizes > 0]] = False
     if graph.sequence_graph.k is not None:
         skips[follows] = graph.sequence_graph.k - 1
-    elif graph.sequence_graph.links.overlaps.any():
+    elif graph.sequence_graph.has_overlaps:
         later = np.flatnonzero(follows)
         lefts, rights = paths.values[later - 1], paths.values[later]
         skips[later] = graph.sequence_graph.overlaps_into(lefts, rights)

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, gather, offsets_of, side_by_side
+from bubblebase.arrays.stacking import stack_and_free
 from bubblebase.arrays.text import delimited, integers, word_if, words
 from bubblebase.arrays.types import Bytes, Flags, Floats, Longs
 from bubblebase.bubbles.alignment import Alignments
+from bubblebase.bubbles.batching import in_batches
 from bubblebase.bubbles.long_legs import align_legs
 from bubblebase.bubbles.spelling import FLANK_BASES, leg_lengths, leg_spans, spell_legs, walk_texts
 from bubblebase.graph.digraph import Bubbles
@@ -96,8 +99,12 @@ class BubbleTable:
         return delimited(side_by_side(positions, b":", alleles[0], b">", alleles[1]), offsets, b",")
 
 
-def arrange(graph: ModelledGraph, bubbles: Bubbles) -> Bubbles:
+def arrange(graph: ModelledGraph, bubbles: Bubbles, threads: int = 1) -> Bubbles:
     """Put each bubble on the strand where most steps are forward, with its deeper leg first."""
+    return Bubbles.joined(in_batches(lambda batch: _arranged(graph, batch), bubbles, threads))
+
+
+def _arranged(graph: ModelledGraph, bubbles: Bubbles) -> Bubbles:
     if graph.digraph.mirrors is not None:
         steps = graph.paths(bubbles)
         balance = steps.with_values(2 * (steps.values & 1) - 1).sums().reshape(-1, 2).sum(axis=1)
@@ -116,11 +123,33 @@ def arrange(graph: ModelledGraph, bubbles: Bubbles) -> Bubbles:
 def describe(
     graph: ModelledGraph, bubbles: Bubbles, numbers: Longs, max_length: int, threads: int
 ) -> BubbleTable:
+    bases = np.minimum(bubbles.leg_lengths(graph.digraph), max_length).sum(axis=1)
+    parts = in_batches(lambda batch: _described(graph, batch, max_length), bubbles, threads, bases)
+    lengths, depths, types, is_aligned = map(
+        np.concatenate, zip(*(p[:4] for p in parts), strict=True)
+    )
+    texts, flat_edits = [part.sequences for part in parts], [part.flat_edits for part in parts]
+    del parts
+    sequences, edits = stack_and_free(texts, np.uint8), stack_and_free(flat_edits, np.int32)
+    alignments = Alignments(edits.values.reshape(-1, 4), edits.offsets // 4, is_aligned)
+    return BubbleTable(graph, bubbles, numbers, lengths, depths, sequences, alignments, types)
+
+
+class _Batch(NamedTuple):
+    lengths: Longs
+    depths: Floats
+    types: Longs
+    is_aligned: Flags
+    sequences: Ragged
+    flat_edits: Ragged
+
+
+def _described(graph: ModelledGraph, bubbles: Bubbles, max_length: int) -> _Batch:
     lengths = leg_lengths(graph, bubbles)
     is_short = (lengths <= max_length).ravel()
     sequences, is_known = spell_legs(graph, bubbles, np.where(is_short, MAX_LENGTH, 0))
     comparable = (is_short & is_known).reshape(-1, 2).all(axis=1) & ~bubbles.is_cycle
-    alignments = align_legs(sequences.only(np.repeat(comparable, 2)), threads)
+    alignments = align_legs(sequences.only(np.repeat(comparable, 2)), 1)
     alignments = alignments._replace(is_aligned=comparable & alignments.is_aligned)
 
     num_edits = np.diff(alignments.offsets)
@@ -139,7 +168,8 @@ def describe(
         unknown = np.flatnonzero(types == BubbleType.UNKNOWN)
         types[unknown] = _types_by_shape(graph, bubbles.take(unknown))
     depths = leg_depths(graph, bubbles, graph.segments.depths)
-    return BubbleTable(graph, bubbles, numbers, lengths, depths, sequences, alignments, types)
+    flat_edits = Ragged(alignments.edits.ravel(), 4 * alignments.offsets)
+    return _Batch(lengths, depths, types, alignments.is_aligned, sequences, flat_edits)
 
 
 def _types_by_shape(graph: ModelledGraph, bubbles: Bubbles) -> Longs:
@@ -148,8 +178,9 @@ def _types_by_shape(graph: ModelledGraph, bubbles: Bubbles) -> Longs:
     A leg with no base between its flanks spells nothing but them, so the other can only add some.
     """
     steps, segments, spans = graph.leg_steps(bubbles), graph.segments, leg_spans(graph, bubbles)
-    lacks_length = ~segments.has_sequence & (segments.lengths == 0)
-    is_measured = steps.with_values(lacks_length[steps.values >> 1]).sums().reshape(-1, 2) == 0
+    rows = steps.values >> 1
+    lacks_length = ~graph.has_sequence[rows] & (segments.lengths[rows] == 0)
+    is_measured = steps.with_values(lacks_length).sums().reshape(-1, 2) == 0
     is_bare = (spans <= 0) & is_measured
     is_alike = steps.sizes[::2] == steps.sizes[1::2]
     first, second = (steps.take(slice(leg, None, 2)).only(is_alike) for leg in (0, 1))
@@ -164,10 +195,12 @@ def _types_by_shape(graph: ModelledGraph, bubbles: Bubbles) -> Longs:
 
 def leg_depths(graph: ModelledGraph, bubbles: Bubbles, segment_depths: Floats) -> Floats:
     """By bubble and leg: the mean over its length, to two decimals; NaN if there is none."""
+    if segment_depths is graph.segments.depths and not graph.has_depths:
+        return np.full((len(bubbles), 2), np.nan)
     steps = graph.leg_steps(bubbles)
     depths = segment_depths[steps.values >> 1]
     weights = np.where(np.isnan(depths), 0, graph.digraph.lengths[graph.arcs[steps.values]])
-    totals = steps.with_values(np.nan_to_num(depths) * weights).sums()
+    totals = steps.with_values(np.where(weights, depths, 0) * weights).sums()
     with np.errstate(invalid="ignore"):
         return np.round(totals / steps.with_values(weights).sums(), 2).reshape(-1, 2)
 

@@ -182,7 +182,7 @@ def join_fragments(
     threads: int = 1,
 ) -> tuple[ModelledGraph, Census]:
     sequences, counts = glue(parts, shape.k, shape.stranded, threads)
-    release_memory()
+    release_memory(sequences.values.nbytes)
     if not sequences.num_rows:
         raise BubblebaseError(
             "No k-mer is seen often enough to pass --min-count. Lower it, or leave it out."

@@ -7,16 +7,15 @@ import numpy as np
 from bubblebase.arrays.dna import oriented, oriented_slices
 from bubblebase.arrays.hashing import GOLDEN
 from bubblebase.arrays.ragged import Ragged, batches
+from bubblebase.arrays.stacking import stack_and_free
 from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, Words, no_ids, require_ids
 from bubblebase.debruijn.compaction import Fragments
 from bubblebase.debruijn.kmers import pack_kmers, precedes, sorted_order
 from bubblebase.debruijn.walking import CLOSED, OPEN
-from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.jit import kernel
 from bubblebase.runtime.threads import both, ordered_map
 
 _FRAGMENTS_PER_BATCH = 1 << 16
-_BYTES_WORTH_RELEASING = 1 << 25
 _ROW = np.uint64(2**31 - 1)
 
 
@@ -30,7 +29,7 @@ class Unitigs(NamedTuple):
 def glue(parts: list[Fragments], k: int, stranded: bool, threads: int = 1) -> Unitigs:
     """`parts` must cover every bin. The list is emptied, to give its memory back early."""
     texts, counts = _spelled(parts, k, stranded, threads)
-    return _canonical(Unitigs(_stacked(texts), counts), k, stranded)
+    return _canonical(Unitigs(stack_and_free(texts, np.uint8), counts), k, stranded)
 
 
 def _spelled(
@@ -42,7 +41,9 @@ def _spelled(
     kmers, texts = [part.open_kmers for part in parts], [part.sequences for part in parts]
     counts = np.concatenate([part.counts for part in parts])
     parts.clear()
-    chains, fragments = both(lambda: _chains(endings, kmers), lambda: _stacked(texts), threads)
+    chains, fragments = both(
+        lambda: _chains(endings, kmers), lambda: stack_and_free(texts, np.uint8), threads
+    )
     circles = endings[chains.values[chains.starts]] != CLOSED
     is_glued_circle = endings[chains.values[chains.starts]] == OPEN
 
@@ -61,22 +62,6 @@ def _spelled(
     spelled = list(ordered_map(spell, batches(chains.sizes, _FRAGMENTS_PER_BATCH), threads))
     totals = np.concatenate([counts[:0], *(part.counts for part in spelled)])
     return [part.sequences for part in spelled], totals
-
-
-def _stacked(texts: list[Ragged]) -> Ragged:
-    """Empty the list into one array. Memory is given back on the way, so none is held twice."""
-    values = np.empty(sum(len(text.values) for text in texts), np.uint8)
-    offsets = np.zeros(sum(text.num_rows for text in texts) + 1, np.int64)
-    end, row, released_at = len(values), len(offsets), len(values)
-    while texts:
-        text = texts.pop()
-        end, row = end - len(text.values), row - text.num_rows
-        values[end : end + len(text.values)] = text.values
-        offsets[row : row + text.num_rows] = text.ends + end
-        if released_at - end > max(_BYTES_WORTH_RELEASING, len(values) // 8):
-            release_memory()
-            released_at = end
-    return Ragged(values, offsets)
 
 
 def _chains(endings: Bytes, open_kmers: list[Words]) -> Ragged:

@@ -16,6 +16,7 @@ from bubblebase.engines.topological import Topology
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.normaliser import normalise, with_auxiliary
 from bubblebase.options import Engine
+from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
 
@@ -56,7 +57,8 @@ def compute_basis(
     if preferred is not None:
         preferred = with_auxiliary(skeleton.contracted(preferred), skeleton.graph, simple)
     del skeleton
-    topology = Topology(simple)
+    topology = Topology(simple, threads)
+    release_memory(simple.lengths.nbytes)
     selection = Selection(simple, topology.coordinate_arcs)
     guarantee = Guarantee(0, ids([]), longs([]))
     limits = shortest_up_to, Budget.for_graph(simple)

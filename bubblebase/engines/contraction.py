@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids, where
+from bubblebase.arrays.types import Flags, Ids, Longs, no_ids, where
 from bubblebase.engines.tracing import lifted
 from bubblebase.engines.traversal import Forest, strong_components
 from bubblebase.graph.digraph import Bubbles, Digraph
@@ -65,16 +65,16 @@ def contract(dag: Digraph) -> tuple[list[Pass], Digraph]:
 
 def _one_pass(dag: Digraph, forward: bool) -> tuple[Pass, Ids]:
     oriented = dag if forward else dag.reversed()
+    clusters = np.arange(dag.num_vertices, dtype=np.int32)
     order = strong_components(oriented).finish_order[::-1].copy()
-    clusters = ids(np.arange(dag.num_vertices))
     forest, nothing = Forest.of_roots(dag.num_vertices), no_ids(dag.num_vertices)
-    bare = Forest(nothing, nothing, np.zeros_like(nothing))
+    bare = Forest(nothing, nothing, np.zeros(dag.num_vertices, np.int32))
     _join_predecessors(
         order, oriented.reversed().leaving(), oriented.tails, dag.lengths, clusters, forest
     )
 
     partners = forest.via[oriented.heads]
-    is_tree_arc = partners == np.arange(dag.num_arcs)
+    is_tree_arc = partners == np.arange(dag.num_arcs, dtype=np.int32)
     closing = where((partners >= 0) & ~is_tree_arc)
     down, up = (forest, bare) if forward else (bare, forest)
     level = Pass(dag, down, up, where(partners < 0), where(is_tree_arc), closing, partners[closing])

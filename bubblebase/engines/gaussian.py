@@ -14,6 +14,7 @@ from bubblebase.engines.elementary import EXHAUSTED, ElementarySearch, Outcomes
 from bubblebase.engines.gf2 import UNLIMITED
 from bubblebase.engines.selection import Selection
 from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import ordered_map, slices
 
@@ -68,6 +69,7 @@ def offer_shortest(
     for round_radius in _radii(graph, radius):
         if span.is_full or rounds.reaches.min(initial=EXHAUSTED) >= radius:
             break
+        release_memory(graph.lengths.nbytes)
         search.signatures = span.signatures()
         unfinished = _offer_in_order(rounds.extend_to(round_radius), selection, budget)
         if unfinished is not None:

@@ -19,6 +19,7 @@ from bubblebase.engines.traversal import closing_arcs, strong_components
 from bubblebase.errors import BubblebaseError
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.threads import both
 
 FRONTIER_STEPS = 20_000_000
 SOURCE_TREE_STEPS = 20_000_000_000
@@ -31,13 +32,17 @@ class CoreBasis:
 
 
 class Topology:
-    def __init__(self, graph: Digraph) -> None:
+    def __init__(self, graph: Digraph, threads: int = 1) -> None:
         components = strong_components(graph)
         self.on_back_arc = components.on_back_arc
-        self._strong = StrongComponents(graph, components)
         inside = components.labels[graph.tails] == components.labels[graph.heads]
         between = where(~inside)
-        self._passes, self.core = contract(graph.quotient(components.labels, between))
+        self._strong, contracted = both(
+            lambda: StrongComponents(graph, components),
+            lambda: contract(graph.quotient(components.labels, between)),
+            threads,
+        )
+        self._passes, self.core = contracted
         self._between = between
 
         order = [self._strong.arc_order]

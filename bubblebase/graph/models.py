@@ -10,7 +10,6 @@ from bubblebase.arrays.hashing import number_distinct
 from bubblebase.arrays.ragged import Ragged, interleave, side_by_side
 from bubblebase.arrays.text import delimited, words
 from bubblebase.arrays.types import (
-    Array,
     Flags,
     Floats,
     Ids,
@@ -19,7 +18,6 @@ from bubblebase.arrays.types import (
     longs,
     no_ids,
     require_ids,
-    run_starts,
 )
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.sequence_graph import Links, Segments, SequenceGraph, step_pairs
@@ -51,13 +49,21 @@ class ModelledGraph:
         return np.where(self.steps >= 0, np.maximum(beyond_overlap, 0), 0)
 
     @cached_property
+    def has_sequence(self) -> Flags:
+        """By segment."""
+        return self.segments.has_sequence
+
+    @cached_property
+    def has_depths(self) -> bool:
+        return not np.isnan(self.segments.depths).all()
+
+    @cached_property
     def lacks_sequence(self) -> Flags:
         """By arc."""
-        return (self.steps >= 0) & ~self.segments.has_sequence[self.steps >> 1]
+        return (self.steps >= 0) & ~self.has_sequence[self.steps >> 1]
 
     def leg_steps(self, bubbles: Bubbles) -> Ragged:
-        steps = self.steps[bubbles.legs.values]
-        return bubbles.legs.with_values(steps).keep_values(steps >= 0)
+        return self._steps_between(bubbles, no_ids(len(bubbles)), no_ids(len(bubbles)))
 
     def flanks(self, bubbles: Bubbles) -> tuple[Ids, Ids]:
         """The deepest step into each source and out of each sink, or -1. Cycles have none."""
@@ -70,9 +76,14 @@ class ModelledGraph:
 
     def paths(self, bubbles: Bubbles) -> Ragged:
         """The steps of each leg with its flanks."""
-        before, after = (np.repeat(flank, 2) for flank in self.flanks(bubbles))
-        ends = [Ragged.singletons(flank).keep_values(flank >= 0) for flank in (before, after)]
-        return side_by_side(ends[0], self.leg_steps(bubbles), ends[1])
+        return self._steps_between(bubbles, *self.flanks(bubbles))
+
+    def _steps_between(self, bubbles: Bubbles, before: Ids, after: Ids) -> Ragged:
+        legs = bubbles.legs
+        steps = np.empty(len(legs.values) + 2 * legs.num_rows + 1, np.int32)
+        paths = Ragged(steps, np.zeros_like(legs.offsets))
+        _join_steps(legs.with_values(self.steps[legs.values]), before, after, paths)
+        return paths.with_values(steps[: paths.offsets[-1]])
 
     def path_texts(self, paths: Ragged) -> Ragged:
         """As in a P line: `1+,2-`."""
@@ -95,13 +106,10 @@ class ModelledGraph:
     @cached_property
     def deepest_arcs(self) -> tuple[Ids, Ids]:
         """By vertex: the deepest arc that enters it, and that leaves it; -1 if there is none."""
-        graph = self.digraph
-        depths = np.where(
-            self.steps >= 0, np.nan_to_num(self.segments.depths, nan=-1)[self.steps >> 1], -1
-        )
+        graph, depths = self.digraph, np.nan_to_num(self.segments.depths, nan=-1)
         best = no_ids(graph.num_vertices), no_ids(graph.num_vertices)
-        _deepest(graph.heads, depths, best[0])
-        _deepest(graph.tails, depths, best[1])
+        _deepest(graph.heads, self.steps, depths, best[0])
+        _deepest(graph.tails, self.steps, depths, best[1])
         return best
 
 
@@ -142,7 +150,7 @@ def _plain_links(lefts: Ids, rights: Ids, overlap: int) -> Links:
 
 
 def _all_steps(graph: SequenceGraph) -> Ids:
-    return ids(np.arange(0, 2 * graph.segments.count, 1 + graph.stranded))
+    return np.arange(0, 2 * graph.segments.count, 1 + graph.stranded, dtype=np.int32)
 
 
 def _junction_model(graph: SequenceGraph) -> ModelledGraph:
@@ -202,39 +210,63 @@ def _links_are_matching_overlaps(junctions: ModelledGraph) -> bool:
     return num_joined == num_leaving[graph.heads].sum()
 
 
-def _link_arcs(graph: SequenceGraph) -> Longs:
-    """In the segment model, the arc of link `l` at `2 * l` and of its mirror at `2 * l + 1`."""
+def _is_link_arc(graph: SequenceGraph) -> Flags:
+    """By link: itself and its mirror, unless they are the same."""
     is_arc = np.ones((len(graph.links.lefts), 2), np.bool_)
     is_arc[:, 1] = (graph.links.lefts != graph.links.rights ^ 1) & (not graph.stranded)
-    return graph.segments.count * (2 - graph.stranded) + np.cumsum(is_arc) - 1
+    return is_arc
+
+
+def _link_arcs(graph: SequenceGraph) -> Ids:
+    """In the segment model, the arc of link `l` at `2 * l` and of its mirror at `2 * l + 1`."""
+    arcs = np.cumsum(_is_link_arc(graph), dtype=np.int32)
+    arcs += graph.segments.count * (2 - graph.stranded) - 1
+    return arcs
 
 
 def _segment_model(graph: SequenceGraph) -> ModelledGraph:
     """Arc `i` of a step runs from vertex `2 * i` to `2 * i + 1`; links are arcs of length 0."""
     steps, links = _all_steps(graph), graph.links
     arcs = no_ids(2 * graph.segments.count)
-    arcs[steps] = np.arange(len(steps))
-    link_arcs = _link_arcs(graph)
-    is_arc = run_starts(link_arcs)
-    lefts: Array = np.column_stack([links.lefts, links.rights ^ 1]).ravel()[is_arc]
-    rights: Array = np.column_stack([links.rights, links.lefts ^ 1]).ravel()[is_arc]
+    arcs[steps] = np.arange(len(steps), dtype=np.int32)
+    is_arc = _is_link_arc(graph).ravel()
+    num_steps, num_arcs = len(steps), len(steps) + int(is_arc.sum())
+    tails, heads = np.empty((2, num_arcs), np.int32)
+    tails[:num_steps] = np.arange(0, 2 * num_steps, 2, dtype=np.int32)
+    heads[:num_steps] = tails[:num_steps] + 1
+    tails[num_steps:] = (
+        2 * arcs[np.column_stack([links.lefts, links.rights ^ 1]).ravel()[is_arc]] + 1
+    )
+    heads[num_steps:] = 2 * arcs[np.column_stack([links.rights, links.lefts ^ 1]).ravel()[is_arc]]
+    lengths = np.zeros(num_arcs, np.int64)
+    lengths[:num_steps] = np.maximum(graph.segments.lengths, 1)[steps >> 1]
     mirrors = None
     if not graph.stranded:
-        mirrors = ids(np.append(steps ^ 1, link_arcs[np.flatnonzero(is_arc) ^ 1]))
-    digraph = Digraph(
-        2 * len(steps),
-        ids(np.append(2 * arcs[steps], 2 * arcs[lefts] + 1)),
-        ids(np.append(2 * arcs[steps] + 1, 2 * arcs[rights])),
-        np.append(
-            np.maximum(graph.segments.lengths[steps >> 1], 1), np.zeros(len(lefts), np.int64)
-        ),
-        mirrors,
-    )
-    return ModelledGraph(graph, Model.SEGMENT, digraph, np.append(steps, no_ids(len(lefts))), arcs)
+        mirrors = np.append(steps ^ 1, _link_arcs(graph).reshape(-1, 2)[:, ::-1].ravel()[is_arc])
+    digraph = Digraph(2 * num_steps, tails, heads, lengths, mirrors)
+    by_arc = np.append(steps, no_ids(num_arcs - num_steps))
+    return ModelledGraph(graph, Model.SEGMENT, digraph, by_arc, arcs)
 
 
 @kernel
-def _deepest(ends: Ids, depths: Floats, best: Ids) -> None:
+def _deepest(ends: Ids, steps: Ids, depths: Floats, best: Ids) -> None:
+    """A link has no depth."""
     for arc in range(len(ends)):
-        if best[ends[arc]] < 0 or depths[arc] > depths[best[ends[arc]]]:
+        rival = best[ends[arc]]
+        if rival < 0 or (steps[arc] >= 0 and depths[steps[arc] >> 1] > depths[steps[rival] >> 1]):
             best[ends[arc]] = arc
+
+
+@kernel
+def _join_steps(legs: Ragged, before: Ids, after: Ids, paths: Ragged) -> None:
+    """Each leg between its bubble's flanks, without what is negative."""
+    size = np.uint64(0)
+    for leg in range(len(legs.offsets) - 1):
+        paths.values[size] = before[leg >> 1]
+        size += np.uint64(before[leg >> 1] >= 0)
+        for position in range(np.uint64(legs.offsets[leg]), np.uint64(legs.offsets[leg + 1])):
+            paths.values[size] = legs.values[position]
+            size += np.uint64(legs.values[position] >= 0)
+        paths.values[size] = after[leg >> 1]
+        size += np.uint64(after[leg >> 1] >= 0)
+        paths.offsets[leg + 1] = size

@@ -1,0 +1,20 @@
+"""Batches of bubbles, and parts of a graph, change no byte."""
+
+import pytest
+from support import EXAMPLE
+
+from bubblebase.arrays import stacking
+from bubblebase.bubbles import batching
+from bubblebase.debruijn import glue
+from bubblebase.engines import gaussian
+
+
+@pytest.mark.parametrize("k", [11, 31])
+def test_small_batches_give_the_same_bytes(k, find, monkeypatch):
+    expected = find(EXAMPLE, "-k", k, "-t", 1)
+    assert len(expected.rows) > 10
+    monkeypatch.setattr(batching, "_ARCS_PER_BATCH", 50)
+    monkeypatch.setattr(glue, "_FRAGMENTS_PER_BATCH", 7)
+    monkeypatch.setattr(gaussian, "_BUBBLES_PER_OFFER", 5)
+    monkeypatch.setattr(stacking, "_BYTES_WORTH_RELEASING", 0)
+    assert find(EXAMPLE, "-k", k, "-t", 3).files == expected.files
