@@ -22,9 +22,9 @@ HOSTILE = "</script><img/src=x/onerror=document.title=1>{{data}}"
 PROBE = """<script>
 const all = (selector) => [...document.querySelectorAll(selector)];
 const column = (index) => all(".row").map((row) => row.children[index].textContent);
-const search = (text) => {
-  document.getElementById("search").value = text;
-  document.getElementById("search").dispatchEvent(new Event("input"));
+const search = (text, section = "bubbles") => {
+  all(`#${section} input`)[0].value = text;
+  all(`#${section} input`)[0].dispatchEvent(new Event("input"));
 };
 const seen = {};
 %s
@@ -97,7 +97,7 @@ def test_names_stay_text(where, find):
 def test_it_says_what_it_left_out(find, monkeypatch):
     monkeypatch.setattr(report, "MOST_ROWS", 10)
     found = find(EXAMPLE, "--report", "report.html")
-    seen = in_browser("seen.types = column(1); seen.note = all('#omissions')[0].textContent;")
+    seen = in_browser("seen.types = column(1); seen.note = all('.omissions')[0].textContent;")
     assert set(seen["types"]) == {row["type"] for row in found.rows}
     assert len(seen["types"]) <= 10
     assert (

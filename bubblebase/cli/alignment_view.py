@@ -20,8 +20,12 @@ class _Console(Console):
         raise BrokenPipeError
 
 
+def standard_output() -> Console:
+    return _Console(file=sys.stdout, highlight=False, soft_wrap=True)
+
+
 def show(table: BubbleTable) -> None:
-    console = _Console(file=sys.stdout, highlight=False, soft_wrap=True)
+    console = standard_output()
     width = max(console.width - _MARGIN, 20)
     is_abridged = scale_of(table.graph).is_long
     paths = table.graph.path_texts(table.graph.paths(table.bubbles))

@@ -22,7 +22,8 @@ Gfa = Annotated[str, typer.Argument(metavar="GFA", help="A file that bubblebase 
 def view(
     gfa: Gfa,
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="BUBBLE", help="Such as bubble12; else all.")
+        list[str] | None,
+        typer.Argument(metavar="BUBBLE", help="Such as bubble12 or event3; else all bubbles."),
     ] = None,
     types: Annotated[
         list[str] | None,
@@ -38,6 +39,15 @@ def view(
     min_depth: Annotated[float | None, option(_CHOICE, "D", "Of the shallower leg.")] = None,
     max_depth: Annotated[float | None, option(_CHOICE, "D", "Of the shallower leg.")] = None,
     limit: Annotated[int | None, option(_CHOICE, "N", "Only the first so many.", min=1)] = None,
+    events: Annotated[
+        str | None,
+        option(
+            _CHOICE,
+            "TSV",
+            "Show splicing events from this table.",
+            show_default="events.tsv beside the GFA, for a name such as event3",
+        ),
+    ] = None,
     output: Annotated[
         str | None,
         option(OUTPUT, "FILE", "A small .gfa, or a .png or .svg by Bandage.", "-o", "--output"),
@@ -46,12 +56,14 @@ def view(
         int, option(OUTPUT, "N", "With -o: links to follow beyond the flanks.", min=0)
     ] = 1,
 ) -> None:
-    """Show bubbles with their legs aligned, or write them out for Bandage."""
+    """Show bubbles with their legs aligned, or splicing events, or write them out for Bandage."""
     from bubblebase.cli.session import session
 
     with session(quiet=False, show_stages=False) as display:
         from bubblebase.cli.alignment_view import show
+        from bubblebase.cli.event_view import show_events
         from bubblebase.exporters.outputs import Outputs
+        from bubblebase.queries.events import choose_events, table_for
         from bubblebase.queries.reading import read_basis
         from bubblebase.queries.viewing import Choice, choose, export
 
@@ -59,13 +71,18 @@ def view(
         depths = min_depth or 0, math.inf if max_depth is None else max_depth
         by_depth = (min_depth, max_depth) != (None, None)
         choice = Choice(names or [], types or [], lengths, depths if by_depth else None, limit)
-        with Outputs([gfa]) as outputs:
+        events = events or table_for(gfa, choice.names)
+        with Outputs([gfa, events]) as outputs:
             outputs.claim(output)
-            table = choose(read_basis(gfa, display), choice, Resources().threads)
-            if output is None:
-                show(table)
-            else:
+            stored, threads = read_basis(gfa, display), Resources().threads
+            chosen = None if events is None else choose_events(stored, events, choice, threads)
+            table = choose(stored, choice, threads) if chosen is None else chosen.table
+            if output is not None:
                 export(table, around, outputs, output)
+            elif chosen is not None:
+                show_events(chosen.rows)
+            else:
+                show(table)
 
 
 @app.command("verify", no_args_is_help=True)
