@@ -1,170 +1,132 @@
 """The accuracy of variant calls, and the time they take beside other callers."""
 
 import json
+import os
 import re
 import subprocess
-from collections import Counter
+from pathlib import Path
 
 import speed
-from measure import THREADS, TOOLS, WORK, alternate, bubblebase, header, measure, row
-from workloads import example_genome, large, listed, read_fasta, simulated, standard, write_truth
+from measure import (
+    ROOT,
+    THREADS,
+    TOOLS,
+    WORK,
+    alternate,
+    bubblebase,
+    header,
+    measure,
+    median,
+    ratio,
+    row,
+)
+from workloads import example_genome, human, reads_of, simulated
 
-TITLES = ("SNP precision / recall", "indel precision / recall")
-
-
-def scores(truth, calls, reference, pass_only=True):
-    command = [TOOLS / "score-vcf", *["--pass-only"] * pass_only, truth, calls, reference]
-    result = json.loads(subprocess.check_output(command))
-    return [
-        f"{result[kind]['precision']:.4f} / {result[kind]['recall']:.4f}"
-        for kind in ("snp", "indel")
-    ]
-
-
-def atomic_records(path, reference):
-    """By variant: its FILTER, and how many copies each sample has."""
-    split = ["bcftools", "norm", "-m", "-any", "-f", reference, path]
-    records = {}
-    for line in subprocess.run(
-        split, capture_output=True, text=True, check=True
-    ).stdout.splitlines():
-        if not line.startswith("#"):
-            cells = line.split("\t")
-            copies = [
-                None if cell[0] == "." else cell.split(":")[0].count("1") for cell in cells[9:]
-            ]
-            records[cells[0], cells[1], cells[3], cells[4]] = cells[6], copies
-    return records
+TITLES = ("SNP precision / recall", "indel precision / recall", "wrong genotypes")
+REAL = Path(os.environ.get("BENCHMARK_REAL", ROOT.parent / "shared/real"))
+# Each set of real reads, its ploidy, and how the peer maps them.
+REAL_SETS = {
+    "hg002-illumina": (2, None),
+    "hg002-hifi": (2, "map-hifi"),
+    "hg002-nanopore": (2, "map-ont"),
+    "ecoli": (1, None),
+    "sars-cov-2": (1, None),
+}
+_CALLING = "samtools sort -o reads.bam && bcftools mpileup -Ou -f ref.fa {} reads.bam | bcftools call --ploidy {} -mv -o calls.vcf"
 
 
-def assess(name, arguments, reference, truth, regions=None):
-    run = measure(
-        bubblebase(*arguments, "--reference", reference, "--vcf", "calls.vcf.gz"), "calls"
-    )
-    calls = run.folder / "calls.vcf.gz"
-    if regions:
-        inside = run.folder / "inside.vcf"
-        subprocess.run(["bcftools", "view", "-T", regions, "-o", inside, calls], check=True)
-        calls = inside
-    check = ["bcftools", "norm", "--check-ref", "e", "-f", reference, calls]
-    log = subprocess.run(check, capture_output=True, text=True, check=True).stderr
-    realigned = dict(
-        zip(
-            *(part.split("/") for part in re.search(r"Lines\s+(\S+):\s+(\S+)", log).groups()),
-            strict=True,
-        )
-    )["realigned"]
-    expected, found = atomic_records(truth, reference), atomic_records(calls, reference)
-    outcomes = Counter(found.get(variant, ["absent"])[0] for variant in expected)
-    agreements = [
-        ours == theirs
-        for variant, (_, copies) in expected.items()
-        if found.get(variant, [""])[0] == "PASS"
-        for ours, theirs in zip(found[variant][1], copies, strict=True)
-    ]
-    missed = ", ".join(
-        f"{count:,} {label}" for label, count in outcomes.most_common(4) if label != "PASS"
-    )
-    right = f"{sum(agreements) / len(agreements):.4f}"
-    row(name, len(expected), *scores(truth, calls, reference), right, realigned, missed)
+def score(folder, run):
+    truth, regions = next(folder.glob("truth.vcf*")), folder / "confident.bed"
+    truth = truth.with_suffix("") if truth.suffix == ".tbi" else truth
+    command = [TOOLS / "score-calls", truth, run.folder / "calls.vcf", folder / "ref.fa"]
+    return json.loads(subprocess.check_output(command + ["--regions", regions] * regions.exists()))
+
+
+def figures(folder, run):
+    kinds = score(folder, run).values()
+    pairs = [f"{kind['precision']:.4f} / {kind['recall']:.4f}" for kind in kinds]
+    return *pairs, sum(kind["wrong_genotype"] for kind in kinds)
+
+
+def mistakes(folder, run):
+    kinds = score(folder, run).values()
+    return sum(k["true"] - k["found"] + k["false"] + k["wrong_genotype"] for k in kinds)
+
+
+def ours(folder, reads, ploidy=2):
+    flags = ["--reference", folder / "ref.fa", "--ploidy", ploidy, "--vcf", "calls.vcf"]
+    return bubblebase(*reads, *flags)
+
+
+def mapped(folder, reads, ploidy=2, preset=None):
+    """bwa, or for long reads minimap2, and then bcftools. Indexing the reference is included."""
+    mapping = f'bwa index ref.fa && bwa mem -t {THREADS} ref.fa "$2" "$3"'
+    if preset:
+        mapping = f'minimap2 -t {THREADS} -ax {preset} ref.fa "$2"'
+    options = {None: "", "map-hifi": "-X pacbio-ccs", "map-ont": "-X ont"}[preset]
+    script = f'cp "$1" ref.fa && {mapping} | {_CALLING.format(options, ploidy)}'
+    return ["bash", "-c", script, "-", folder / "ref.fa", *reads]
+
+
+def realigned(folder, run):
+    """How many records `bcftools norm` moves. It fails if a REF is wrong."""
+    (run.folder / "ref.fa").symlink_to(folder / "ref.fa")
+    check = ["bcftools", "norm", "--check-ref", "e", "-f", "ref.fa", "calls.vcf"]
+    log = subprocess.run(check, cwd=run.folder, capture_output=True, text=True, check=True).stderr
+    names, counts = re.search(r"Lines\s+(\S+):\s+(\S+)", log).groups()
+    return counts.split("/")[names.split("/").index("realigned")]
 
 
 def accuracy():
-    header("input", "variants", *TITLES, "genotypes right", "realigned", "missed")
-    assess("diploid", standard("diploid"), WORK / "diploid/ref.fa", WORK / "diploid/truth.vcf.gz")
+    """On genomes and depths that the caller was not developed on."""
+    header("input", *TITLES, "realigned")
     cases = {
-        "*V. cholerae*, another seed, 40x": ("cholerae", "O395", 77, 40, 2, 1, None),
-        "haploid *H. pylori*, 30x": ("haploid", "G27", 78, 30, 1, 1, None),
-        "diploid *E. coli*, 15x": ("shallow", "MG1655-K12", 79, 15, 2, 1, None),
-        "three diploid *S. aureus*, 30x each": ("cohort", "COL", 80, 30, 2, 3, 0.35),
+        "diploid *V. cholerae*, 40x": ("cholerae", "O395", 77, 40, 2),
+        "haploid *H. pylori*, 30x": ("haploid", "G27", 78, 30, 1),
+        "diploid *E. coli*, 15x": ("shallow", "MG1655-K12", 79, 15, 2),
     }
-    for title, (name, genome, seed, depth, ploidy, num_samples, share) in cases.items():
-        folder = simulated(
-            name, lambda _, g=genome: example_genome(g), seed, depth, ploidy, num_samples, share
-        )
-        samples = [f"sample{number + 1}" for number in range(num_samples)]
-        flags = [f"--sample={s}={folder}/{s}_1.fq.gz,{folder}/{s}_2.fq.gz" for s in samples]
-        assess(title, [*flags, "--ploidy", ploidy], folder / "ref.fa", folder / "truth.vcf")
-    folder = large()
-    assess("large", sorted(folder.glob("*.fq.gz")), folder / "ref.fa", folder / "truth.vcf")
-    standard("aureus")
-    for strain, reference in (("USA300_FPR3757", "COL"), ("N315", "COL")):
-        paths = [WORK / f"aureus/{name}.fa" for name in (strain, reference)]
-        truth, regions = aligned_truth(*paths)
-        arguments = [paths[0], "--ploidy", 1]
-        assess(f"real {strain} on {reference}, aligned part", arguments, paths[1], truth, regions)
-        assess(f"real {strain} on {reference}, all", arguments, paths[1], truth)
+    for title, (name, genome, seed, depth, ploidy) in cases.items():
+        folder = simulated(name, lambda _, g=genome: example_genome(g), seed, depth, ploidy)
+        run = measure(ours(folder, sorted(folder.glob("*.fq.gz")), ploidy), "calls")
+        row(title, *figures(folder, run), realigned(folder, run))
 
 
-def aligned_truth(strain, reference):
-    """The differences in minimap2's primary alignments of at least 10 kb, and what those cover."""
-    command = ["minimap2", "-cx", "asm5", "--cs", "--secondary=no", reference, strain]
-    contigs, variants, covered = read_fasta(reference.read_text()), set(), []
-    for line in subprocess.check_output(command, text=True, stderr=subprocess.PIPE).splitlines():
-        cells = line.split("\t")
-        contig, position = cells[5], int(cells[7])
-        operations = re.findall(r"([:*+-])(\w+)", line.partition("cs:Z:")[2].upper())
-        for operation, text in operations if int(cells[10]) >= 10_000 else ():
-            anchor = contigs[contig][position - 1]
-            size = int(text) if operation == ":" else {"*": 1, "-": len(text), "+": 0}[operation]
-            if operation == "*":
-                variants.add((contig, position, text[0], text[1]))
-            elif operation == "-":
-                variants.add((contig, position - 1, anchor + text, anchor))
-            elif operation == "+":
-                variants.add((contig, position - 1, anchor, anchor + text))
-            if operation in ":*":
-                covered.append(f"{contig}\t{position}\t{position + size}\n")
-            position += size
-    truth, regions = WORK / "aligned.vcf", WORK / "aligned.bed"
-    write_truth(truth, contigs, [(*variant, [True]) for variant in sorted(variants)], 1)
-    regions.write_text("".join(covered))
-    return truth, regions
+def real_reads():
+    header("reads", "true variants", "bubblebase", "0.1.0", "mapper + bcftools")
+    for name, (ploidy, preset) in REAL_SETS.items() if REAL.exists() else ():
+        folder = REAL / name
+        reads = sorted(folder.glob("reads*.fq.gz"))
+        command = ours(folder, reads, ploidy)
+        peers = speed.released(*command[1:-6]), mapped(folder, reads, ploidy, preset)
+        run = measure(command, "calls")
+        total = sum(kind["true"] for kind in score(folder, run).values())
+        row(name, total, mistakes(folder, run), *(mistakes(folder, measure(p)) for p in peers))
 
 
 def against_peers():
-    reads, reference, truth = (
-        standard("diploid"),
-        WORK / "diploid/ref.fa",
-        WORK / "diploid/truth.vcf.gz",
-    )
-    pooled = WORK / "diploid-set.txt"
-    pooled.write_text(f"{listed('diploid')}\n")
-    ours = bubblebase(*reads, "--reference", reference, "--vcf", "calls.vcf")
-    disco = [
-        "run_discoSnp++.sh",
-        "-r",
-        pooled,
-        "-G",
-        reference,
-        "-u",
-        THREADS,
-        "-c",
-        3,
-        "-b",
-        1,
-        "-P",
-        5,
-    ]
-    runs = alternate({"ours": ours, "disco": disco})
-    header(*speed.TITLES)
-    speed.compare("diploid, reads to VCF", runs["ours"], "DiscoSnp++", runs["disco"], 0.2)
+    """One round of the peer, which takes minutes, between two of ours."""
+    header("input", "caller", "wall / CPU / MB", *TITLES)
+    results = {}
+    for name in ("diploid", "human10"):
+        if reads := reads_of(name):
+            folder = WORK / name
+            first = measure(ours(folder, reads), "calls")
+            peer = measure(mapped(folder, reads), "peer")
+            runs = [first, *alternate({"calls": ours(folder, reads)}, 2)["calls"]]
+            row(name, "bubblebase", median(runs), *figures(folder, runs[-1]))
+            row(name, "bwa + bcftools", peer, *figures(folder, peer))
+            results[name] = ratio(runs, [peer] * len(runs))
+    print(f"\nWall time over the peer's: {results}")
 
-    header("caller", *TITLES)
-    row("bubblebase", *scores(truth, runs["ours"][-1].folder / "calls.vcf", reference))
-    written, corrected = next(runs["disco"][-1].folder.glob("*_coherent.vcf")), WORK / "disco.vcf"
-    # Debian's DiscoSnp++ writes each POS one too high.
-    text = re.sub(
-        r"(?m)^([^#\t]+)\t(\d+)", lambda m: f"{m[1]}\t{int(m[2]) - 1}", written.read_text()
-    )
-    corrected.write_text(text)
-    row("DiscoSnp++, positions corrected", *scores(truth, corrected, reference))
-    mapping = (
-        'bwa index -p ref "$1" && bwa mem -t "$4" ref "$2" "$3" | samtools sort -o reads.bam && '
-        'bcftools mpileup -Ou -f "$1" reads.bam | bcftools call -mv -o calls.vcf'
-    )
-    run = measure(["bash", "-c", mapping, "-", reference, *reads, THREADS])
-    row(
-        f"bwa + bcftools ({run})",
-        *scores(truth, run.folder / "calls.vcf", reference, pass_only=False),
-    )
+
+def growth():
+    header("input", "reads to VCF", "the plain job", "memory over the plain job's", *TITLES)
+    walls = []
+    for name in ("human10", "chr20"):
+        if folder := human(name):
+            plain = measure(bubblebase(*reads_of(name)))
+            run = measure(ours(folder, reads_of(name)), "calls")
+            row(name, run, plain, f"{run.megabytes / plain.megabytes:.2f}", *figures(folder, run))
+            walls.append(run.wall)
+    if walls:
+        print(f"\nchr20 takes {walls[-1] / walls[0]:.1f} times as long as human10.")

@@ -19,6 +19,8 @@ SECTIONS = {
     "engines": engines.side_by_side,
     "calls": calls.accuracy,
     "callers": calls.against_peers,
+    "real": calls.real_reads,
+    "growth": calls.growth,
     "completeness": completeness.against_peers,
 }
 
