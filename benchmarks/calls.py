@@ -32,7 +32,10 @@ REAL_SETS = {
     "ecoli": (1, None),
     "sars-cov-2": (1, None),
 }
-_CALLING = "samtools sort -o reads.bam && bcftools mpileup -Ou -f ref.fa {} reads.bam | bcftools call --ploidy {} -mv -o calls.vcf"
+_CALLING = (
+    "samtools sort -o reads.bam && bcftools mpileup -Ou -f ref.fa {} reads.bam | "
+    "bcftools call --ploidy {} -mv -o calls.vcf"
+)
 
 
 def score(folder, run):

@@ -220,6 +220,32 @@ def test_an_insertion_longer_than_the_reads(call):
     assert records("x.vcf")[0].info["BUBBLES"]
 
 
+def test_a_copy_of_nearby_sequence_is_no_deletion(call):
+    call(reads_of([GENOME[:800] + GENOME[2000:2600] + GENOME[800:]], 40))
+    assert passing() == []
+    call(reads_of([GENOME, GENOME[:800] + GENOME[2000:]], 20))
+    assert [(r.info["SVLEN"], r.samples[0]["GT"]) for r in records("x.vcf")] == [((-1200,), (0, 1))]
+
+
+@pytest.mark.parametrize("change", [-1000, 200])
+def test_a_long_variant_in_noisy_reads_is_one_record(change, call):
+    mutant = GENOME[:1000] + random_genome(max(change, 0), seed=5) + GENOME[1000 - min(change, 0) :]
+    call(reads_of([GENOME, mutant], 20, 2500, 0.01, 0.02))
+    ((position, old, alleles),) = passing()
+    other = min(alleles.split("/"), key=old.__eq__)
+    assert (position, len(other) - len(old)) == pytest.approx((1000, change), abs=5)
+
+
+def test_reads_that_run_on_into_the_next_contig(call):
+    variants = [snp(GENOME, position) for position in (195, 403)]
+    call(
+        reads_of([mutated(GENOME, variants)], 30),
+        HAPLOID,
+        contigs=[GENOME[:200], GENOME[200:400], GENOME[400:]],
+    )
+    assert [(record.chrom, record.start) for record in records("x.vcf")] == [("0", 195), ("2", 3)]
+
+
 def test_mates_place_a_variant_in_its_own_copy(find):
     genome = GENOME[:2000] + GENOME[500:800] + GENOME[2000:]
     variant = snp(genome, 2150)

@@ -109,7 +109,9 @@ def naive_piece(pile, read, start, end):
 def naive_fit(read, text, is_closed, mismatch, gap, extension, clip):
     @functools.cache
     def cost(i, j, state):
-        options = [] if is_closed else [0 if i == len(read) or j == len(text) else clip]
+        options = (
+            [] if is_closed else [0 if i == len(read) or j == len(text) else clip(len(read) - i)]
+        )
         options += [0] if (i, j) == (len(read), len(text)) else []
         if i < len(read) and j < len(text):
             options.append(mismatch * (read[i] != text[j]) + cost(i + 1, j + 1, "match"))
@@ -147,7 +149,7 @@ def test_fits_are_the_cheapest_errors(seed):
             continue
         piece, way, is_closed = naive_piece(pile, read, sites.starts[0], sites.ends[0])
         texts = [letters_of(text)[::way][FLANK:] for text in haplotypes.texts.lists()]
-        penalties = 17, 13, fitting._EXTENSION, fitting._CLIP
+        penalties = 17, 13, fitting._EXTENSION, lambda n: fitting._CLIP + fitting._PER_CLIPPED * n
         assert costs == [
             naive_fit(piece, t[:-FLANK] if is_closed else t, is_closed, *penalties) for t in texts
         ]

@@ -22,7 +22,7 @@ from bubblebase.walks.packed import Pile
 _FOOTHOLD = 8  # Aligned bases outside a site that make a read's entry certain.
 _LONGEST_PIECE, _LONGEST_OVERHANG = 4000, 400
 _BAND, _WIDEST_BAND = 8, 64
-_EXTENSION, _CLIP, _NEVER = 5, 45, 1 << 20
+_EXTENSION, _CLIP, _PER_CLIPPED, _NEVER = 5, 30, 2, 1 << 20
 
 
 class _Piece(NamedTuple):
@@ -109,7 +109,7 @@ def _fit(judge: _Judge, bases: Bytes, piece: _Piece, haplotype: int) -> int:
             cheapest = min(
                 cheapest, judge.gaps[0, judge.contexts[place]], judge.gaps[1, judge.contexts[place]]
             )
-        if cost <= (1 + piece.is_closed) * cheapest:
+        if cost <= min((1 + piece.is_closed) * cheapest, _NEVER if piece.is_closed else _CLIP):
             return cost
     best, inserted, result = judge.rows[0], judge.rows[1], _NEVER
     for diagonal in range(2 * band + 2):
@@ -134,7 +134,8 @@ def _fit(judge: _Judge, bases: Bytes, piece: _Piece, haplotype: int) -> int:
             elif not piece.is_closed:
                 result = min(result, cost)
         if not piece.is_closed:
-            result = min(result, least + _CLIP * (row < piece.size))
+            clipped = piece.size - row
+            result = min(result, least + (_CLIP + _PER_CLIPPED * clipped) * (clipped > 0))
             if least >= result:
                 break
     return best[length - piece.size + band] if piece.is_closed else result

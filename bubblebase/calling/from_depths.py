@@ -61,14 +61,14 @@ def call_from_depths(atlas: Atlas, depths: Depths, options: Options) -> tuple[Pr
 
 def _crossings(detours: Detours, loci: Loci, centres: Longs, atlas: Atlas) -> Longs:
     """Where detours' own segments are over loci: locus, allele, segment, and the one entered by."""
-    pile, firsts = detours.pile, first_alleles(loci)
+    pile, firsts, span = detours.pile, first_alleles(loci), len(atlas.plain_map.genome)
     first = np.searchsorted(loci.starts, pile.starts)
     pairs = ranges(first, np.searchsorted(loci.starts, pile.ends) - first)
     reads, over, places = pairs.owners(), pairs.values, centres[pairs.values]
     keys = (
-        np.repeat(np.arange(len(first)), np.diff(pile.first_blocks)) << 40 | pile.blocks[:, PLACE]
+        np.repeat(np.arange(len(first)), np.diff(pile.first_blocks)) * span + pile.blocks[:, PLACE]
     )
-    blocks = pile.blocks[np.searchsorted(keys, reads << 40 | places, "right") - 1]
+    blocks = pile.blocks[np.searchsorted(keys, reads * span + places, "right") - 1]
     within = places - blocks[:, PLACE]
     offsets = pile.bases.starts[reads] + blocks[:, OFFSET] + np.minimum(within, blocks[:, SIZE])
 

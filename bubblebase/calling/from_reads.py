@@ -14,10 +14,10 @@ from bubblebase.arrays.types import Flags, Longs, longs, run_starts
 from bubblebase.calling.edits import STRUCTURAL, Edits, Loci
 from bubblebase.calling.genotypes import Calls, genotype
 from bubblebase.calling.noise import ErrorCounts, Noise
-from bubblebase.calling.proposals import Proposals, survey
+from bubblebase.calling.proposals import Proposals, Survey, survey
 from bubblebase.calling.sites import Sites
 from bubblebase.calling.votes import Votes
-from bubblebase.calling.voting import vote
+from bubblebase.calling.voting import MARGIN, vote
 from bubblebase.options import Options
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import ordered_map
@@ -58,7 +58,7 @@ class ReadCaller:
         )
         tasks = batches(sample.store.sizes, _WORDS_PER_TASK)
 
-        def work(number: int):  # type: ignore[no-untyped-def]
+        def work(number: int) -> Survey:
             start, stop = (
                 min(sample.width * b, len(codes)) for b in (tasks[number].start, tasks[number].stop)
             )
@@ -83,10 +83,12 @@ class ReadCaller:
         def work(rows: slice) -> Calls:
             part = sites.take(rows)
             self.progress.advance(part.loci.size)
+            start, end = (
+                part.starts.min(initial=len(codes)) - MARGIN,
+                part.ends.max(initial=0) + MARGIN,
+            )
             votes = [
-                vote(part, sample.pile(int(part.starts.min()), int(part.ends.max())), codes, noise)
-                if part.size
-                else Votes.joined([])
+                vote(part, sample.pile(start, end), codes, noise) if part.size else Votes.joined([])
                 for sample, noise in zip(self.samples, noises, strict=True)
             ]
             absent = None if long is None else _absent(part.loci, long, options.ploidy)

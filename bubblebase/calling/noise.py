@@ -56,9 +56,7 @@ class Noise(NamedTuple):
             rates[:, context] = np.maximum(seen / (errors.gaps[2, context] + _PRIOR_READS), shorter)
         rates = np.minimum(rates, _HIGHEST_GAP_RATE)
         overall = float((errors.mismatches.sum() + 1) / (qualities.sum() + _PRIOR_BASES))
-        return Noise(
-            _phred(wrong / 3 / (1 - wrong)), _phred(rates / (1 - rates.sum(axis=0))), rates, overall
-        )
+        return Noise(_phred(wrong / 3 / (1 - wrong)), _phred(rates), rates, overall)
 
 
 def _phred(odds: Floats) -> Longs:

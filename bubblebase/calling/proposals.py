@@ -19,6 +19,7 @@ _LEAST_READS = 2
 _LEAST_SURPRISE = 15  # Phred-scaled, if errors were to explain the reads.
 _VARIANT_SHARE, _VARIANT_GAP_SHARE, _SOUND_QUALITY = 0.2, 0.35, 10
 _LONGEST_SLIP, _FOOTHOLD = 4, 3
+_LONG, _NEAR = 25, 100
 _CONTEXT_MARGIN = 64
 
 
@@ -75,6 +76,7 @@ def survey(
     def spanning(starts: Longs, stops: Longs) -> Longs:
         return np.searchsorted(pile.starts, starts, "right") - np.searchsorted(ends, stops)
 
+    counts = _pooled(edits, counts)
     is_gap = _FOOTHOLD * ~edits.is_snp
     depths = np.maximum(spanning(edits.starts - is_gap, edits.ends + slack + is_gap), counts)
     shares = np.where(counts >= _LEAST_READS, counts / depths, 0)
@@ -110,6 +112,22 @@ def survey(
     return Survey(
         Proposals(chosen, witnesses), counts[is_wanted], depths[is_wanted], contexts, errors
     )
+
+
+def _pooled(edits: Edits, counts: Longs) -> Longs:
+    """Noisy reads each spell a long edit in their own way. The most usual counts for them all."""
+    rows = np.flatnonzero(np.abs(changes := edits.bases.sizes - edits.ends + edits.starts) >= _LONG)
+    is_new = np.diff(edits.starts[rows], prepend=-_NEAR - 1) > _NEAR
+    rows = rows[np.lexsort((changes[rows], np.cumsum(is_new)))]
+    is_new |= np.abs(np.diff(changes[rows], prepend=0)) > np.abs(changes[rows]) // 10
+    groups = Ragged(counts[rows], np.append(np.flatnonzero(is_new), len(rows)))
+    off_centre = np.abs(
+        2 * np.arange(len(rows)) + 1 - (groups.starts + groups.ends)[groups.owners()]
+    )
+    usual = rows[np.lexsort((off_centre, -groups.values, groups.owners()))[groups.starts]]
+    pooled = counts.copy()
+    pooled[usual] = np.maximum(groups.with_values(groups.values == 1).sums(), counts[usual])
+    return pooled
 
 
 def _count_gaps(edits: Edits, counts: Longs, shares: Floats, contexts: Bytes, gaps: Floats) -> None:

@@ -11,12 +11,13 @@ from bubblebase.arrays.types import Bytes, Flags, Longs, longs, run_starts
 from bubblebase.calling.edits import Loci
 from bubblebase.calling.sightings import Sightings
 from bubblebase.runtime.jit import inline, kernel
-from bubblebase.walks.genome import Genome
+from bubblebase.walks.genome import OUTSIDE, Genome
 from bubblebase.walks.packed import Pile
 
 FLANK = 40  # Bases of the reference on each side of a haplotype, for reads that end nearby.
 _PADDING, _USUAL_WIDTH = 6, 50
 _BROKEN_REPEAT, _LEAST_REPEAT, _LONGEST_REPEAT = 3, 6, 100
+_SAME_DELETION = 100  # Long deletions whose ends lie this close compete for the same reads.
 _MOST_SEEN = 10  # Haplotypes of a site that are taken from the reads.
 
 
@@ -42,6 +43,9 @@ class Sites(NamedTuple):
         contigs, is_first = genome.contigs_at(starts), np.ones(loci.size, np.bool_)
         if is_joined:
             _join(starts, ends, contigs, is_first)
+        else:
+            is_first[1:] = np.maximum(np.diff(starts), np.abs(np.diff(ends))) > _SAME_DELETION
+            is_first |= run_starts(contigs)
         firsts = np.flatnonzero(is_first)
         starts, ends, contigs = starts[firsts], np.maximum.reduceat(ends, firsts), contigs[firsts]
         lowest, highest = genome.starts[contigs], genome.starts[contigs + 1] - 1
@@ -120,7 +124,6 @@ def _seen(sites: Sites, pile: Pile, genome: Bytes) -> Ragged:
 
 
 def _spelled(sites: Sites, sets: Ragged, owners: Longs, genome: Bytes) -> Ragged:
-    """Beyond the ends of the genome, its first or last code is repeated."""
     edits = sites.loci.edits.take(sets.values)
     starts = side_by_side(Ragged.singletons(sites.starts[owners]), sets.with_values(edits.ends))
     ends = side_by_side(sets.with_values(edits.starts), Ragged.singletons(sites.ends[owners]))
@@ -129,14 +132,15 @@ def _spelled(sites: Sites, sets: Ragged, owners: Longs, genome: Bytes) -> Ragged
         gather(genome, starts.values, ends.values),
         Ragged.of_sizes(edits.bases.values, sizes.values),
     )
-    left, right = (
-        Ragged(
-            np.take(genome, at[owners, None] + np.arange(FLANK), mode="clip").ravel(),
-            FLANK * np.arange(len(owners) + 1),
-        )
-        for at in (sites.starts - FLANK, sites.ends)
-    )
-    return side_by_side(left, pieces.merged(2 * starts.offsets), right)
+    left, right = _flanks(genome, sites.starts - 1, -1).reversed(), _flanks(genome, sites.ends, 1)
+    return side_by_side(left.take(owners), pieces.merged(2 * starts.offsets), right.take(owners))
+
+
+def _flanks(genome: Bytes, firsts: Longs, way: int) -> Ragged:
+    """Beyond the end of a contig they are unknown."""
+    codes = np.take(genome, firsts[:, None] + way * np.arange(FLANK), mode="clip")
+    codes[np.logical_or.accumulate(codes == OUTSIDE, axis=1)] = BREAK
+    return Ragged(codes.ravel(), FLANK * np.arange(len(firsts) + 1))
 
 
 @inline

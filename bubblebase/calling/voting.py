@@ -12,10 +12,13 @@ from bubblebase.calling.noise import Noise
 from bubblebase.calling.sites import Haplotypes, Sites
 from bubblebase.calling.votes import Votes
 from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.walks.anchors import PLACE, SIZE
 from bubblebase.walks.packed import Pile
 
 _SUREST, _PER_MARGIN = 27, 4  # The most that one read can say, and that its place lets it say.
 _HALF = 3  # As a phred.
+MARGIN = 30  # Beyond its sites, a pile must hold the reads this far out.
+_LONG_ENOUGH_FOR_DEPTH, _DEPTH_PROBES = 500, 11
 
 
 class _Poll(NamedTuple):
@@ -37,7 +40,27 @@ def vote(sites: Sites, pile: Pile, genome: Bytes, noise: Noise) -> Votes:
     costs = Ragged.of_sizes(np.empty(sizes.sum(), np.uint8), sizes)
     alleles = np.empty(np.diff(haplotypes.offsets).max(initial=0), np.int64)
     _by_allele(sites, haplotypes, poll, alleles, costs)
-    return Votes(voters.owners(), pile.is_reverse[voters.values], np.ones(len(sizes)), costs)
+    votes = Votes(voters.owners(), pile.is_reverse[voters.values], np.ones(len(sizes)), costs)
+    return _unless_as_deep_inside(votes, loci, pile)
+
+
+def _unless_as_deep_inside(votes: Votes, loci: Loci, pile: Pile) -> Votes:
+    """Reads also leap to a copy of what was inserted, but only a deletion takes depth away."""
+    removed = loci.ends - loci.starts - loci.edits.bases.sizes[loci.offsets[:-1]]
+    if not len(long := np.flatnonzero(removed >= _LONG_ENOUGH_FOR_DEPTH)):
+        return votes
+    starts, ends = (
+        np.sort(pile.blocks[:, PLACE]),
+        np.sort(pile.blocks[:, PLACE] + pile.blocks[:, SIZE]),
+    )
+    places = np.linspace(loci.starts[long] - 1, loci.ends[long], _DEPTH_PROBES, dtype=np.int64)
+    places[[0, -1]] += [[-MARGIN], [MARGIN]]
+    depths = np.searchsorted(starts, places, "right") - np.searchsorted(ends, places, "right")
+    costs = votes.costs
+    leaps = np.bincount(votes.loci, costs.values[costs.starts] >= _HALF, loci.size)[long]
+    is_false = np.median(depths[1:-1], axis=0) > depths[[0, -1]].min(axis=0) - leaps / 4
+    is_leap = np.isin(votes.loci, long[is_false]) & (costs.values[costs.starts] > 0)
+    return votes._replace(weights=votes.weights * ~is_leap)
 
 
 @inline

@@ -27,6 +27,7 @@ class Map(NamedTuple):
     segment_offsets: Longs
     visits: Visits
     genome: Bytes
+    contig_starts: Longs
 
 
 class Part(NamedTuple):
@@ -61,8 +62,13 @@ def on_strand(atlas: Map, runs: Runs, run: int, part: Part) -> tuple[int, int, i
 
 
 @inline
-def find_anchors(atlas: Map, runs: Runs, part: Part, diagonal: int, anchors: Longs) -> int:
-    """From left to right. `diagonal` is the place of the read's first base."""
+def find_anchors(atlas: Map, runs: Runs, part: Part, seed: tuple[int, int], anchors: Longs) -> int:
+    """From left to right. Only on the contig of the seed: a base of the read, and its place."""
+    diagonal, contig, beyond = seed[1] - seed[0], 0, len(atlas.contig_starts) - 1
+    while beyond - contig > 1:
+        middle = (contig + beyond) >> 1
+        is_later = atlas.contig_starts[middle] <= seed[1]
+        contig, beyond = (middle, beyond) if is_later else (contig, middle)
     visits, count, radius = atlas.visits, 0, _NEAR + part.length // 8
     first_run, end_run = runs.offsets[part.row], runs.offsets[part.row + 1]
     for number in range(end_run - first_run):
@@ -75,7 +81,8 @@ def find_anchors(atlas: Map, runs: Runs, part: Part, diagonal: int, anchors: Lon
             low = max(start + max(visits.lows[visit] - skip, 0), part.low)
             high = min(start + min(visits.highs[visit] - skip, size), part.high)
             place, last = visits.origins[visit] + skip + low - start, count - 1
-            if high <= low or count == len(anchors):
+            is_here = atlas.contig_starts[contig] <= place < atlas.contig_starts[beyond]
+            if high <= low or not is_here or count == len(anchors):
                 continue
             if (
                 count

@@ -67,19 +67,22 @@ def _fill(genome: Bytes, read: Bytes, scratch: Scratch, count: int, offset: int,
     start = blocks[count - 1, OFFSET] + blocks[count - 1, SIZE]
     begin = blocks[count - 1, PLACE] + blocks[count - 1, SIZE]
     ours, theirs = offset - start, place - begin
-    if not ours or not theirs or max(ours, theirs) > len(scratch.codes):
+    if not ours or not theirs or ours > len(scratch.codes):
         return count
     for base in range(ours):
         scratch.codes[base] = read[start + base] & 7
-    reference, codes = genome[begin:place], scratch.codes[:ours]
-    num_edits = align_pair(reference, codes, scratch.aligner, edits, signed(0))
+    # The aligner needs far less room if the shorter sequence comes first.
+    first, second, own = genome[begin:place], scratch.codes[:ours], 2
+    if ours < theirs:
+        first, second, own = second, first, 0
+    num_edits = align_pair(first, second, scratch.aligner, edits, signed(0))
     if num_edits < 0 or not aligns_well(edits, 0, num_edits, theirs, ours):
         return count
     ours = theirs = 0
-    for edit in range(num_edits):
-        if edits[edit, 1] != edits[edit, 3]:
-            count = _add_block(blocks, count, start + ours, begin + theirs, edits[edit, 0] - theirs)
-            theirs, ours = edits[edit, 0] + edits[edit, 1], edits[edit, 2] + edits[edit, 3]
+    for edit in edits[:num_edits]:
+        if edit[1] != edit[3]:
+            count = _add_block(blocks, count, start + ours, begin + theirs, edit[own] - ours)
+            ours, theirs = edit[own] + edit[own + 1], edit[2 - own] + edit[3 - own]
     return _add_block(blocks, count, start + ours, begin + theirs, offset - start - ours)
 
 
@@ -144,18 +147,17 @@ def _add_end(
 
 @kernel
 def align_anchored(
-    atlas: Map, runs: Runs, read: Bytes, part: Part, diagonal: int, scratch: Scratch
-) -> tuple[int, int]:
-    """Write the blocks, and return their number and their score.
+    atlas: Map, runs: Runs, read: Bytes, part: Part, seed: tuple[int, int], scratch: Scratch
+) -> tuple[int, int, int]:
+    """Write the blocks of the alignment near a base of the read and its place.
 
-    However far a projection is from the reference, a read that takes it belongs there, so its
-    bases count as matches. That costs one mismatch, which lets a copy that truly matches win.
+    Return their number, their score, and that score if a projection's bases count as matches.
     """
     genome, anchors, blocks = atlas.genome, scratch.anchors, scratch.blocks
-    length = best_chain(anchors, find_anchors(atlas, runs, part, diagonal, anchors))
+    length = best_chain(anchors, find_anchors(atlas, runs, part, seed, anchors))
     if not length:
-        return 0, 0
-    count, score, is_projected = signed(0), signed(0), False
+        return 0, 0, 0
+    count, score, credit = signed(0), signed(0), signed(0)
     for anchor in range(length):
         size = new_bases(anchors, anchor - 1, anchor) if anchor else anchors[0, SIZE]
         skipped = anchors[anchor, SIZE] - size
@@ -164,14 +166,14 @@ def align_anchored(
         if anchor:
             count = _fill(genome, read, scratch, count, offset, place)
         count = _add_block(blocks, count, offset, place, size)
+        gained = _score(genome, read, blocks, max(before - 1, 0), count, known)
+        score += gained
         if anchor and anchors[anchor - 1, IS_PROJECTED] and anchors[anchor, IS_PROJECTED]:
-            score += offset + size - blocks[before - 1, OFFSET] - known
-        else:
-            score += _score(genome, read, blocks, max(before - 1, 0), count, known)
-            score += size - score_block(genome, read, offset, place, size)
-        is_projected |= anchors[anchor, IS_PROJECTED] > 0
+            credit += offset + size - blocks[before - 1, OFFSET] - known - gained
+        elif anchors[anchor, IS_PROJECTED]:
+            credit += size - score_block(genome, read, offset, place, size)
     for way in range(-1, 2, 2):
         count, gained = _add_end(genome, read, part, blocks, count, way)
         score += gained
     _move_gaps_left(genome, read, blocks, count)
-    return count, score - (MISMATCH + 1) * is_projected
+    return count, score, score + credit

@@ -32,6 +32,11 @@ def turned(part: Part, strand: int) -> Part:
 
 
 @inline
+def seed_of(candidate: Longs) -> tuple[int, int]:
+    return candidate[SEED], candidate[SEED] + candidate[DIAGONAL]
+
+
+@inline
 def best_score(found: Longs, count: int) -> int:
     best = signed(0)
     for row in range(count):
@@ -71,11 +76,12 @@ def _keep(found: Longs, count: int) -> int:
 def _try_gaps(
     atlas: Map, runs: Runs, read: Bytes, part: Part, scratch: Scratch, new: Longs
 ) -> None:
-    count, score = align_anchored(atlas, runs, read, part, new[DIAGONAL], scratch)
-    if not count or score <= new[SCORE]:
+    """A read that takes a projection follows it. Between places, the reference's bases decide."""
+    count, score, credited = align_anchored(atlas, runs, read, part, seed_of(new), scratch)
+    if not count or credited <= new[SCORE]:
         return
-    blocks = scratch.blocks
-    new[SCORE], new[IS_GAPPED], new[BEGIN] = score, True, blocks[0, OFFSET]
+    blocks, new[SCORE] = scratch.blocks, max(new[SCORE], score, credited // 2)
+    new[IS_GAPPED], new[BEGIN] = True, blocks[0, OFFSET]
     new[END] = blocks[count - 1, OFFSET] + blocks[count - 1, SIZE]
     new[LOWEST] = new[HIGHEST] = blocks[0, PLACE] - blocks[0, OFFSET]
     for block in range(count):

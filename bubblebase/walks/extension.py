@@ -34,7 +34,7 @@ def extend(
     score, size, best, best_size = 0, 0, -_CLIP, 0
     while size < room and genome[np.uint64(place + way * size)] != OUTSIDE:
         at = way * size
-        if size + 8 <= room and score - _CLIP >= best and 8 <= place + at < len(genome) - 8:
+        if size + 8 <= room and size == best_size and 8 <= place + at < len(genome) - 8:
             ours = word_at(read, offset + at - 7 * (way < 0)) & _CODE_BITS
             if ours == word_at(genome, place + at - 7 * (way < 0)) and not ours & _BREAK_BITS:
                 size, score = size + 8, score + 8
@@ -42,7 +42,8 @@ def extend(
                 continue
         score += _score_of(read[np.uint64(offset + at)], genome[np.uint64(place + at)])
         size += 1
-        if score - _CLIP >= best:
+        # A few bases that match by chance must not take a mismatch in before a clip.
+        if score - _CLIP >= best + MISMATCH * (best_size < size - 1):
             best, best_size = score - _CLIP, size
         elif score < best - _GIVE_UP:
             return best_size, best

@@ -28,6 +28,7 @@ from bubblebase.walks.candidates import (
     best_score,
     new_candidates,
     rarest,
+    seed_of,
     turned,
 )
 from bubblebase.walks.extension import MISMATCH
@@ -154,7 +155,7 @@ def _search(atlas: Map, runs: Runs, parts: tuple[Part, Part], work: _Work) -> No
 @inline
 def _blocks_of(atlas: Map, runs: Runs, read: Bytes, part: Part, chosen: Longs, work: _Work) -> int:
     if chosen[IS_GAPPED]:
-        return align_anchored(atlas, runs, read, part, chosen[DIAGONAL], work.scratch)[0]
+        return align_anchored(atlas, runs, read, part, seed_of(chosen), work.scratch)[0]
     blocks = work.scratch.blocks
     blocks[0, OFFSET], blocks[0, PLACE] = chosen[BEGIN], chosen[BEGIN] + chosen[DIAGONAL]
     blocks[0, SIZE] = chosen[END] - chosen[BEGIN]

@@ -55,7 +55,7 @@ class Atlas:
         assert self.genome is not None
         k, segments = self.index.k, self.graph.segments
         visits = Visits.of(self.genome, self.genome_runs, k, segments.count)
-        return Map(k, segments.sequences.offsets, visits, self.genome.codes)
+        return Map(k, segments.sequences.offsets, visits, self.genome.codes, self.genome.starts)
 
     @cached_property
     def long_detours(self) -> list[Detours]:
