@@ -80,8 +80,9 @@ def find_sites(
     edit_loci, alleles = loci.owners()[numbers], np.zeros(len(places), np.int64)
     visit = (visits.starts - first)[owners[is_plain]] + edit_loci
     alleles[visit] = numbers - loci.offsets[edit_loci] + 1
-    order = owners << 40 | changes.locus_keys()
-    keys = visitors << 40 | edits.locus_keys()[loci.offsets[:-1]][places]
+    span = 4 * len(genome.codes) + 4
+    order = owners * span + changes.locus_keys()
+    keys = visitors * span + edits.locus_keys()[loci.offsets[:-1]][places]
     before, through = (np.searchsorted(order, keys, side) for side in ("left", "right"))
     reach = np.append(changes.ends, 0)[before - 1] * (before > found.offsets[visitors])
     is_deleted = (alleles == 0) & (reach > loci.starts[places])

@@ -147,28 +147,27 @@ def _from_counts(
 def _from_paths(
     graph: ModelledGraph, genome: Genome, sites: LegSites, is_first: Flags
 ) -> tuple[Records, Flags]:
-    """A haplotype has the allele whose arcs it takes most. Without paths, there are only sites."""
+    """A haplotype has the allele whose arcs it takes, and none if it takes those of several.
+
+    Without paths, there are only sites.
+    """
     loci, firsts, paths = sites.loci, first_alleles(sites.loci), graph.sequence_graph.paths
-    haplotypes, digraph = haplotypes_of(paths), graph.digraph
+    haplotypes, mirrors = haplotypes_of(paths), graph.digraph.mirrors
     ends = [_telling(probes, firsts, is_first) for probes in sites.probes]
     alleles, arcs, _ = (np.append(*pair) for pair in zip(*ends, strict=True))
     numbers = ranges(0 * loci.num_edits, loci.num_edits + 2)
-    owners = numbers.owners()
     genotypes = np.empty((loci.size, len(haplotypes.samples)), np.int32)
-    for haplotype, own in enumerate(group(ids(haplotypes.of_path), genotypes.shape[1]).lists()):
-        taken = np.bincount(
-            graph.arcs_along(paths.steps.take(longs(own))).values + 1,
-            minlength=digraph.num_arcs + 1,
-        )[1:]
-        if digraph.mirrors is not None:
-            taken += taken[digraph.mirrors]
-        counts = np.bincount(alleles, taken[arcs], firsts[-1])
-        is_best = counts == np.maximum.reduceat(counts, firsts[:-1])[owners]
-        best = numbers.with_values(numbers.values * is_best).sums()
-        genotypes[:, haplotype] = np.where(numbers.with_values(is_best).sums() == 1, best, MISSING)
-
     is_carried = np.full(firsts[-1], not genotypes.shape[1])
-    is_carried[(firsts[:-1, None] + genotypes)[genotypes != MISSING]] = True
+    for haplotype, own in enumerate(group(ids(haplotypes.of_path), genotypes.shape[1]).lists()):
+        is_taken = np.zeros(graph.digraph.num_arcs + 1, np.bool_)  # The last is for missing links.
+        is_taken[graph.arcs_along(paths.steps.take(longs(own))).values] = True
+        has = np.zeros(firsts[-1], np.bool_)
+        has[alleles[is_taken[arcs] | is_taken[arcs if mirrors is None else mirrors[arcs]]]] = True
+        sole = numbers.with_values(numbers.values * has).sums()
+        genotypes[:, haplotype] = np.where(numbers.with_values(has).sums() == 1, sole, MISSING)
+        is_carried |= has
+
+    owners = numbers.owners()
     is_edit = (numbers.values > 0) & (numbers.values <= loci.num_edits[owners])
     is_kept = is_edit & is_carried & is_first[owners]
     ranks = offsets_of(is_kept | ~is_edit)
@@ -183,6 +182,3 @@ def _from_paths(
         genome, kept, columns, genotypes, qualities, filters, None, Ragged.of_lists([])
     )
     return records, is_kept[is_edit]
-
-
-Threaded = Reading

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, stack
-from bubblebase.arrays.types import Ids, grown, ids, no_ids
+from bubblebase.arrays.types import Ids, Longs, grown, ids, no_ids
 from bubblebase.bubbles.balance import Rule
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.threads import ordered_map, slices
@@ -17,6 +17,7 @@ _MOST_PARTNERS = 12  # Every line is compared with this many, so the work stays 
 # How far two lines are followed before they meet: one sample's reads as far as the anchor's leeway,
 # within these bounds, and any others much further.
 _NEAREST, NEAR, _FAR = 400, 2000, 100_000
+_LONGEST_UNCLOSED = 200  # Without an anchor beyond it, a later meeting may be in another repeat.
 _TASKS_PER_THREAD = 4
 _DONE, _CUT, _FULL = range(3)
 
@@ -34,7 +35,10 @@ def find_partings(pool: Pool, rule: Rule, threads: int) -> Partings:
     apart = np.zeros((len(pool.strands), pool.leeway.shape[1]), np.int32)
 
     def search(part: slice) -> Partings:
-        lines, marks = Lines.for_pool(pool), np.zeros(pool.meetings.max() + 1, np.int32)
+        lines, marks = (
+            Lines.for_pool(pool),
+            np.zeros(max(pool.meetings.max() + 1, len(apart)), np.int64),
+        )
         steps, offsets, origins = no_ids(1 << 12), np.zeros(1 << 11, np.int64), no_ids(3 << 10)
         done, count = part.start, 0
         while True:
@@ -51,17 +55,40 @@ def find_partings(pool: Pool, rule: Rule, threads: int) -> Partings:
 
 
 @inline
-def _meeting(meetings: Ids, ours: Ids, theirs: Ids, marks: Ids) -> tuple[int, int]:
-    """The fewest steps that bring two ways from one place to one place again, or (0, 0)."""
+def _common_anchor(
+    pool: Pool, ours: Ids, theirs: Ids, sample: int, other: int, marks: Longs
+) -> tuple[int, int]:
+    """The fewest steps that bring two lines to one anchor again, or (0, 0)."""
     ahead, behind = signed(0), signed(0)
-    for place in range(len(theirs) - 1, -1, -1):
-        marks[meetings[theirs[place]]] = place + 1
-        if place and meetings[theirs[place]] == meetings[ours[0]]:
-            behind = place
+    for place in range(len(theirs) - 1, 0, -1):
+        marks[theirs[place]] = place
     for place in range(1, len(ours)):
-        mark = marks[meetings[ours[place]]]
-        if mark and (ahead + behind == 0 or place + mark - 1 < ahead + behind):
-            ahead, behind = place, signed(mark - 1)
+        step = signed(ours[place])
+        is_nearer = marks[step] > 0 and (not ahead or place + marks[step] < ahead + behind)
+        if is_nearer and is_anchor(pool, step, sample) and is_anchor(pool, step, other):
+            ahead, behind = place, marks[step]
+    for place in range(len(theirs)):
+        marks[theirs[place]] = 0
+    return ahead, behind
+
+
+@inline
+def _meeting(pool: Pool, ours: Ids, theirs: Ids, marks: Longs) -> tuple[int, int]:
+    """The steps of the shortest ways from one place to one place again, or (0, 0)."""
+    meetings, ahead, behind, least = pool.meetings, signed(0), signed(0), signed(1 << 62)
+    length = signed(0)
+    for place in range(len(theirs)):
+        length += pool.lengths[theirs[place] >> 1] if place else 0
+        if not marks[meetings[theirs[place]]]:
+            marks[meetings[theirs[place]]] = length * MOST_STEPS + place + 1
+        elif not behind and meetings[theirs[place]] == meetings[ours[0]]:
+            behind, least = place, length
+    length = signed(0)
+    for place in range(1, len(ours)):
+        length += pool.lengths[ours[place] >> 1]
+        mark = marks[meetings[ours[place]]] - 1
+        if mark >= 0 and length + mark // MOST_STEPS < least:
+            ahead, behind, least = place, mark % MOST_STEPS, length + mark // MOST_STEPS
     for step in theirs:
         marks[meetings[step]] = 0
     return ahead, behind
@@ -85,7 +112,14 @@ def _write(way: Ids, ways: Ragged, row: int) -> None:
 
 @inline
 def _compare(
-    pool: Pool, lines: Lines, one: int, two: int, limit: int, marks: Ids, out: Partings, count: int
+    pool: Pool,
+    lines: Lines,
+    one: int,
+    two: int,
+    limit: int,
+    marks: Longs,
+    out: Partings,
+    count: int,
 ) -> tuple[int, int]:
     """Write two lines' partings, up to a common anchor. Return the outcome and the new count."""
     ours, theirs = lines.steps[one, : lines.sizes[one]], lines.steps[two, : lines.sizes[two]]
@@ -95,11 +129,18 @@ def _compare(
     first, apart, farthest = count, signed(0), _FAR
     if is_within_reads:
         farthest = min(max(pool.leeway[anchor >> 1, sample], _NEAREST), NEAR)
-    while True:
+    # Beyond an anchor, either line may come to another copy of a repeat that the other has passed.
+    ahead, behind = _common_anchor(pool, ours, theirs, sample, other, marks)
+    is_closed = ahead > 0
+    if is_closed:
+        ours, theirs, is_cut = ours[: ahead + 1], theirs[: behind + 1], False
+    while is_cut or len(ours) + len(theirs) > 2:
         ahead = behind = signed(1)
         if min(len(ours), len(theirs)) == 1 or ours[1] != theirs[1]:
-            ahead, behind = _meeting(pool.meetings, ours, theirs, marks)
-            if ahead + behind == 0:
+            ahead, behind = _meeting(pool, ours, theirs, marks)
+            our_way, their_way = ours[: ahead + 1], theirs[: behind + 1]
+            lengths = _length(pool, our_way), _length(pool, their_way)
+            if ahead + behind == 0 or (not is_closed and max(lengths) > _LONGEST_UNCLOSED):
                 apart += min(_length(pool, ours), _length(pool, theirs))
                 if apart > farthest:
                     count = first
@@ -110,17 +151,13 @@ def _compare(
             if ahead + behind + 2 > room or count + 1 >= len(out.origins):
                 return _FULL, count
             if ahead and behind:
-                our_way, their_way = ours[: ahead + 1], theirs[: behind + 1]
-                apart += min(_length(pool, our_way), _length(pool, their_way))
+                apart += min(lengths)
                 _write(our_way, out.ways, 2 * count)
                 _write(their_way, out.ways, 2 * count + 1)
                 out.origins[count, 0] = anchor >> 1
                 out.origins[count, 1], out.origins[count, 2] = sample, other
                 count += 1
         ours, theirs = ours[ahead:], theirs[behind:]
-        step = signed(ours[0])
-        if step == theirs[0] and is_anchor(pool, step, sample) and is_anchor(pool, step, other):
-            break
     if is_within_reads:
         out.apart[anchor, sample] = max(out.apart[anchor, sample], min(apart, NEAR))
     return _DONE, count
@@ -133,7 +170,7 @@ def _search(
     done: int,
     rule: Rule,
     lines: Lines,
-    marks: Ids,
+    marks: Longs,
     out: Partings,
     count: int,
 ) -> tuple[int, int]:

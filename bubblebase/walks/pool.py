@@ -52,7 +52,7 @@ class Pool(NamedTuple):
             ids(np.repeat(np.arange(len(sources)), [s.walks.num_rows for s in sources])),
             np.array([source.is_exact for source in sources]),
             ids(leeway * ~is_palindrome[:, None]),
-            graph.segments.lengths - graph.overlap,
+            np.maximum(graph.segments.lengths - graph.overlap, 1),
             ids(np.column_stack([named, named[steps ^ 1]])),
             ids(steps if graph.model == Model.SEGMENT else _heads(graph)),
             ids([]),

@@ -1,0 +1,229 @@
+"""All that is said without a reference: read support, labels, observed bubbles and their VCF."""
+
+import random
+from collections import Counter
+from itertools import pairwise
+
+import naive
+import pysam
+import pytest
+from support import DIAMOND, GENOME, MUTANT, fasta, fastq, write
+
+OBSERVED = ("--prefer", "observed")
+
+
+def changed(sequence, *positions):
+    for position in positions:
+        base = {"A": "C"}.get(sequence[position], "A")
+        sequence = sequence[:position] + base + sequence[position + 1 :]
+    return sequence
+
+
+def tiled(sequence, every, size=100):
+    """Reads at even steps, on alternate strands."""
+    starts = range(every - size, len(sequence), every)
+    reads = [sequence[max(start, 0) : start + size] for start in starts]
+    reads[::2] = map(naive.reverse_complement, reads[::2])
+    return reads
+
+
+def reads_of(name, *haplotypes, every=7):
+    return write(name, fastq(read for text in haplotypes for read in tiled(text, every)))
+
+
+def holds(text, part):
+    return part in text or naive.reverse_complement(part) in text
+
+
+def rows_with(found, **cells):
+    return [row for row in found.rows if cells.items() <= row.items()]
+
+
+def calls(path="x.vcf"):
+    with pysam.VariantFile(path) as file:
+        return list(file)
+
+
+def family(rng, copies=12):
+    """Copies of one repeat that differ a little, with unique sequence between; and their starts."""
+    consensus, genome, starts = naive.random_bases(rng, 120), naive.random_bases(rng, 400), []
+    for _ in range(copies):
+        starts.append(len(genome))
+        genome += changed(consensus, *rng.sample(range(120), 3)) + naive.random_bases(rng, 400)
+    return genome, starts
+
+
+@pytest.mark.parametrize(("k", "flags"), [(21, []), (20, []), (21, ["--stranded"])])
+def test_observed_bubbles_are_the_real_ones_even_in_repeats(k, flags, find, command):
+    for seed in range(4):
+        rng = random.Random(seed)
+        genome, starts = family(rng)
+        places = [start + rng.randrange(10, 110) for start in starts[::3]] + [starts[1] - 200]
+        other = changed(genome, *places)
+        reads = [read for text in (genome, other) for read in tiled(text, 7)]
+        if flags:
+            reads = [r if r in genome or r in other else naive.reverse_complement(r) for r in reads]
+        arguments = [write("r.fq", fastq(reads)), "-k", k, "--min-count", 2, *flags, *OBSERVED]
+        found = find(*arguments, "--vcf", "x.vcf", "-t", 1)
+        legs = [
+            [text[place - k + 1 : place + k] for text in (genome, other)]
+            for place in sorted(places)
+        ]
+        either = lambda pair: min(sorted(pair), sorted(map(naive.reverse_complement, pair)))  # noqa: E731
+        observed = rows_with(found, observed="yes")
+        assert sorted(either([r["sequence_a"], r["sequence_b"]]) for r in observed) == sorted(
+            map(either, legs)
+        )
+        assert rows_with(found, filter="PASS") == observed
+        assert found.summary["observed"] == len(places) < len(found.rows)
+        assert [(*r.filter, r.samples[0]["GT"]) for r in calls()] == [("PASS", (0, 1))] * len(
+            places
+        )
+        # A locus has 29 reads, and the family twelve times as many.
+        assert all(15 < r.samples[0]["DP"] < 58 for r in calls())
+        assert command("verify", "out.gfa").code == 0
+    assert find(*arguments, "-t", 3, stem="more").files == found.files
+
+
+def test_samples_and_a_reference_are_compared_with_each_other(find):
+    genome, starts = family(random.Random(5))
+    one, two = changed(genome, starts[2] + 60), changed(genome, starts[5] - 200)
+    for files in (
+        [reads_of("1.fq", one, every=4), reads_of("2.fq", two, every=4)],
+        [write("1.fa", fasta([one])), write("2.fa", fasta([naive.reverse_complement(two)]))],
+    ):
+        flags = ["-k", 21, "--ploidy", 1, "--vcf", "x.vcf", *OBSERVED]
+        found = find(f"--sample=a={files[0]}", f"--sample=b={files[1]}", *flags)
+        assert [row["type"] for row in rows_with(found, observed="yes")] == ["snp"] * 2
+        assert [sorted(s["GT"] for s in r.samples.values()) for r in calls()] == [[(0,), (1,)]] * 2
+        found = find(files[0], "--reference", write("ref.fa", fasta([genome])), *flags)
+        (row,) = rows_with(found, observed="yes")
+        assert holds(one, row["sequence_a"]) != holds(one, row["sequence_b"])
+
+
+def test_a_leg_longer_than_any_read(find):
+    rng = random.Random(6)
+    genome, starts = family(rng)
+    inserted = (
+        naive.random_bases(rng, 300) + genome[starts[3] :][:60] + naive.random_bases(rng, 300)
+    )
+    reads = reads_of("r.fq", genome, genome[:200] + inserted + genome[200:])
+    (row,) = rows_with(find(reads, "-k", 21, *OBSERVED), observed="yes")
+    assert abs(int(row["length_a"]) - int(row["length_b"])) == len(inserted)
+    assert all(10 <= int(row[f"reads_{leg}"]) <= 15 for leg in "ab")
+
+
+def test_support_counts_each_read_once_across_its_errors(find):
+    reads = [GENOME] * 9 + [MUTANT] * 4 + [changed(MUTANT, 90), changed(MUTANT, 110)]
+    reads += [naive.reverse_complement(MUTANT)[60:], GENOME[:100]]
+    (row,) = find(write("r.fq", fastq(reads)), "--min-count", 3, "--vcf", "x.vcf").rows
+    assert (row["reads_a"], row["reads_b"], row["observed"]) == ("9", "7", ".")
+    sample = calls()[0].samples[0]
+    assert sample["AD"] == (9, 7)
+    assert sorted([sample["ADF"], sample["ADR"]]) == [(0, 1), (9, 6)]
+
+
+def test_support_is_that_of_a_leg_not_of_its_segments(find):
+    genome, _ = family(random.Random(7), copies=25)
+    found = find(write("r.fq", fastq(tiled(genome, 5, 400))), "-k", 15, "--vcf", "x.vcf")
+    legs = [
+        (row[f"sequence_{x}"], int(row[f"reads_{x}"]))
+        for row in found.rows
+        for x in "ab"
+        if row["type"] != "cycle"
+    ]
+    assert all(reads >= 60 for leg, reads in legs if leg != "." and holds(genome, leg))
+    assert any(reads == 0 for _, reads in legs)
+    unread = {row["bubble"] for row in found.rows if "0" in (row["reads_a"], row["reads_b"])}
+    assert unread.isdisjoint(name for record in calls() for name in record.info["BUBBLES"])
+
+
+def test_close_variants_have_evidence_of_their_own(find):
+    second, both = changed(GENOME, 110), changed(MUTANT, 110)
+    pairs = {"x": [GENOME, both], "y": [MUTANT, both], "z": [second, GENOME]}
+    flags = [f"--sample={n}={write(n, fastq(pair * 10))}" for n, pair in pairs.items()]
+    for preference in ((), OBSERVED):
+        find(*flags, "--vcf", "x.vcf", *preference)
+        assert sorted([sorted(s["AD"]) for s in r.samples.values()] for r in calls()) == [
+            [[10, 10], [0, 20], [0, 20]],
+            [[10, 10], [10, 10], [10, 10]],
+        ]
+
+
+@pytest.mark.parametrize("flags", [[], ["--vcf", "x.vcf"], OBSERVED])
+def test_depth_is_judged_where_it_is(flags, find):
+    """A deep plasmid that shares an element with the chromosome, and a run of uneven amplicons."""
+    rng = random.Random(8)
+    element, repeat = naive.random_bases(rng, 300), naive.random_bases(rng, 200)
+    parts = [naive.random_bases(rng, 6000) for _ in range(4)]
+    chromosome = element.join(
+        [parts[0] + repeat + parts[1], parts[2] + changed(repeat, 100) + parts[3]]
+    )
+    plasmid = naive.random_bases(rng, 3000) + element + naive.random_bases(rng, 500)
+    reads = tiled(chromosome, 4) + tiled(plasmid, 2) + tiled(changed(plasmid, 1500), 3)
+    target = naive.random_bases(rng, 1000)
+    for start, depth in zip(range(0, 750, 150), (10, 300, 10, 20, 10), strict=True):
+        reads += [target[start : start + 200]] * depth + [
+            changed(target, 250)[start:][:200]
+        ] * depth
+    found = find(write("r.fq", fastq(reads)), "--min-count", 2, "--ploidy", 1, *flags)
+    assert {
+        tuple(holds(text, row["sequence_a"][:30]) for text in (chromosome, plasmid, target)): row[
+            "filter"
+        ]
+        for row in rows_with(found, type="snp")
+    } == {
+        (True, False, False): "repeat",
+        (False, True, False): "PASS",
+        (False, False, True): "PASS",
+    }
+
+
+@pytest.mark.parametrize("preference", [(), OBSERVED])
+def test_a_minor_allele_needs_min_frequency(preference, find):
+    arguments = [
+        write("r.fq", fastq([GENOME] * 300 + [MUTANT] * 20)),
+        "--min-count",
+        2,
+        *preference,
+    ]
+    assert [row["filter"] for row in find(*arguments, "--vcf", "x.vcf").rows] == ["error"]
+    assert all("error" in record.filter for record in calls())
+    found = find(*arguments, "--vcf", "x.vcf", "--min-frequency", 0.05)
+    assert [row["filter"] for row in found.rows] == [*calls()[0].filter] == ["PASS"]
+
+
+def test_paths_are_walks(find, refusal):
+    assert "no P or W lines" in refusal(write("in.gfa", DIAMOND), *OBSERVED, code=2)
+    third = "S\tc\tT\nL\ts\t+\tc\t+\t0M\nL\tc\t+\tt\t+\t0M\n"
+    paths = "P\tx#1#p\ts+,a+,t+\t*\nP\tx#2#p\tt-,c-,s-\t*\nP\ty\ts+,c+,t+\t*\nP\tz\ts+\t*\n"
+    found = find(write("in.gfa", DIAMOND + third + paths), *OBSERVED, "--vcf", "x.vcf")
+    assert Counter(row["observed"] for row in found.rows) == {"yes": 1, "no": 1}
+    (record,) = calls()
+    bases = [sample.alleles for sample in record.samples.values()]
+    assert bases in ([("C", "T"), ("T",), (None,)], [("G", "A"), ("A",), (None,)])
+
+
+@pytest.mark.parametrize("flags", [[], ["--stranded"]])
+def test_observed_legs_lie_on_paths_in_any_graph(flags, find, command):
+    total = 0
+    for seed in range(12):
+        rng = random.Random(seed)
+        signs = "+" if flags else "+++-"
+        walks = [[f"{rng.randrange(12)}{rng.choice(signs)}" for _ in range(9)] for _ in range(4)]
+        lines = [f"S\t{n}\t{naive.random_bases(rng, rng.randint(1, 9))}" for n in range(12)]
+        links = sorted({pair for walk in walks for pair in pairwise(walk)})
+        lines += [f"L\t{a[:-1]}\t{a[-1]}\t{b[:-1]}\t{b[-1]}\t0M" for a, b in links]
+        lines += [f"P\tp{n}\t{','.join(walk)}\t*" for n, walk in enumerate(walks)]
+        found = find(write("in.gfa", "\n".join(lines)), *flags, *OBSERVED, "--vcf", "x.vcf")
+        rows = rows_with(found, observed="yes")
+        assert all(int(row["haplotypes_a"]) and int(row["haplotypes_b"]) for row in rows)
+        assert command("verify", "out.gfa").code == 0
+        total += len(rows)
+    assert total > 50
+
+
+def test_nothing_to_observe(find):
+    reads = write("r.fq", fastq([GENOME] * 5))
+    for threshold in (1, 9):
+        assert not find(reads, "--min-count", threshold, *OBSERVED, "--vcf", "x.vcf").rows
