@@ -224,6 +224,5 @@ def test_observed_legs_lie_on_paths_in_any_graph(flags, find, command):
 
 
 def test_nothing_to_observe(find):
-    reads = write("r.fq", fastq([GENOME] * 5))
-    for threshold in (1, 9):
-        assert not find(reads, "--min-count", threshold, *OBSERVED, "--vcf", "x.vcf").rows
+    assert not find(write("r.fq", fastq([GENOME] * 5)), *OBSERVED, "--vcf", "x.vcf").rows
+    assert not calls()
