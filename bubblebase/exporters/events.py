@@ -12,9 +12,9 @@ from bubblebase.bubbles.spelling import walk_texts
 from bubblebase.bubbles.table import BubbleTable
 from bubblebase.exporters.outputs import sibling
 from bubblebase.exporters.tsv import FORMULA_STARTS
-from bubblebase.splicing.events import LONG, SHORT, Events
+from bubblebase.splicing.events import Events
 from bubblebase.splicing.findings import Findings
-from bubblebase.splicing.forms import LEFT, RIGHT
+from bubblebase.splicing.forms import LEFT, LONG, RIGHT, SHORT
 from bubblebase.splicing.junctions import BOTH, INSIDE
 from bubblebase.splicing.loci import Locus, Splice
 

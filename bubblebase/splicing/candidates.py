@@ -9,15 +9,15 @@ from bubblebase.arrays.types import Flags, Floats, Longs, run_starts
 from bubblebase.bubbles.spelling import spell_paths
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.splicing.folding import Folds, fold_variants
-from bubblebase.splicing.forms import Forms
+from bubblebase.splicing.forms import SHORT, Forms
 from bubblebase.splicing.junctions import JunctionCounter, Targets
-from bubblebase.splicing.kinds import Kind, compare_legs
-from bubblebase.splicing.search import find_bubbles
+from bubblebase.splicing.kinds import SHORTEST_WITHOUT_SITE, Kind, compare_legs
+from bubblebase.splicing.search import LEAST_EXPLAINED, find_bubbles
 from bubblebase.walks.index import KmerIndex
 
 MOST_EVENTS_ON_ARC = 200
-_MOST_FORKS = 4
-_MOST_DEPTH = 1.3  # Of a form's arcs, over that at the event's ends. Deeper ones are other genes'.
+_FEW_FORKS, _MOST_FORKS, _SHORTEST_REPEAT_EXON = 2, 4, 50
+_MOST_DEPTH = 1.6  # Of a form's arcs, over that at the event's ends. Deeper ones are other genes'.
 _FAINT_SHARE, _LONGEST_FAINT_EXON = 0.04, 300
 
 
@@ -39,12 +39,14 @@ class Candidates:
         sequences = spell_paths(graph, graph.leg_steps(bubbles))
         kinds, shared, is_intron = compare_legs(sequences, graph.sequence_graph.stranded)
         forms = Forms(arcs, bubbles, shared)
-        # With a small k, the slack of a junction can leave the short form no k-mer of its own.
-        kinds[(kinds == Kind.SPLICING) & (forms.own[1::2, 0] >= forms.own[1::2, 1])] = (
-            Kind.TANDEM_REPEAT
-        )
-        kinds[(kinds == Kind.SPLICING) & _is_in_repeat(forms)] = Kind.REPEAT_COPIES
-        kinds[(kinds == Kind.SPLICING) & _is_unspliced(forms)] = Kind.PRE_MRNA
+        rules = {
+            # With a small k, the slack of a junction can leave the short form no k-mer of its own.
+            Kind.TANDEM_REPEAT: np.diff(forms.own[SHORT::2]).ravel() <= 0,
+            Kind.REPEAT_COPIES: _is_in_repeat(forms),
+            Kind.PRE_MRNA: _is_unspliced(forms),
+            Kind.UNSUPPORTED: forms.certainty < LEAST_EXPLAINED,
+        }
+        kinds = np.select([kinds != Kind.SPLICING, *rules.values()], [kinds, *rules], Kind.SPLICING)
         rows = np.flatnonzero(kinds == Kind.SPLICING)
         kept = rows[_has_room(forms.take(rows), flows[rows].min(axis=1))]
         counts = np.bincount(kinds, minlength=len(Kind))
@@ -72,8 +74,18 @@ def _depths_along(forms: Forms) -> Floats:
 
 
 def _is_in_repeat(forms: Forms) -> Flags:
+    """Many exons hold a repeat, so a long form may fork often if the short one is a clean skip."""
+    (long, short), forks = forms.variable_lengths.T, forms.most_forks()
+    is_skip = (short == 0) & (long >= _SHORTEST_REPEAT_EXON) & (forks[:, SHORT] <= _FEW_FORKS)
+    allowed = np.where(long < SHORTEST_WITHOUT_SITE, _FEW_FORKS, _MOST_FORKS)
     is_foreign = forms.bubbles.arcs.with_values(_depths_along(forms) > _MOST_DEPTH).sums() > 0
-    return is_foreign | (forms.most_forks() > _MOST_FORKS)
+    return is_foreign | _is_inverted(forms) | (~is_skip & (forks.max(axis=1, initial=0) > allowed))
+
+
+def _is_inverted(forms: Forms) -> Flags:
+    """Whether an event takes some segment on both strands."""
+    visits = np.sort(forms.owners >> 1 << 32 | forms.arcs.segments[forms.bubbles.legs.values])
+    return np.bincount(visits[~run_starts(visits)] >> 32, minlength=len(forms.bubbles)) > 0
 
 
 def _is_unspliced(forms: Forms) -> Flags:

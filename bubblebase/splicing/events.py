@@ -13,20 +13,21 @@ from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.splicing.candidates import Candidates
 from bubblebase.splicing.folding import folded_depths
-from bubblebase.splicing.forms import LEFT, RIGHT
+from bubblebase.splicing.forms import LEFT, LONG, RIGHT, SHORT
 from bubblebase.splicing.junctions import BOTH, INSIDE, NUM_COUNTS
 from bubblebase.splicing.kinds import Kind
 
-LONG, SHORT = 0, 1
-LEAST_RETENTION = 0.1  # An intron with a lower PSI in every sample is taken for pre-mRNA.
+LEAST_RETENTION = 0.075  # An intron with a lower PSI in every sample is taken for pre-mRNA.
 _PRIOR_READS = 30  # Without its intron, added to a sample before its PSI is held against that.
+# An event that the graph leaves in doubt, or that has four junctions, needs more reads on each.
+_CERTAIN, _FEWEST_READS, _FEWEST_IF_IN_DOUBT = 0.6, 2, 6
 
 
 @dataclass(frozen=True)
 class Events:
     graph: ModelledGraph
     bubbles: Bubbles  # The long form first.
-    shared: Longs  # By event: the bases that its forms begin with alike, and end with.
+    variable_lengths: Longs  # By event and form: the bases between those that both have.
     counts: Longs  # By event, form, kind of count and sample: the reads given to that form.
     own_shares: Floats  # By event: the least share of a junction's reads that its form was given.
 
@@ -60,12 +61,6 @@ class Events:
         return np.unique(leaders, return_inverse=True)[1] + 1
 
     @property
-    def variable_lengths(self) -> Longs:
-        """By event and form: the bases between those that both forms have."""
-        sizes = self.bubbles.leg_lengths(self.graph.digraph) + self.graph.overlap
-        return sizes - np.minimum(self.shared.sum(axis=1), sizes[:, SHORT])[:, None]
-
-    @property
     def support(self) -> Floats:
         """By event, form and sample: the mean of its two junctions' reads."""
         return (self.counts[:, :, LEFT] + self.counts[:, :, RIGHT]) / 2
@@ -77,18 +72,17 @@ class Events:
             return support[:, LONG] / support.sum(axis=1)
 
     def take(self, rows: Array) -> "Events":
-        columns = self.shared[rows], self.counts[rows], self.own_shares[rows]
+        columns = self.variable_lengths[rows], self.counts[rows], self.own_shares[rows]
         return Events(self.graph, self.bubbles.take(rows), *columns)
 
     def mirrored(self, which: Flags) -> "Events":
         """With the chosen ones on the other strand, unless the graph has only one."""
         if self.graph.digraph.mirrors is None:
             return self
-        counts, shared = self.counts.copy(), self.shared.copy()
+        counts = self.counts.copy()
         counts[which] = counts[which][:, :, [RIGHT, LEFT, BOTH, INSIDE]]
-        shared[which] = shared[which, ::-1]
         bubbles = self.bubbles.mirrored(self.graph.digraph.mirrors, which)
-        return replace(self, bubbles=bubbles, shared=shared, counts=counts)
+        return replace(self, bubbles=bubbles, counts=counts)
 
 
 def judge(candidates: Candidates, counted: Sequence[Longs], depths: Floats) -> tuple[Events, Longs]:
@@ -105,13 +99,15 @@ def judge(candidates: Candidates, counted: Sequence[Longs], depths: Floats) -> t
     counts[:, :, INSIDE] = np.rint(reads[:, :, INSIDE] * shares.mean(axis=2))
     given, seen = (table[:, :, :BOTH].sum(axis=3).reshape(-1, 4) for table in (counts, reads))
     own_shares = (given / np.maximum(seen, 1)).min(axis=1, initial=1)
-    events = Events(candidates.graph, forms.bubbles, forms.shared, counts, own_shares)
+    events = Events(candidates.graph, forms.bubbles, forms.variable_lengths, counts, own_shares)
 
     support = events.support
     steadied = support[:, LONG] / (support.sum(axis=1) + _PRIOR_READS)
     retention = np.fmax(events.psi(range(len(counted))), steadied.max(axis=1, initial=0))
+    in_doubt = (forms.certainty < _CERTAIN) | (events.variable_lengths[:, SHORT] > 0)
+    fewest = np.where(in_doubt, _FEWEST_IF_IN_DOUBT, _FEWEST_READS)
     rules = {
-        Kind.UNSUPPORTED: (given == 0).any(axis=1),
+        Kind.UNSUPPORTED: (given == 0).any(axis=1) | (support.sum(axis=2).min(axis=1) < fewest),
         Kind.PRE_MRNA: candidates.is_intron & (retention < LEAST_RETENTION),
     }
     kinds = np.select(list(rules.values()), list(rules), Kind.SPLICING)

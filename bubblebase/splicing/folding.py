@@ -17,8 +17,8 @@ from bubblebase.runtime.jit import inline, kernel, signed
 LONGEST_INDEL = 2
 _MOST_MISMATCHES = 4
 _LONGEST_FOLD = 5  # Times k.
-_STEPS_PER_SEARCH = 300
-_PASSES = 3
+_STEPS_PER_SEARCH = 100
+_PASSES = 2
 
 
 class Arcs(NamedTuple):
@@ -238,12 +238,15 @@ def _fold_all(
         own, length = route[first_own : last_own + 1], before + arcs.lengths[arc] + after
         if length > _LONGEST_FOLD * arcs.k:
             continue
+        # The deepest way at both its ends is left for the others to be folded onto.
         source, sink = signed(arcs.tails[own[0]]), signed(arcs.heads[own[-1]])
-        is_entered = deepest_open(arcs, arcs.entering, source)[1] > 0
-        is_left = deepest_open(arcs, arcs.leaving, sink)[1] > 0
+        starts_faint = deepest_open(arcs, arcs.leaving, source)[0] != own[0]
+        ends_faint = deepest_open(arcs, arcs.entering, sink)[0] != own[-1]
+        if not starts_faint and not ends_faint:
+            continue
         is_faint_tip = length <= arcs.k and (
-            (not is_left and deepest_open(arcs, arcs.leaving, source)[0] != own[0])
-            or (not is_entered and deepest_open(arcs, arcs.entering, sink)[0] != own[-1])
+            (starts_faint and deepest_open(arcs, arcs.leaving, sink)[0] < 0)
+            or (ends_faint and deepest_open(arcs, arcs.entering, source)[0] < 0)
         )
         for member in own:
             arcs.is_open[arcs.segments[member]] = False

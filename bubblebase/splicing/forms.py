@@ -14,6 +14,7 @@ from bubblebase.arrays.types import Array, Floats, Longs
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.splicing.folding import Arcs
 
+LONG, SHORT = 0, 1
 LEFT, RIGHT = 0, 1
 _PRIOR_DEPTH = 2  # So much of all samples' depth steadies each one's shares.
 
@@ -52,6 +53,12 @@ class Forms:
         before, after = np.repeat(self.shared - (self.arcs.k - 1), 2, axis=0).T
         return np.column_stack([before, self.lengths - after])
 
+    @property
+    def variable_lengths(self) -> Longs:
+        """By event and form: the bases between those that both forms have."""
+        sizes = self.lengths.reshape(-1, 2) + self.arcs.k - 1
+        return sizes - np.minimum(self.shared.sum(axis=1), sizes[:, SHORT])[:, None]
+
     @cached_property
     def junctions(self) -> Longs:
         """By form and side: where the k-mers start and end that show a read to be on it.
@@ -78,7 +85,8 @@ class Forms:
     def own_shares(self, depths: Floats) -> Floats:
         """By form and side: the share of that junction's transcripts that take the whole form.
 
-        `depths` is one sample's, by segment. Transcripts are taken to choose anew at each fork.
+        `depths` is one sample's, by segment. The shares at its forks are multiplied, and scaled
+        so that over all samples the form is as deep as its faintest arc: genes have few isoforms.
         """
         starts, ends = self.spans
         own, junctions = self.own[self.owners], self.junctions[self.owners]
@@ -91,7 +99,28 @@ class Forms:
             depth, total = self._depths_at(side, depths)
             steadied = (depth + _PRIOR_DEPTH * self._pooled_shares[side]) / (total + _PRIOR_DEPTH)
             np.multiply.at(shares[:, side], self.owners[is_counted], steadied[is_counted])
-        return shares
+        return np.where(shares < 1, np.minimum(shares / self.explained, 1), 1)
+
+    @cached_property
+    def explained(self) -> Floats:
+        """By form and side: the flow from that end, over the depth of the form's faintest arc.
+
+        It is about 1 if some arc is the form's alone, and less if other paths could explain all.
+        """
+        legs = self.bubbles.legs
+        depths = self.arcs.depths[self.arcs.segments[legs.values]]
+        faintest = np.minimum.reduceat(depths, legs.starts) if len(depths) else depths
+        flows = []
+        for shares, ends in zip(self._pooled_shares, (legs.starts, legs.ends - 1), strict=True):
+            flows.append(
+                np.exp(legs.with_values(np.log(shares)).sums()) * depths[ends] / shares[ends]
+            )
+        return np.minimum(np.column_stack(flows) / faintest[:, None], 1)
+
+    @property
+    def certainty(self) -> Floats:
+        """By event: how far the graph alone shows that transcripts take both forms whole."""
+        return self.explained.min(axis=1).reshape(-1, 2).prod(axis=1)
 
     def end_depths(self) -> Floats:
         """By event: the depth of all that leaves its source, and of all that enters its sink."""
@@ -100,14 +129,14 @@ class Forms:
         return np.column_stack([self._depths_at(s, depths)[1][ends[s]] for s in (LEFT, RIGHT)])
 
     def most_forks(self) -> Longs:
-        """By event: the most other arcs that join or leave one of its forms within k bases."""
+        """By event and form: the most other arcs that join or leave it within k bases."""
         arcs, legs = self.arcs, self.bubbles.legs
         ones = np.ones(len(arcs.depths))
         degrees = self._totals(LEFT, ones) + self._totals(RIGHT, ones)
         forks = np.where(self.spans[0] > 0, degrees[arcs.tails[legs.values]] - 2, 0)
         places, sums = self.owners << 32 | self.spans[0], offsets_of(forks)
         nearby = sums[np.searchsorted(places, places + arcs.k)] - sums[:-1]
-        return np.maximum.reduceat(nearby, legs.starts[::2]) if len(nearby) else nearby
+        return (np.maximum.reduceat(nearby, legs.starts) if len(nearby) else nearby).reshape(-1, 2)
 
     @cached_property
     def _pooled_shares(self) -> list[Floats]:

@@ -10,10 +10,11 @@ from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Bytes, Flags, Ids, Longs
 from bubblebase.runtime.jit import inline, kernel, signed
 
-_SHORTEST_EVENT, _SHORTEST_WITHOUT_SITE, _SHORTEST_INTRON = 3, 10, 40
+_SHORTEST_EVENT, SHORTEST_WITHOUT_SITE, _SHORTEST_INTRON = 3, 10, 40
 _MISMATCH = 6  # A SNP is passed if more bases than this agree after it.
 _MOST_SNPS = 2
-_MOST_SLACK = 9  # Bases by which a junction can slide. Splice sites alone explain about four.
+# Bases by which a junction can slide. Splice sites alone explain about four.
+_MOST_SLACK, _MOST_SLACK_IF_SMALL = 9, 6
 _WORD, _MOST_RECURRING = 10, 0.1
 # Where two forms part, their next bases are unrelated: 32 random ones are 16 edits apart.
 _PARTING, _FEWEST_EDITS = 32, 11
@@ -116,7 +117,8 @@ def _recurs(long: Bytes, own: Bytes, other: Bytes, seen: Ids) -> bool:
     """Whether many words of the long leg's own part, or of the other leg's, are elsewhere too."""
     _note_words(long, signed(1), seen)
     _note_words(other, signed(1), seen)
-    share = max(_note_words(own, signed(0), seen), _note_words(other, signed(0), seen))
+    larger = _note_words(own, signed(0), seen)
+    share = max(larger, _note_words(other, signed(0), seen) * (len(other) > _PARTING))
     _note_words(long, signed(-1), seen)
     _note_words(other, signed(-1), seen)
     return share > _MOST_RECURRING
@@ -137,8 +139,8 @@ def _compare(
             sites = _splice_sites(long, size, before - slack, before, is_stranded)
         out.is_intron[row] = sites & _INTRON != 0 and size >= _SHORTEST_INTRON
         own = long[before : before + size + max(-slack, 0)]
-        is_small = size < _SHORTEST_WITHOUT_SITE and -slack < _SHORTEST_WITHOUT_SITE
-        if slack > _MOST_SLACK and size >= _SHORTEST_EVENT:
+        is_small = size < SHORTEST_WITHOUT_SITE and -slack < SHORTEST_WITHOUT_SITE
+        if slack > (_MOST_SLACK_IF_SMALL if is_small else _MOST_SLACK) and size >= _SHORTEST_EVENT:
             out.kinds[row] = Kind.TANDEM_REPEAT
         elif is_small and not (sites & _SITE and snps_before + snps_after == 0):
             out.kinds[row] = Kind.SNP_OR_INDEL

@@ -21,7 +21,7 @@ MOST_PATHS, MOST_BUBBLES = 4_000, 32  # From one vertex.
 _MOST_ARCS, _MOST_COMPARISONS = 1_000, 200_000
 _LEAST_FLOW = 0.7
 # Of the depth of a leg's faintest arc. With less, other paths explain that arc better.
-_LEAST_EXPLAINED = 0.5
+LEAST_EXPLAINED = 0.3
 
 
 class Found(NamedTuple):
@@ -163,7 +163,7 @@ def _search(
         paths.flows[path], paths.widths[path] = flow, width
         paths.next_choices[path] = leaving.offsets[arcs.heads[arc]]
         paths.is_on_path[arcs.heads[arc]] = True
-        if flow >= _LEAST_EXPLAINED * width:
+        if flow >= LEAST_EXPLAINED * width:
             count, more = _pair_up(arcs, paths, path, legs, count)
             work += more
     is_whole = not path
