@@ -1,5 +1,6 @@
 """The report, driven in headless Chromium."""
 
+import csv
 import html
 import json
 import os
@@ -104,3 +105,41 @@ def test_it_says_what_it_left_out(find, monkeypatch):
         f"leaves out {len(found.rows) - len(seen['types'])} of the {len(found.rows)}"
         in seen["note"]
     )
+
+
+def test_it_names_its_run_and_shows_the_calls(find):
+    flags = ["--sample-sheet", DATA / "samples.tsv", "--reference", DATA / "reference.fa"]
+    find(*flags, "--vcf", "calls.vcf", "--report", "report.html", "-t", 1, "--ploidy", 2, "-k", 29)
+    seen = in_browser("""
+        seen.run = all("#run dd").map((cell) => cell.textContent);
+        seen.calls = all("#calls .row").map((row) => [...row.children].map((c) => c.textContent));
+    """)
+    assert str(EXAMPLE) in seen["run"][0]
+    assert seen["run"][1] == "bubblebase {} {} -k 29 {} {}".format(*flags)
+    lines = [line.split("\t") for line in Path("calls.vcf").read_text().splitlines()]
+    assert seen["calls"] == [
+        [*line[:2], *line[3:7], *(cell.split(":")[0] for cell in line[9:])]
+        for line in lines
+        if line[0][0] != "#"
+    ]
+
+
+def test_events_have_a_bar_for_each_sample(find):
+    rows = [
+        f"s{n}\t{DATA}/rna/{file}.fq.gz\t{HOSTILE}{n}"
+        for n, file in enumerate(("control1", "treated1"))
+    ]
+    sheet = write("sheet.tsv", "\n".join(["sample\tfile\tcondition", *rows]))
+    find("--sample-sheet", sheet, "--rna", "--events", "events.tsv", "--report", "report.html")
+    seen = in_browser("""
+        seen.bars = all("#events .psi rect.a").map((bar) => bar.getAttribute("height") / 22);
+        search("event2", "events");
+        all("#events .row")[0].click();
+        seen.text = all(".detail")[0].textContent;
+        seen.images = all("img").length;
+    """)
+    events = list(csv.DictReader(Path("events.tsv").read_text().splitlines(), delimiter="\t"))
+    assert seen["bars"] == pytest.approx([float(e[f"psi:s{n}"]) for e in events for n in (0, 1)])
+    assert HOSTILE in seen["text"]
+    assert events[1]["sequence_short"] in seen["text"]
+    assert seen["images"] == 0
