@@ -69,12 +69,14 @@ class Assemblies:
         share = sizes / np.maximum(bases, 1)
         is_patchy = spans.scores < _LEAST_MATCHED * scores * share
         allowed = np.where(is_patchy, edits * share, _EXCESS * edits * share + sizes * _ANY_RATE)
-        return spans.is_weak & (bases > 0) & (counts > allowed + _EXCESS)
+        return spans.is_weak & (bases > 0) & bool(self.carriers) & (counts > allowed + _EXCESS)
 
     def find_in(self, edits: Edits) -> Longs:
         """For each edit of the detours: its row among these distinct edits, or -1."""
-        distinct, numbers = self._distinct
-        return np.where(self.is_allele, edits.numbers_of(distinct)[numbers], -1)
+        alleles, numbers = self._distinct
+        if edits is alleles:
+            return numbers
+        return np.append(edits.numbers_of(alleles), -1)[numbers]
 
     def first_carriers(self, edits: Edits) -> Longs:
         """For each of these distinct edits: the first edit of the detours to equal it, or -1."""
@@ -92,12 +94,15 @@ class Assemblies:
     @property
     def alleles(self) -> Edits:
         """Distinct and in order. Some may be outvoted, and then nobody carries them."""
-        distinct, numbers = self._distinct
-        return distinct.take(np.bincount(numbers[self.is_allele], minlength=distinct.size) > 0)
+        return self._distinct[0]
 
     @cached_property
     def _distinct(self) -> tuple[Edits, Longs]:
-        return self.detours.edits.distinct()
+        """The alleles, and the number of each edit among them, or -1."""
+        is_kept = self.is_allele & ~self.is_paralog[self.detours.owners]
+        numbers = np.full(len(is_kept), -1)
+        alleles, numbers[is_kept] = self.detours.edits.take(is_kept).distinct()
+        return alleles, numbers
 
 
 def assemblies_of_contigs(

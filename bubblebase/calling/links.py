@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, choose, gather, ranges
-from bubblebase.arrays.types import Array, Longs, ids, positions_in
+from bubblebase.arrays.types import Array, Flags, Longs, ids
 from bubblebase.calling.assemblies import Assemblies
 from bubblebase.calling.edits import Edits
 from bubblebase.calling.proposals import Proposals
 from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.runtime.jit import kernel
 from bubblebase.walks.reading import Atlas
 from bubblebase.walks.threading import thread
 
@@ -78,13 +79,36 @@ def bubbles_behind(changes: Changes, graph: Digraph, bubbles: Bubbles) -> Ragged
     ranks = np.arange(len(pairs)) - np.searchsorted(edits, edits)
     edits, through, ranks = (column[ranks < _MOST_TRIED] for column in (edits, through, ranks))
 
-    others = legs.take(through ^ 1)
-    absent = np.sort(left_out.owners() << 32 | left_out.values)
-    is_absent = positions_in(absent, edits[others.owners()] << 32 | others.values) >= 0
-    is_exact = others.with_values(is_absent).sums() > 0
+    is_absent = np.zeros(graph.num_arcs, np.bool_)
+    is_absent[left_out.values] = True
+    is_other = np.bincount(through ^ 1, minlength=legs.num_rows) > 0
+    others = legs.only(is_other)
+    others = others.keep_values(is_absent[others.values])
+    is_exact = np.zeros(len(edits), np.bool_)
+    _share_a_value(_sorted(left_out), edits, _sorted(others), through ^ 1, is_exact)
     has_exact = np.bincount(edits[is_exact], minlength=taken.num_rows) > 0
     is_kept = is_exact | (~has_exact[edits] & (ranks == 0))
     return by_high_half(np.unique((edits << 32 | through >> 1)[is_kept]), taken.num_rows)
+
+
+def _sorted(rows: Ragged) -> Ragged:
+    return by_high_half(np.sort(rows.owners() << 32 | rows.values), rows.num_rows)
+
+
+@kernel
+def _share_a_value(a: Ragged, rows_a: Longs, b: Ragged, rows_b: Longs, out: Flags) -> None:
+    """Of pairs of sorted rows. The shorter is sought in the longer, so long legs cost little."""
+    for pair in range(len(out)):
+        short = a.values[a.offsets[rows_a[pair]] : a.offsets[rows_a[pair] + 1]]
+        long = b.values[b.offsets[rows_b[pair]] : b.offsets[rows_b[pair] + 1]]
+        if len(short) > len(long):
+            short, long = long, short
+        for value in short:
+            low, high = 0, len(long) - 1
+            while low < high:
+                middle = (low + high) >> 1
+                low, high = (middle + 1, high) if long[middle] < value else (low, middle)
+            out[pair] |= long[low] == value
 
 
 def _either_strand(graph: Digraph, arcs: Array) -> Array:
