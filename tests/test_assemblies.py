@@ -172,3 +172,15 @@ def test_threads_change_nothing(call, monkeypatch):
     monkeypatch.setattr("bubblebase.calling.assemblies._BASES_PER_TASK", 10**9)
     assert call("-t", 1, a=draft, b=[strain]) == split
     assert len(split) > 20
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_call_comes_from_where_a_contig_stops(seed, call):
+    """Each contig ends in a few foreign bases, which an indel could bring into line."""
+    rng = random.Random(seed)
+    starts = range(0, 11_500, 500)
+    ends = [random_bases(rng, rng.randint(0, 12)) for _ in starts]
+    draft = [REFERENCE[at : at + 300] + end for at, end in zip(starts, ends, strict=True)]
+    records = call(sample=[rng.choice([text, reverse_complement(text)]) for text in draft])
+    assert all(len(allele) == 1 for record in records for allele in record.alleles)
+    assert all(300 <= record.start % 500 < 312 for record in records)

@@ -5,7 +5,7 @@ from math import comb
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, ranges, side_by_side, stack
+from bubblebase.arrays.ragged import Ragged, gather, side_by_side, stack
 from bubblebase.arrays.types import Flags, longs
 from bubblebase.calling.coverage import Genotypes
 from bubblebase.calling.records import Evidence, Records
@@ -39,8 +39,9 @@ def _with_star(likelihoods: Ragged, records: Records, num_samples: int) -> Ragge
     """Where only an assembly has `*`, the reads' genotypes with it are as bad as their worst."""
     alleles, ploidy = records.loci.num_edits + 1 + records.has_star, records.columns[0].ploidy
     sizes = longs([comb(count + ploidy - 1, ploidy) for count in range(alleles.max(initial=0) + 1)])
-    lacking = (np.repeat(sizes[alleles], num_samples) - likelihoods.sizes) * (likelihoods.sizes > 0)
+    wanted = np.repeat(sizes[alleles], num_samples) * (likelihoods.sizes > 0)
     worst = np.zeros(likelihoods.num_rows, likelihoods.values.dtype)
     np.maximum.at(worst, likelihoods.owners(), likelihoods.values)
-    padding = ranges(0 * lacking, lacking)
-    return side_by_side(likelihoods, padding.with_values(worst[padding.owners()]))
+    padding = Ragged.of_sizes(np.repeat(worst, wanted), wanted)
+    padded = side_by_side(likelihoods, padding)
+    return gather(padded.values, padded.starts, padded.starts + wanted)
