@@ -1,5 +1,6 @@
 """The whole job against peers that do only a part of it."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -66,6 +67,9 @@ def against_release():
         if kind not in ("plain", "observed", "graph", "workflow") or not name:
             sys.exit(f"No job {job!r}. BENCHMARK_JOBS takes words such as: {JOBS}")
         chosen.setdefault(name, set()).add(kind)
+    released()
+    for source in (ROOT, WORK / f"release-{RELEASE}"):
+        compileall.compile_dir(source / "bubblebase", quiet=1)  # As installing would.
     # Small runs compile nearly every kernel, so that no large one has to be repeated.
     example = ROOT / "data/sample1.fq.gz"
     for command in (bubblebase, released):

@@ -1,12 +1,13 @@
-"""Batches of bubbles, and parts of a graph, change no byte."""
+"""The sizes of batches and of positions change no byte."""
 
 import pytest
-from support import EXAMPLE
+from support import EXAMPLE, write
 
 from bubblebase.arrays import stacking
 from bubblebase.bubbles import batching
 from bubblebase.debruijn import glue
 from bubblebase.engines import gaussian
+from bubblebase.inputs import lines
 
 
 @pytest.mark.parametrize("k", [11, 31])
@@ -18,3 +19,10 @@ def test_small_batches_give_the_same_bytes(k, find, monkeypatch):
     monkeypatch.setattr(gaussian, "_BUBBLES_PER_OFFER", 5)
     monkeypatch.setattr(stacking, "_BYTES_WORTH_RELEASING", 0)
     assert find(EXAMPLE, "-k", k, "-t", 3).files == expected.files
+
+
+def test_wide_positions_read_a_graph_alike(find, monkeypatch):
+    graph = write("graph.gfa", find(EXAMPLE).text)
+    expected = find(graph)
+    monkeypatch.setattr(lines, "_NARROW_POSITIONS", 0)
+    assert find(graph).files == expected.files

@@ -13,7 +13,9 @@ from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Array, Bytes, Longs, Words
 from bubblebase.debruijn.packing import bits_at
+from bubblebase.runtime.intrinsics import lowest_bit
 from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.runtime.scan import matching_bits
 
 _BIN_BITS = 12
 NUM_BINS = 1 << _BIN_BITS
@@ -97,7 +99,7 @@ def _find_runs(
 ) -> int:
     """List where the minimizer changes, as `vertex << 32 | minimizer`. It is 0 over a break."""
     size = _MINIMIZER_SIZE if k >= 2 * _MINIMIZER_SIZE else (k + 1) // 2
-    count, previous = np.uint64(0), np.uint32(0)
+    count = np.uint64(0)
     for start in range(0, len(padded) - _MARGIN, _BLOCK):
         _hash_mers(padded[start : start + _BLOCK + _MARGIN], size, stranded, block)
         quads = packed[start // 4 :]
@@ -109,11 +111,15 @@ def _find_runs(
             shift = covered if 2 * covered < k - size else k - size - covered
             _widen_minima(minimizers, shift, spare)
             minimizers, spare, covered = spare, minimizers, covered + shift
+        changes, following = block.back, minimizers[1:]
         for i in range(_BLOCK):
-            minimizer = minimizers[i]
-            runs[count] = (start + i) << 32 | minimizer
-            count += np.uint64(minimizer != previous)
-            previous = minimizer
+            changes[i] = minimizers[i] != following[i]
+        for first in range(0, _BLOCK, 64):
+            bits = matching_bits(changes, first, 1)
+            while bits:
+                i = first + signed(lowest_bit(bits))
+                runs[count] = (start + i + 1) << 32 | following[np.uint64(i)]
+                count, bits = count + np.uint64(1), bits & (bits - np.uint64(1))
     return signed(count)
 
 

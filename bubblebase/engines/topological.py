@@ -6,11 +6,12 @@ bubbles that complete it, and no other bubble is ever written out.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bubblebase.arrays.types import Ids, where
-from bubblebase.engines.contraction import Level, contract
+from bubblebase.engines.contraction import Level, Pass, contract
 from bubblebase.engines.frontier import OverBudgetError, frontier_basis
 from bubblebase.engines.selection import Selection
 from bubblebase.engines.source_trees import SourceTrees
@@ -37,35 +38,41 @@ class Topology:
         self.on_back_arc = components.on_back_arc
         inside = components.labels[graph.tails] == components.labels[graph.heads]
         between = where(~inside)
+        self._labels, self._between = components.labels, between
         self._strong, contracted = both(
-            lambda: StrongComponents(graph, components),
-            lambda: contract(graph.quotient(components.labels, between)),
-            threads,
+            lambda: StrongComponents(graph, components), lambda: self._contract(graph), threads
         )
-        self._passes, self.core = contracted
-        self._between = between
+        passes, self.core = contracted  # Not kept: they are large, and often never needed.
 
         order = [self._strong.arc_order]
         self._closing: list[Ids] = []
         originals = between
-        for level in self._passes:
+        for level in passes:
             self._closing.append(originals[level.closing])
             order += [originals[level.tree_arcs], self._closing[-1]]
             originals = originals[level.surviving]
         self.coordinate_arcs = closing_arcs(graph, np.concatenate([*order, originals]))
         self._strong_closing = self.coordinate_arcs[inside[self.coordinate_arcs]]
 
+    def _contract(self, graph: Digraph) -> tuple[list[Pass], Digraph]:
+        return contract(graph.quotient(self._labels, self._between))
+
+    @cached_property
+    def _passes(self) -> list[Pass]:
+        return self._contract(self._strong.graph)[0]
+
     def complete(self, selection: Selection, progress: Progress) -> int | None:
         """Extend a selection made on `coordinate_arcs` to a basis. Return the number dropped."""
         span = selection.span
         closing = self._strong_closing
         selection.offer(self._strong.bubbles(closing[span.lacks_pivot(closing)]))
-        for depth, (level, closing) in enumerate(zip(self._passes, self._closing, strict=True)):
-            selection.offer(self._lift(level.bubbles(span.lacks_pivot(closing)), depth))
+        for depth, closing in enumerate(self._closing):
+            if (is_missing := span.lacks_pivot(closing)).any():
+                selection.offer(self._lift(self._passes[depth].bubbles(is_missing), depth))
         if span.is_full:
             return 0
         core = self._core_basis(progress)
-        selection.offer(self._lift(core.bubbles, len(self._passes)))
+        selection.offer(self._lift(core.bubbles, len(self._closing)))
         return core.num_dropped
 
     def _core_basis(self, progress: Progress) -> CoreBasis:

@@ -52,7 +52,7 @@ def read_gfa(
     names = records["S"].field(1)
     (segments, is_sized, tags), (links, is_stated, first_mentions) = both(
         lambda: _segments(records["S"], names, progress),
-        lambda: _links(records["L"], names, stranded),
+        lambda: _links(records["L"], names, stranded, threads),
         threads,
     )
     if not is_stated.all():
@@ -152,7 +152,7 @@ def _depths(lines: Lines, tags: Tags, lengths: Longs, k: int) -> Floats:
     units = dict.fromkeys(_MEAN_DEPTH_TAGS, np.ones(1, np.int64))
     units |= {b"KC": lengths - (k - 1), b"RC": lengths, b"FC": lengths}
     for key, unit in units.items():
-        if np.isnan(depths).any():
+        if tags.has_any and np.isnan(depths).any():
             values = tags.numbers(key, _MAX_COUNT) / np.maximum(unit, 1)
             values += key == b"rd"  # hifiasm counts the other reads, not the segment's own.
             depths = np.where(np.isnan(depths), values, depths)
@@ -160,12 +160,12 @@ def _depths(lines: Lines, tags: Tags, lengths: Longs, k: int) -> Floats:
     return np.round(depths, 2)
 
 
-def _links(lines: Lines, names: Ragged, stranded: bool) -> tuple[Links, Flags, Longs]:
+def _links(lines: Lines, names: Ragged, stranded: bool, threads: int) -> tuple[Links, Flags, Longs]:
     """Every line as a link, which state an overlap, and those that repeat or mirror none before."""
     lines.require(
         lines.num_tabs >= 4, "an L line needs two segments and their signs", "Complete it"
     )
-    lefts, rights = (_steps(lines, index, names) for index in (1, 3))
+    lefts, rights = both(lambda: _steps(lines, 1, names), lambda: _steps(lines, 3, names), threads)
     if stranded:
         cause = "this link uses a reverse strand, which a stranded graph does not have"
         lines.require((lefts | rights) & 1 == 0, cause, "Leave out --stranded")

@@ -1,6 +1,7 @@
 """A tab-separated text as arrays of positions, so that whole columns are read at once."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from bubblebase.runtime.threads import ordered_map, slices
 TAB, NEWLINE = 9, 10
 _BLANK = byte_set(b" \t")
 _BYTES_PER_SCAN = 1 << 21
+_NARROW_POSITIONS = 2**31 - 2**10
 _PADDING = b"\n" * 8  # So that a look a few bytes past any position stays in bounds.
 
 
@@ -23,37 +25,41 @@ class Lines:
 
     name: str
     text: Bytes
-    tabs: Longs
-    numbers: Longs
-    starts: Longs
-    ends: Longs
-    first_tab: Longs
-    num_tabs: Longs
+    tabs: Array
+    numbers: Array
+    starts: Array
+    ends: Array
+    first_tab: Array
+    num_tabs: Array
 
     @staticmethod
-    def of(name: str, data: bytearray, numbers: Longs | None, threads: int) -> "Lines":
+    def of(name: str, data: bytearray, numbers: Array | None, threads: int) -> "Lines":
         """The lines that are not blank. `numbers` gives their places in another file."""
         data += _PADDING
         text = np.frombuffer(data, np.uint8)
 
-        def scan(part: slice) -> tuple[Longs, Bytes]:
-            found = np.flatnonzero(text[part] <= NEWLINE) + part.start
-            return found, text[found]
+        # There are several positions for each field, so they outweigh the text.
+        position: Any = np.int32 if len(text) < _NARROW_POSITIONS else np.int64
+
+        def scan(part: slice) -> tuple[Array, Bytes]:
+            found = np.flatnonzero(text[part] <= NEWLINE)
+            return found.astype(position) + part.start, text[part][found]
 
         scanned = ordered_map(scan, slices(len(text), _BYTES_PER_SCAN), threads)
         marks, kinds = map(np.concatenate, zip(*scanned, strict=True))
-        line_marks = np.flatnonzero(kinds == NEWLINE)
+        line_marks: Array = np.flatnonzero(kinds == NEWLINE).astype(position)
         if (kinds < TAB).any():
             line = int(np.searchsorted(line_marks, np.argmax(kinds < TAB))) + 1
             raise InputError(name, line, "this line holds binary data", "Copy the file again")
         ends = marks[line_marks]
-        starts = np.append(0, ends[:-1] + 1)
-        first_tab = np.append(0, line_marks[:-1] + 1)
+        starts = np.append(position(0), ends[:-1] + 1)
+        first_tab = np.append(position(0), line_marks[:-1] + 1)
         for line in np.flatnonzero(_BLANK[text[ends - 1]]).tolist():
             ends[line] = starts[line] + len(data[starts[line] : ends[line]].rstrip(b" \t"))
         if numbers is None:
-            numbers = np.arange(1, len(ends) + 1)
-        numbers = np.append(numbers, np.zeros(len(ends) - len(numbers), np.int64))
+            numbers = np.arange(1, len(ends) + 1, dtype=position)
+        else:
+            numbers = np.append(numbers, np.zeros(len(ends) - len(numbers), np.int64))
         lines = Lines(name, text, marks, numbers, starts, ends, first_tab, line_marks - first_tab)
         return lines.take(ends > starts)
 
@@ -63,12 +69,15 @@ class Lines:
     def take(self, rows: Array) -> "Lines":
         columns = ("numbers", "starts", "ends", "first_tab", "num_tabs")
         rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
-        return replace(self, **{column: getattr(self, column)[rows] for column in columns})
+        is_run = len(rows) > len(self) // 4 and (np.diff(rows) == 1).all()
+        # Lines of one type mostly come together, and then they need no copy.
+        chosen = slice(rows[0], rows[-1] + 1) if is_run else rows
+        return replace(self, **{column: getattr(self, column)[chosen] for column in columns})
 
     def whole(self) -> Ragged:
         return gather(self.text, self.starts, self.ends)
 
-    def bounds(self, index: int) -> tuple[Longs, Longs]:
+    def bounds(self, index: int) -> tuple[Array, Array]:
         """Where a field starts and ends in each line; a missing one is empty."""
         starts = np.minimum(self._tab(index - 1) + 1, self.ends) if index else self.starts
         return starts, self._tab(index)
@@ -90,16 +99,17 @@ class Lines:
                 cause = cause.replace("{}", quoted(values.string(row)))
             raise InputError(self.name, int(self.numbers[row]), cause, remedy)
 
-    def _tab(self, index: int) -> Longs:
-        positions = self.tabs[self.first_tab + np.minimum(index, self.num_tabs)]
-        return np.minimum(positions, self.ends)
+    def _tab(self, index: int) -> Array:
+        positions = np.empty_like(self.ends)
+        _find_tabs(self.tabs, self.first_tab, self.num_tabs, self.ends, index, positions)
+        return positions
 
 
 class Tags:
     """The `XX:T:value` fields that follow the fixed fields of some lines."""
 
     def __init__(self, lines: Lines, num_fixed: int) -> None:
-        self._lines = lines
+        self._lines, self.has_any = lines, bool((lines.num_tabs >= num_fixed).any())
         self._first_tabs = lines.first_tab + (num_fixed - 1)
         self._last_tabs = lines.first_tab + lines.num_tabs
 
@@ -131,6 +141,16 @@ def _number_or_negative(word: bytes) -> float:
 
 
 @kernel
+def _find_tabs(
+    tabs: Array, firsts: Array, counts: Array, ends: Array, index: int, positions: Array
+) -> None:
+    """For each line, the tab after a field, or else its end."""
+    for row in range(len(ends)):
+        tab = tabs[firsts[row] + (index if index < counts[row] else counts[row])]
+        positions[row] = tab if tab < ends[row] else ends[row]
+
+
+@kernel
 def _parse_decimals(text: Bytes, offsets: Longs, values: Floats) -> None:
     """Up to 15 digits and a point, which one division rounds correctly; -1 for anything else."""
     for row in range(len(values)):
@@ -146,7 +166,7 @@ def _parse_decimals(text: Bytes, offsets: Longs, values: Floats) -> None:
 
 @kernel
 def _find_tag(
-    text: Bytes, tabs: Longs, firsts: Longs, lasts: Longs, initial: int, second: int, found: Longs
+    text: Bytes, tabs: Array, firsts: Array, lasts: Array, initial: int, second: int, found: Longs
 ) -> None:
     """For each line, the tab before its tag with these two letters."""
     for row in range(len(found)):
