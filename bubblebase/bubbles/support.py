@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, group, stack
+from bubblebase.arrays.ragged import Ragged, batches, group, stack
 from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
@@ -48,21 +48,22 @@ def leg_support(
         again = np.insert(legs.values, legs.ends[closes], legs.values[legs.starts[closes]])
         legs = Ragged.of_sizes(again, legs.sizes + closes)
     by_leg = None if anchors is None else anchors.take(np.arange(legs.num_rows) >> 1)
-    counts = ordered_map(lambda own: count_reads(graph, legs, own, by_leg), walks, threads)
+    counts = (count_reads(graph, legs, own, threads, by_leg) for own in walks)
     support = np.stack([strands.sum(axis=1, dtype=np.int32) for strands in counts], 1)
     support[legs.sizes == 0] = -1
     return support.reshape(len(bubbles), 2, len(walks))
 
 
 def count_reads(
-    graph: ModelledGraph, paths: Ragged, walks: ReadWalks, anchors: Ragged | None = None
+    graph: ModelledGraph, paths: Ragged, walks: ReadWalks, threads: int, anchors: Ragged | None
 ) -> Ids:
     """By path of arcs and strand. The reads must have been threaded through this graph."""
     digraph, count, mirrors = graph.digraph, paths.num_rows, graph.digraph.mirrors
     leaving, ranks = digraph.leaving(), np.empty(digraph.num_arcs, np.int32)
     ranks[leaving.values] = np.arange(digraph.num_arcs) - np.repeat(leaving.starts, leaving.sizes)
     arcs, on_links = np.append(graph.arcs, no_ids(1)), np.zeros((digraph.num_arcs, 4), np.int64)
-    _count_links(walks, arcs, ranks, on_links)
+    if (paths.sizes > 2).any():
+        _count_links(walks, arcs, ranks, on_links)
     images = ids([]) if mirrors is None else mirrors
     places = np.zeros(count, np.int64)
     _weakest_links(paths, images, ranks, on_links, places)
@@ -79,10 +80,16 @@ def count_reads(
     rows = np.flatnonzero(is_used)
     by_arc = group(paths.values[keys[rows]], digraph.num_arcs)
     index = _Paths(*paths, keys, partners, ids(rows[by_arc.values]), by_arc.offsets)
-    counts = np.zeros((count, 2), np.int32)
-    anchors = anchors or Ragged(no_ids(0), np.zeros(count + 1, np.int64))
-    _count(walks, arcs, index, anchors, no_ids(count), counts)
-    return counts
+    required = anchors or Ragged(no_ids(0), np.zeros(count + 1, np.int64))
+
+    def count_part(part: slice) -> Ids:
+        offsets, counts = walks.offsets[part.start : part.stop + 1], np.zeros((count, 2), np.int32)
+        some = ReadWalks(walks.steps, offsets, walks.forward[part], walks.backward[part])
+        _count(some, arcs, index, required, no_ids(count), counts)
+        return counts
+
+    parts = batches(walks.walks.sizes, len(walks.steps) // (2 * threads) + 1)
+    return sum(ordered_map(count_part, parts, threads), np.zeros((count, 2), np.int32))
 
 
 def are_taken(support: Ids) -> Flags:

@@ -23,7 +23,6 @@ from bubblebase.calling.votes import ASSEMBLY_COST, READ_COST, Votes
 from bubblebase.graph.haplotypes import haplotypes_of
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.options import Options
-from bubblebase.runtime.threads import ordered_map
 from bubblebase.walks.genome import Genome
 from bubblebase.walks.tally import ReadWalks
 
@@ -41,7 +40,7 @@ def call_on_legs(
     labels: Longs,
     depths: Depths | None,
     options: Options,
-    threaded: Reading | None = None,
+    reading: Reading | None = None,
     is_observed: Flags | None = None,
 ) -> Records:
     """From a graph's paths, or else from reads, or else from depths. The contigs are the legs.
@@ -50,16 +49,14 @@ def call_on_legs(
     """
     rows = np.flatnonzero(table.is_aligned & (True if is_observed is None else is_observed))
     genome = legs_as_genome(table, rows)
-    is_used = (
-        np.ones(len(rows), np.bool_) if threaded is None else are_taken(threaded.support)[rows]
-    )
+    is_used = np.ones(len(rows), np.bool_) if reading is None else are_taken(reading.support)[rows]
     sites = find_sites(table, rows, genome, is_used, options.resources.threads)
     twins = first_twins(sites)
     is_first = twins == np.arange(len(twins))
     if depths is None or table.graph.sequence_graph.paths.steps.num_rows:
         records, kept = _from_paths(table.graph, genome, sites, is_first)
     else:
-        records, kept = _from_counts(table, genome, sites, is_first, depths, options, threaded)
+        records, kept = _from_counts(table, genome, sites, is_first, depths, options, reading)
     bubbles = _bubbles(sites, twins, kept)
     is_single = np.maximum(labels, 0) & Filter.REPEAT == 0
     is_repeat = bubbles.with_values(is_single[bubbles.values]).sums() == 0
@@ -72,9 +69,11 @@ def _bubbles(sites: LegSites, twins: Longs, kept: Flags) -> Ragged:
     owners = sites.loci.owners()
     edits, rows = sites.carriers.T
     loci = twins[owners[edits]]
-    pairs = np.unique((loci << 32 | rows)[kept[edits] | (loci != owners[edits])])
+    pairs = np.sort((loci << 32 | rows)[kept[edits] | (loci != owners[edits])])
+    pairs = pairs[run_starts(pairs)]
     sizes = np.bincount(pairs >> 32, minlength=len(twins))
-    return Ragged.of_sizes(ids(pairs & 0xFFFFFFFF), sizes).take(np.unique(owners[kept]))
+    written = owners[kept][run_starts(owners[kept])]
+    return Ragged.of_sizes(ids(pairs & 0xFFFFFFFF), sizes).take(written)
 
 
 def _telling(probes: Probes, firsts: Longs, is_first: Flags) -> tuple[Longs, Ids, Longs]:
@@ -100,7 +99,7 @@ def _from_counts(
     is_first: Flags,
     depths: Depths,
     options: Options,
-    threaded: Reading | None,
+    reading: Reading | None,
 ) -> tuple[Records, Flags]:
     graph, loci, firsts = table.graph, sites.loci, first_alleles(sites.loci)
     ends = [_telling(probes, firsts, is_first) for probes in sites.probes]
@@ -116,18 +115,22 @@ def _from_counts(
         np.append(one[~is_last[ends[0][2]]], other[is_last[ends[1][2]]])
         for one, other in zip(*ends, strict=True)
     )
-    anchors = threaded and threaded.anchors and threaded.anchors.take(sites.homes[places])
+    anchors = reading and reading.anchors and reading.anchors.take(sites.homes[places])
+
+    threads = options.resources.threads
 
     def votes_of(sample: int) -> Votes:
         counts: Array
-        if threaded is None:
+        if reading is None:
             counts = depths.counts[graph.steps[arcs] >> 1, sample, None] * [1, 0]
         else:
-            counts = count_reads(graph, Ragged.singletons(arcs), threaded.walks[sample], anchors)
+            counts = count_reads(
+                graph, Ragged.singletons(arcs), reading.walks[sample], threads, anchors
+            )
         cost = ASSEMBLY_COST if depths.is_assembled[sample] else READ_COST
         return Votes.of_counts(loci, _by_allele(alleles, counts, firsts[-1]), cost)
 
-    votes = list(ordered_map(votes_of, range(len(depths.names)), options.resources.threads))
+    votes = [votes_of(sample) for sample in range(len(depths.names))]
     calls = genotype(loci, votes, options.ploidy, options.min_frequency)
     kept = np.zeros(loci.edits.size, np.bool_)
     kept[calls.origins] = True
@@ -138,7 +141,7 @@ def _from_counts(
         calls.genotypes,
         calls.qualities,
         calls.filters,
-        calls.evidence._replace(has_strands=threaded is not None),
+        calls.evidence._replace(has_strands=reading is not None),
         Ragged.of_lists([]),
     )
     return records, kept

@@ -10,20 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.hashing import number_distinct
-from bubblebase.arrays.ragged import Ragged, choose, gather, stack
-from bubblebase.arrays.types import Flags, Ids, Longs, ids, run_starts
+from bubblebase.arrays.ragged import Ragged, choose, gather, group, side_by_side, stack
+from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
 from bubblebase.bubbles.balance import Rule
 from bubblebase.bubbles.depths import PRESENT, Depths
 from bubblebase.errors import UsageError
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.options import Model, Options
+from bubblebase.runtime.jit import kernel
 from bubblebase.walks.partings import NEAR, find_partings
 from bubblebase.walks.pool import Pool, Source
 from bubblebase.walks.reading import Atlas
 from bubblebase.walks.tally import ReadWalks
 
-_LEAST_ODDS = 2  # As a natural logarithm, of one copy against two.
+_LEAST_ODDS = 3  # As a natural logarithm, of one copy against two.
 _KMERS_PER_READ = 120  # About as many share their reads, and so their luck.
 # Copies of a repeat differ every few bases, and haplotypes seldom do twice in a row. So each k-mer
 # on which two lines differ takes this much off the odds.
@@ -111,17 +112,20 @@ def _observe(
     pool = Pool.of(graph, sources, leeway)
     ways, origins, apart = find_partings(pool, Rule.of(options), options.resources.threads)
     del pool
-    is_refuted = (apart[::2] + apart[1::2] >= leeway)[origins[:, :1], origins[:, 1:]].any(axis=1)
+    is_refuted = apart[::2] + apart[1::2] >= leeway
     found = _as_bubbles(graph, ways)
-    rows = np.flatnonzero(~is_refuted & (found.arcs.with_values(found.legs.values < 0).sums() == 0))
-    bubbles, numbers = _distinct(graph.digraph, found.take(rows))
+    digraph, is_sound = graph.digraph, is_refuted[origins[:, :1], origins[:, 1:]].sum(axis=1) == 0
+    _keep_simple(found.legs, digraph.tails, digraph.heads, no_ids(digraph.num_vertices), is_sound)
+    bubbles, numbers = _distinct(digraph, found.take(is_sound))
 
+    seen_from = group(numbers, len(bubbles))
     steps = graph.leg_steps(bubbles)
-    own = (steps.owners() >> 1 << 32 | steps.values >> 1)[is_single[steps.values >> 1]]
-    pairs = np.unique(np.append(numbers.astype(np.int64) << 32 | origins[rows, 0], own))
-    anchors = Ragged.of_sizes(ids(pairs & 0xFFFFFFFF), np.bincount(pairs >> 32))
-    order = bubbles.shortest_first(graph.digraph)
-    order = order[_are_simple(graph.digraph, bubbles)[order]]
+    segments = Ragged(steps.values >> 1, steps.offsets[::2])
+    anchors = side_by_side(
+        seen_from.with_values(origins[is_sound, 0][seen_from.values]),
+        segments.keep_values(is_single[segments.values]),
+    )
+    order = bubbles.shortest_first(digraph)
     return Observed(bubbles.take(order), anchors.take(order))
 
 
@@ -137,15 +141,6 @@ def _as_bubbles(graph: ModelledGraph, ways: Ragged) -> Bubbles:
     return Bubbles(gather(arcs.values, starts, ends))
 
 
-def _are_simple(graph: Digraph, bubbles: Bubbles) -> Flags:
-    """Whether no vertex is passed twice."""
-    legs = bubbles.legs
-    vertices = graph.heads[legs.values]
-    vertices[legs.ends[::2] - 1] = graph.tails[legs.values[legs.starts[::2]]]
-    keys = np.sort(bubbles.arcs.owners() << 32 | vertices)
-    return np.bincount(keys[~run_starts(keys)] >> 32, minlength=len(bubbles)) == 0
-
-
 def _distinct(graph: Digraph, bubbles: Bubbles) -> tuple[Bubbles, Ids]:
     """The distinct bubbles, whatever their strand and the order of their legs."""
     legs = bubbles.legs
@@ -158,3 +153,18 @@ def _distinct(graph: Digraph, bubbles: Bubbles) -> tuple[Bubbles, Ids]:
     arcs = bubbles.arcs
     numbers, distinct = number_distinct(Ragged(arcs.values.view(np.uint8), 4 * arcs.offsets))
     return bubbles.take(distinct), numbers
+
+
+@kernel
+def _keep_simple(legs: Ragged, tails: Ids, heads: Ids, marks: Ids, is_kept: Flags) -> None:
+    """A bubble lacks no arc, and passes no vertex twice."""
+    for bubble in range(len(is_kept)):
+        start, end = legs.offsets[2 * bubble], legs.offsets[2 * bubble + 2]
+        for arc in legs.values[start:end]:
+            is_kept[bubble] &= arc >= 0
+        # The tails of one leg and the heads of the other are all the vertices, once each.
+        for place in range(start, end if is_kept[bubble] else start):
+            arc = legs.values[place]
+            vertex = tails[arc] if place < legs.offsets[2 * bubble + 1] else heads[arc]
+            is_kept[bubble] &= marks[vertex] != bubble
+            marks[vertex] = bubble
