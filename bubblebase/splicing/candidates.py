@@ -16,6 +16,7 @@ from bubblebase.splicing.search import LEAST_EXPLAINED, find_bubbles
 from bubblebase.walks.index import KmerIndex
 
 MOST_EVENTS_ON_ARC = 200
+LEAST_RETENTION = 0.075  # An intron with a lower PSI in every sample is taken for pre-mRNA.
 _FEW_FORKS, _MOST_FORKS, _SHORTEST_REPEAT_EXON = 2, 4, 50
 _MOST_DEPTH = 1.6  # Of a form's arcs, over that at the event's ends. Deeper ones are other genes'.
 _FAINT_SHARE, _LONGEST_FAINT_EXON = 0.04, 300
@@ -43,7 +44,7 @@ class Candidates:
             # With a small k, the slack of a junction can leave the short form no k-mer of its own.
             Kind.TANDEM_REPEAT: np.diff(forms.own[SHORT::2]).ravel() <= 0,
             Kind.REPEAT_COPIES: _is_in_repeat(forms),
-            Kind.PRE_MRNA: _is_unspliced(forms),
+            Kind.PRE_MRNA: _is_unspliced(forms) | _holds_faint_intron(forms, is_intron),
             Kind.UNSUPPORTED: forms.certainty < LEAST_EXPLAINED,
         }
         kinds = np.select([kinds != Kind.SPLICING, *rules.values()], [kinds, *rules], Kind.SPLICING)
@@ -92,6 +93,16 @@ def _is_unspliced(forms: Forms) -> Flags:
     """A stretch that is longer than most exons and as faint as pre-mRNA is taken for an intron."""
     lengths = forms.arcs.lengths[forms.bubbles.legs.values] * (_depths_along(forms) < _FAINT_SHARE)
     return forms.bubbles.arcs.with_values(lengths).sums() > _LONGEST_FAINT_EXON
+
+
+def _holds_faint_intron(forms: Forms, is_intron: Flags) -> Flags:
+    """Reads judge such an intron itself. Here go the other bubbles that run through it."""
+    arcs, taken, events = forms.arcs, forms.bubbles.legs.values, forms.owners >> 1
+    segments = arcs.segments[taken]
+    is_faint = arcs.depths[segments] < LEAST_RETENTION * forms.end_depths().min(axis=1)[events]
+    is_unspliced = is_faint & is_intron[events] & (arcs.lengths[taken] > 2 * arcs.k)
+    is_through = np.isin(segments, segments[is_unspliced])
+    return ~is_intron & (forms.bubbles.arcs.with_values(is_through).sums() > 0)
 
 
 def _has_room(forms: Forms, flows: Floats) -> Flags:

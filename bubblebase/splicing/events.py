@@ -11,14 +11,13 @@ from bubblebase.arrays.types import Array, Flags, Floats, Longs, longs
 from bubblebase.bubbles.spelling import spell_paths
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
-from bubblebase.splicing.candidates import Candidates
+from bubblebase.splicing.candidates import LEAST_RETENTION, Candidates
 from bubblebase.splicing.folding import folded_depths
 from bubblebase.splicing.forms import LEFT, LONG, RIGHT, SHORT
 from bubblebase.splicing.junctions import BOTH, INSIDE, NUM_COUNTS
 from bubblebase.splicing.kinds import Kind
 
-LEAST_RETENTION = 0.075  # An intron with a lower PSI in every sample is taken for pre-mRNA.
-_PRIOR_READS = 30  # Without its intron, added to a sample before its PSI is held against that.
+_PRIOR_READS = 30  # Without its intron, added to a sample before its retention is judged.
 # An event that the graph leaves in doubt, or that has four junctions, needs more reads on each.
 _CERTAIN, _FEWEST_READS, _FEWEST_IF_IN_DOUBT = 0.6, 2, 6
 

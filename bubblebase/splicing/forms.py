@@ -10,13 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from bubblebase.arrays.ragged import offsets_of
-from bubblebase.arrays.types import Array, Floats, Longs
+from bubblebase.arrays.types import Array, Flags, Floats, Longs
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.splicing.folding import Arcs
 
 LONG, SHORT = 0, 1
 LEFT, RIGHT = 0, 1
-_PRIOR_DEPTH = 2  # So much of all samples' depth steadies each one's shares.
+_PRIOR_DEPTH = 1  # So much of all samples' depth steadies each one's shares.
+_UNSHARED = 0.9  # A form with this much of a junction has all its reads.
+_AS_FAINT = 1.25
+_DOUBT = 0.3  # At 0 a form has all of its faintest arc, and at 1 only its flow.
 
 
 @dataclass(frozen=True)
@@ -85,21 +88,51 @@ class Forms:
     def own_shares(self, depths: Floats) -> Floats:
         """By form and side: the share of that junction's transcripts that take the whole form.
 
-        `depths` is one sample's, by segment. The shares at its forks are multiplied, and scaled
-        so that over all samples the form is as deep as its faintest arc: genes have few isoforms.
+        `depths` is one sample's, by segment. Where other isoforms have the junction too, the form
+        is as deep as its faintest arcs, less a little if others could explain those as well.
         """
+
+        def mean(weights: Longs, by_segment: Floats) -> Floats:
+            legs = self.bubbles.legs
+            totals = legs.with_values(weights * by_segment[self.arcs.segments[legs.values]]).sums()
+            return totals / legs.with_values(weights).sums()
+
+        own, own_overall = (mean(self._faintest, d) for d in (depths, self.arcs.depths))
+        shares = np.empty((len(self.lengths), 2))
+        for side in (LEFT, RIGHT):
+            weights = self._overlaps(self.junctions[:, side])
+            usual = own_overall / mean(weights, self.arcs.depths)
+            shares[:, side] = (own + _PRIOR_DEPTH * usual) / (mean(weights, depths) + _PRIOR_DEPTH)
+        shares *= self.explained.mean(axis=1, keepdims=True) ** _DOUBT
+        return np.where(self._is_shared, np.minimum(shares, 1), 1)
+
+    @cached_property
+    def _is_shared(self) -> Flags:
+        """By form and side: whether others take a good part of its depth beyond that junction."""
         starts, ends = self.spans
         own, junctions = self.own[self.owners], self.junctions[self.owners]
         is_beyond = (
             (junctions[:, LEFT, 1] <= starts) & (starts < own[:, 1]),
             (own[:, 0] < ends) & (ends <= junctions[:, RIGHT, 0]),
         )
-        shares = np.ones((len(self.lengths), 2))
-        for side, is_counted in enumerate(is_beyond):
-            depth, total = self._depths_at(side, depths)
-            steadied = (depth + _PRIOR_DEPTH * self._pooled_shares[side]) / (total + _PRIOR_DEPTH)
-            np.multiply.at(shares[:, side], self.owners[is_counted], steadied[is_counted])
-        return np.where(shares < 1, np.minimum(shares / self.explained, 1), 1)
+        kept = [
+            self.bubbles.legs.with_values(np.log(shares) * is_counted).sums()
+            for shares, is_counted in zip(self._pooled_shares, is_beyond, strict=True)
+        ]
+        return np.exp(np.column_stack(kept)) < _UNSHARED
+
+    @cached_property
+    def _faintest(self) -> Longs:
+        """By arc of a form: its own k-mers, if none of the form's are much fainter."""
+        weights, least = self._overlaps(self.own), np.full(len(self.lengths), np.inf)
+        depths = self.arcs.depths[self.arcs.segments[self.bubbles.legs.values]]
+        np.minimum.at(least, self.owners[weights > 0], depths[weights > 0])
+        return weights * (depths <= _AS_FAINT * least[self.owners])
+
+    def _overlaps(self, stretches: Longs) -> Longs:
+        """By arc of a form: how many of its k-mers lie in that form's stretch."""
+        (starts, ends), (low, high) = self.spans, stretches[self.owners].T
+        return np.maximum(np.minimum(ends, high) - np.maximum(starts, low), 0)
 
     @cached_property
     def explained(self) -> Floats:

@@ -11,6 +11,7 @@ from bubblebase.arrays.types import Bytes, Flags, Ids, Longs
 from bubblebase.runtime.jit import inline, kernel, signed
 
 _SHORTEST_EVENT, SHORTEST_WITHOUT_SITE, _SHORTEST_INTRON = 3, 10, 40
+_LONGEST_MICROEXON = 27  # An exon this short shows no splice site, but keeps the frame.
 _MISMATCH = 6  # A SNP is passed if more bases than this agree after it.
 _MOST_SNPS = 2
 # Bases by which a junction can slide. Splice sites alone explain about four.
@@ -142,7 +143,9 @@ def _compare(
         is_small = size < SHORTEST_WITHOUT_SITE and -slack < SHORTEST_WITHOUT_SITE
         if slack > (_MOST_SLACK_IF_SMALL if is_small else _MOST_SLACK) and size >= _SHORTEST_EVENT:
             out.kinds[row] = Kind.TANDEM_REPEAT
-        elif is_small and not (sites & _SITE and snps_before + snps_after == 0):
+        elif (is_small and not (sites & _SITE and snps_before + snps_after == 0)) or (
+            slack >= 0 and size <= _LONGEST_MICROEXON and size % 3 and not sites & _SITE
+        ):
             out.kinds[row] = Kind.SNP_OR_INDEL
         elif snps_before + snps_after > _MOST_SNPS or (
             slack < 0
