@@ -70,7 +70,9 @@ class ModelledGraph:
         legs, graph = bubbles.legs, self.digraph
         entering = self.deepest_arcs[0][graph.tails[legs.values[legs.starts[::2]]]]
         leaving = self.deepest_arcs[1][graph.heads[legs.values[legs.ends[::2] - 1]]]
-        before, after = (np.where(arcs < 0, arcs, self.steps[arcs]) for arcs in (entering, leaving))
+        before, after = (
+            np.where(arcs < 0, arcs, self._steps_of(arcs)) for arcs in (entering, leaving)
+        )
         before[bubbles.is_cycle] = after[bubbles.is_cycle] = -1
         return before, after
 
@@ -78,11 +80,18 @@ class ModelledGraph:
         """The steps of each leg with its flanks."""
         return self._steps_between(bubbles, *self.flanks(bubbles))
 
+    def _steps_of(self, arcs: Ids) -> Ids:
+        """As `steps[arcs]`. In the segment model arithmetic spares the cache misses."""
+        if self.model == Model.JUNCTION:
+            return self.steps[arcs]
+        stride = 1 + self.sequence_graph.stranded
+        return np.where(arcs < len(self.arcs) // stride, arcs * stride, -1)
+
     def _steps_between(self, bubbles: Bubbles, before: Ids, after: Ids) -> Ragged:
         legs = bubbles.legs
         steps = np.empty(len(legs.values) + 2 * legs.num_rows + 1, np.int32)
         paths = Ragged(steps, np.zeros_like(legs.offsets))
-        _join_steps(legs.with_values(self.steps[legs.values]), before, after, paths)
+        _join_steps(legs.with_values(self._steps_of(legs.values)), before, after, paths)
         return paths.with_values(steps[: paths.offsets[-1]])
 
     def path_texts(self, paths: Ragged) -> Ragged:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bubblebase.arrays.hashing import first_equal, look_up, number_distinct
-from bubblebase.arrays.ragged import Ragged, side_by_side, stack
+from bubblebase.arrays.hashing import first_equal, number_distinct
+from bubblebase.arrays.ragged import side_by_side, stack
 from bubblebase.arrays.text import byte_set, containing, word_if
 from bubblebase.arrays.types import Flags, Floats, Ids, Longs, ids, require_ids
 from bubblebase.errors import quoted
@@ -15,6 +15,7 @@ from bubblebase.graph.palette import OWN_STYLE
 from bubblebase.graph.sequence_graph import ABSENT, Links, Segments, SequenceGraph, step_pairs
 from bubblebase.inputs.gfa_paths import BubblePaths, read_paths
 from bubblebase.inputs.lines import TAB, Lines, Tags
+from bubblebase.inputs.names import Names
 from bubblebase.inputs.overlaps import read_overlaps, uniform_overlap, with_unstated_overlaps
 from bubblebase.options import Model
 from bubblebase.runtime.progress import Progress
@@ -49,7 +50,7 @@ def read_gfa(
     records = _by_record_type(Lines.of(name, data, numbers, threads), progress)
     header = _header(records["H"])
     stranded = stranded or header.get(b"ss:") == b"ss:i:1"
-    names = records["S"].field(1)
+    names = Names(records["S"].field(1))
     (segments, is_sized, tags), (links, is_stated, first_mentions) = both(
         lambda: _segments(records["S"], names, progress),
         lambda: _links(records["L"], names, stranded, threads),
@@ -112,15 +113,15 @@ def _header(lines: Lines) -> dict[bytes, bytes]:
     return {field[:3]: field for field in fields if re.match(rb"\w\w:\w:", field)}
 
 
-def _segments(lines: Lines, names: Ragged, progress: Progress) -> tuple[Segments, Flags, Tags]:
+def _segments(lines: Lines, known: Names, progress: Progress) -> tuple[Segments, Flags, Tags]:
     """The segments without their depths, which of them have a known length, and their tags."""
     require_ids(4 * len(lines), "segment ends")
-    sequences, tags = lines.field(2), Tags(lines, 3)
+    names, sequences, tags = known.texts, lines.field(2), Tags(lines, 3)
     cause = "an S line needs a name and a sequence or '*'"
     lines.require((lines.num_tabs >= 2) & (names.sizes > 0), cause, "Complete or remove it")
     cause = "the segment name {} holds a comma, which no GFA path can"
     lines.require(~containing(names, b","), cause, "Rename the segment", names)
-    is_first = first_equal(names.values, names.starts, names.ends) == np.arange(len(lines))
+    is_first = known.are_new()
     lines.require(is_first, "segment {} is defined twice", "Give each a name of its own", names)
 
     is_star = (sequences.sizes == 1) & (lines.text[lines.bounds(2)[0]] == ABSENT)
@@ -160,7 +161,7 @@ def _depths(lines: Lines, tags: Tags, lengths: Longs, k: int) -> Floats:
     return np.round(depths, 2)
 
 
-def _links(lines: Lines, names: Ragged, stranded: bool, threads: int) -> tuple[Links, Flags, Longs]:
+def _links(lines: Lines, names: Names, stranded: bool, threads: int) -> tuple[Links, Flags, Longs]:
     """Every line as a link, which state an overlap, and those that repeat or mirror none before."""
     lines.require(
         lines.num_tabs >= 4, "an L line needs two segments and their signs", "Complete it"
@@ -187,14 +188,15 @@ def _require_overlaps_fit(lines: Lines, links: Links, segments: Segments, is_siz
     lines.require(fits, "the overlap {} is longer than a segment", "Correct it", links.cigars)
 
 
-def _steps(lines: Lines, index: int, names: Ragged) -> Ids:
-    wanted, (starts, ends) = lines.field(index), lines.bounds(index + 1)
+def _steps(lines: Lines, index: int, names: Names) -> Ids:
+    starts, ends = lines.bounds(index + 1)
     signs = lines.text[starts]
     is_sign = (ends - starts == 1) & byte_set(b"+-")[signs]
-    lines.require(is_sign, "{} is not an orientation", "Write + or -", lines.field(index + 1))
-    found = look_up(names, wanted)
-    cause = "this link names segment {}, which has no S line"
-    lines.require(found >= 0, cause, "Add the segment or remove the link", wanted)
+    found = names.find(lines.text, *lines.bounds(index))
+    if not (is_sign & (found >= 0)).all():
+        lines.require(is_sign, "{} is not an orientation", "Write + or -", lines.field(index + 1))
+        cause = "this link names segment {}, which has no S line"
+        lines.require(found >= 0, cause, "Add the segment or remove the link", lines.field(index))
     return ids(2 * found + (signs == ord("-")))
 
 
