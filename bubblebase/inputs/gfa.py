@@ -15,8 +15,8 @@ from bubblebase.graph.palette import OWN_STYLE
 from bubblebase.graph.sequence_graph import ABSENT, Links, Segments, SequenceGraph, step_pairs
 from bubblebase.inputs.gfa_paths import BubblePaths, read_paths
 from bubblebase.inputs.lines import TAB, Lines, Tags
-from bubblebase.inputs.names import Names
 from bubblebase.inputs.overlaps import read_overlaps, uniform_overlap, with_unstated_overlaps
+from bubblebase.inputs.segment_names import Names
 from bubblebase.options import Model
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both

@@ -1,50 +1,33 @@
-"""Finding segments by name. Most files simply count them, and then no table is needed."""
+"""Read names as keys that mates share."""
 
 import numpy as np
 
-from bubblebase.arrays.hashing import first_equal, look_up
-from bubblebase.arrays.ragged import Ragged, gather
-from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs, ids
-from bubblebase.runtime.jit import kernel
+from bubblebase.arrays.hashing import GOLDEN
+from bubblebase.arrays.types import Array, Bytes, Longs, longs
+from bubblebase.runtime.jit import kernel, signed
+
+_SPACE, _DOT, _SLASH, _ONE, _TWO = b" ./12"
 
 
-class Names:
-    def __init__(self, texts: Ragged) -> None:
-        self.texts = texts
-        numbers = _as_numbers(texts.values, texts.starts, texts.ends)
-        are_counted = len(numbers) and numbers[0] >= 0 and (np.diff(numbers) == 1).all()
-        self._first = int(numbers[0]) if are_counted else None
-
-    def are_new(self) -> Flags:
-        """Which names no earlier segment has."""
-        texts = self.texts
-        if self._first is not None:
-            return np.ones(texts.num_rows, np.bool_)
-        return first_equal(texts.values, texts.starts, texts.ends) == np.arange(texts.num_rows)
-
-    def find(self, text: Bytes, starts: Array, ends: Array) -> Ids:
-        """The segment that each slice of a text names, or -1."""
-        if self._first is None:
-            return look_up(self.texts, gather(text, starts, ends))
-        rows = _as_numbers(text, starts, ends)
-        rows -= self._first
-        rows[(rows < 0) | (rows >= self.texts.num_rows)] = -1
-        return ids(rows)
-
-
-def _as_numbers(text: Bytes, starts: Array, ends: Array) -> Longs:
-    numbers = np.empty(len(starts), np.int64)
-    _parse(text, starts, ends, numbers)
-    return numbers
+def name_keys(text: Bytes, starts: Array) -> Longs:
+    """Of the words at `starts`, less a mate's number: `r/1`, or `SRR7.5.1` as from the SRA."""
+    keys = np.empty(len(starts), np.int64)
+    _name_keys(text, longs(starts), keys)
+    return keys
 
 
 @kernel
-def _parse(text: Bytes, starts: Array, ends: Array, numbers: Longs) -> None:
-    """-1 unless a slice is a number in its one plain spelling: `07` is another name than `7`."""
-    for row in range(len(numbers)):
-        size, number = ends[row] - starts[row], 0
-        is_plain = size == 1 or (1 < size <= 18 and text[starts[row]] != 48)
-        for position in range(starts[row], ends[row] if is_plain else starts[row]):
-            is_plain &= 48 <= text[position] <= 57
-            number = 10 * number + text[position] - 48
-        numbers[row] = number if is_plain else -1
+def _name_keys(text: Bytes, starts: Longs, keys: Longs) -> None:
+    for row in range(len(starts)):
+        start = end = starts[row]
+        dots = 0
+        while end < len(text) and text[end] > _SPACE:
+            dots += text[end] == _DOT
+            end += 1
+        is_numbered = end - start > 2 and _ONE <= text[end - 1] <= _TWO
+        if is_numbered and (text[end - 2] == _SLASH or (text[end - 2] == _DOT and dots > 1)):
+            end -= 2
+        key = np.uint64(0)
+        for place in range(start, end):
+            key = (key ^ (key >> 29) ^ np.uint64(text[place])) * GOLDEN
+        keys[row] = signed(key)

@@ -3,7 +3,7 @@
 import pytest
 
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.inputs.names import Names
+from bubblebase.inputs.segment_names import Names
 
 WANTED = [b"", b"0", b"00", b"07", b"7", b"8", b"9", b"10", b"11", b"+7", b"-1", b"7 ", b":", b"a"]
 WANTED += [b"%d" % (2**32 + 7), b"%d" % (2**64 + 7)]
