@@ -20,6 +20,7 @@ from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.scale import scale_of
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.options import Options, Preference
+from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
 from bubblebase.splicing.findings import Counted, find_events
@@ -68,14 +69,12 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
         lambda: depths or Depths.of(graph, loaded.census),
         threads,
     )
+    release_memory(graph.digraph.lengths.nbytes)
     progress.stage("Spelling and aligning legs")
     numbers = free_bubble_numbers(graph.segments.names, len(basis.bubbles))
-    bubbles = arrange(graph, basis.bubbles)
-    table, leg_depths = both(
-        lambda: describe(graph, bubbles, numbers, max_length, threads),
-        lambda: None if depths is None else depths.of_legs(graph, bubbles),
-        threads,
-    )
+    bubbles = arrange(graph, basis.bubbles, threads)
+    leg_depths = None if depths is None else depths.of_legs(graph, bubbles, threads)
+    table = describe(graph, bubbles, numbers, max_length, threads)
     is_observed = None if observed is None else basis.is_preferred
     anchors = None if observed is None else observed.anchors_of(basis.preferred_rows)
     support, found = both(

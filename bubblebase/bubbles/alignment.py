@@ -11,6 +11,7 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged, batches, ranges
 from bubblebase.arrays.types import Bytes, Flags, Ids, Longs
 from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.runtime.scan import running_minima
 from bubblebase.runtime.threads import ordered_map
 
 # Legs are free of read errors, so a long gap is one event and costs little more than a short one.
@@ -106,7 +107,7 @@ def _fill(a: Bytes, b: Bytes, low: int, width: int, work: Workspace) -> int:
             leading_gap = GAP_OPEN + GAP_EXTEND * (row - first + 1)
             not_inserted[start] = costs[first - 1] = deletions[first - 1] = leading_gap
         base, first_column, cell = a[row - 1], np.uint64(row + low - 1), np.uint64(row * width)
-        # Only the middle loop depends on the cell to the left, so the other two vectorise.
+        # Only the minima depend on the cell to the left, so both loops vectorise.
         for here in range(start, end):
             deletion, opened = deletions[here + _ONE], np.int32(costs[here + _ONE] + GAP_OPEN)
             move = _LONGER_DELETION * (deletion < opened)
@@ -115,9 +116,7 @@ def _fill(a: Bytes, b: Bytes, low: int, width: int, work: Workspace) -> int:
             moves[cell + here] = move | _DELETION * (deletion < cost)
             not_inserted[here + _ONE] = deletion if deletion < cost else cost
             deletions[here] = deletion
-        least = not_inserted[start]
-        for here in range(start, end):
-            least = least_before[here] = least if least < not_inserted[here] else not_inserted[here]
+        running_minima(not_inserted, least_before, start, end)
         for here in range(start, end):
             insertion, cost = np.int32(least_before[here] + GAP_OPEN), not_inserted[here + _ONE]
             move = _LONGER_INSERTION * (least_before[here] < not_inserted[here])

@@ -22,6 +22,7 @@ from bubblebase.arrays.types import (
     positions_in,
     run_starts,
 )
+from bubblebase.bubbles.batching import in_batches
 from bubblebase.bubbles.table import leg_depths
 from bubblebase.debruijn.census import Census
 from bubblebase.graph.digraph import Bubbles, Digraph
@@ -61,13 +62,20 @@ class Depths:
             single[:, sample], chains[:, sample] = _single_copy(graph, column)
         return Depths(names, assembled, counts, single, chains)
 
-    def of_legs(self, graph: ModelledGraph, bubbles: Bubbles) -> Floats:
+    def of_legs(self, graph: ModelledGraph, bubbles: Bubbles, threads: int) -> Floats:
         """By bubble, leg and sample, over the k-mers that are on that leg alone."""
+        return np.concatenate(in_batches(lambda some: self._of_legs(graph, some), bubbles, threads))
+
+    def _of_legs(self, graph: ModelledGraph, bubbles: Bubbles) -> Floats:
         legs, segments = bubbles.legs, graph.steps[bubbles.legs.values] >> 1
         owners = legs.owners()
-        keys = owners << 32 | segments
         # Legs share no arc, so they share a segment only where a bubble crosses it both ways.
-        is_telling = positions_in(np.sort(keys), keys ^ (1 << 32)) < 0
+        pairs = np.sort(owners >> 1 << 32 | segments)
+        crosses = np.zeros(len(bubbles), np.bool_)
+        crosses[pairs[1:][pairs[1:] == pairs[:-1]] >> 32] = True
+        is_telling = ~crosses[owners >> 1]
+        keys = (owners << 32 | segments)[~is_telling]
+        is_telling[~is_telling] = positions_in(np.sort(keys), keys ^ (1 << 32)) < 0
         # The legs of an inversion are each other's mirror, and nothing tells them apart.
         is_telling |= (legs.with_values(is_telling).sums() == 0)[owners]
         telling = Bubbles(legs.keep_values(is_telling))
