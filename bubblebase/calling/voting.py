@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, ranges
-from bubblebase.arrays.types import Bytes, Longs
+from bubblebase.arrays.types import Bytes, Floats, Longs
 from bubblebase.calling.edits import Loci
 from bubblebase.calling.fitting import fit
 from bubblebase.calling.noise import Noise
@@ -17,7 +17,7 @@ from bubblebase.walks.packed import Pile
 
 _SUREST, _PER_MARGIN = 27, 4  # The most that one read can say, and that its place lets it say.
 _HALF = 3  # As a phred.
-MARGIN = 30  # Beyond its sites, a pile must hold the reads this far out.
+MARGIN = 500  # Beyond its sites, a pile must hold the reads this far out.
 _LONG_ENOUGH_FOR_DEPTH, _DEPTH_PROBES = 500, 11
 
 
@@ -53,12 +53,16 @@ def _unless_as_deep_inside(votes: Votes, loci: Loci, pile: Pile) -> Votes:
         np.sort(pile.blocks[:, PLACE]),
         np.sort(pile.blocks[:, PLACE] + pile.blocks[:, SIZE]),
     )
-    places = np.linspace(loci.starts[long] - 1, loci.ends[long], _DEPTH_PROBES, dtype=np.int64)
-    places[[0, -1]] += [[-MARGIN], [MARGIN]]
-    depths = np.searchsorted(starts, places, "right") - np.searchsorted(ends, places, "right")
-    costs = votes.costs
+
+    def depth(first: Longs, last: Longs) -> Floats:
+        places = np.linspace(first, last, _DEPTH_PROBES, dtype=np.int64)
+        covering = np.searchsorted(starts, places, "right") - np.searchsorted(ends, places, "right")
+        return np.median(covering, axis=0)
+
+    left, right, costs = loci.starts[long], loci.ends[long], votes.costs
+    outside = np.minimum(depth(left - MARGIN, left), depth(right, right + MARGIN))
     leaps = np.bincount(votes.loci, costs.values[costs.starts] >= _HALF, loci.size)[long]
-    is_false = np.median(depths[1:-1], axis=0) > depths[[0, -1]].min(axis=0) - leaps / 4
+    is_false = depth(left, right) > outside - leaps / 4
     is_leap = np.isin(votes.loci, long[is_false]) & (costs.values[costs.starts] > 0)
     return votes._replace(weights=votes.weights * ~is_leap)
 
