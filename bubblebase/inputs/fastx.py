@@ -16,6 +16,7 @@ from bubblebase.errors import InputError, quoted
 from bubblebase.inputs.names import name_keys
 from bubblebase.inputs.streams import Chunks
 from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.runtime.scan import places_of
 
 # Entries of the scanner's state.
 _EXPECTING, _ROLE, _LINE, _BASES, _QUALITIES, _AFTER_SPACE = range(6)
@@ -68,7 +69,7 @@ class Scanner:
     def scan(self, chunks: Iterable[bytes]) -> Iterator[Bytes]:
         for chunk in chunks:
             text = np.frombuffer(chunk, np.uint8)
-            line_ends = np.flatnonzero(text == ord("\n"))
+            line_ends = places_of(ord("\n"), text)
             codes = np.empty(len(text), np.uint8)
             yield codes[: self._scan(text, line_ends, codes, 0, _NO_TITLES)]
         self._require_end()
@@ -78,7 +79,7 @@ class Scanner:
         codes, size, names = np.empty(0, np.uint8), 0, longs([])
         for lines in _whole_lines(chunks):
             text = np.frombuffer(lines, np.uint8)
-            line_ends = np.flatnonzero(text == ord("\n"))
+            line_ends = places_of(ord("\n"), text)
             if size + len(text) > len(codes):
                 codes = grown(codes[:size], size + len(text))
             titles, before = np.empty((len(line_ends) + 1, 2), np.int64), self._state[_RECORDS]
@@ -195,6 +196,27 @@ def _role_of_line(first: int, is_fastq: bool, state: Longs) -> int:
     return expecting
 
 
+@inline
+def _code_plain_bases(letters: Bytes, codes: Bytes) -> bool:
+    """Whether all were A, C, G or T. Unlike a table, this arithmetic vectorises."""
+    is_plain = True
+    for i in range(len(letters)):
+        upper = np.uint8(letters[i] & 0xDF)
+        codes[i] = (upper >> 1 ^ upper >> 2) & 3
+        is_plain &= (upper == 65) | (upper == 67) | (upper == 71) | (upper == 84)
+    return is_plain
+
+
+@inline
+def _code_any_bases(letters: Bytes, codes: Bytes) -> bool:
+    """Whether all were bases."""
+    seen = np.uint8(0)
+    for i in range(len(letters)):
+        codes[i] = _CLASSES[letters[i]]
+        seen |= codes[i]
+    return bool(seen < _SPACE)
+
+
 @kernel
 def _scan(
     text: Bytes,
@@ -225,12 +247,8 @@ def _scan(
             start += state[_ROLE] == _UNDECIDED
         before, is_odd, qualities = size, state[_AFTER_SPACE] != 0, state[_QUALITIES]
         if state[_ROLE] == _SEQUENCE:
-            seen = np.uint8(0)
-            for offset in range(np.uint64(end - start)):
-                code = _CLASSES[text[np.uint64(start) + offset]]
-                codes[np.uint64(size) + offset] = code
-                seen |= code
-            is_odd |= seen >= _SPACE
+            if not _code_plain_bases(text[start:end], codes[size:]):
+                is_odd |= not _code_any_bases(text[start:end], codes[size:])
             size += 0 if is_odd else end - start
         elif state[_ROLE] == _QUALITY:
             for position in range(np.uint64(start), np.uint64(end)):
