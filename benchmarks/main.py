@@ -5,8 +5,11 @@ import sys
 import calls
 import completeness
 import engines
+import observed
 import scale
 import speed
+import splicing
+import strains
 from measure import ROOT, bubblebase, measure
 
 SECTIONS = {
@@ -21,6 +24,13 @@ SECTIONS = {
     "callers": calls.against_peers,
     "real": calls.real_reads,
     "growth": calls.growth,
+    "strains": strains.against_minimap2,
+    "paths": strains.growth,
+    "observed": observed.accuracy,
+    "disco": observed.against_disco,
+    "observed-paths": observed.on_paths,
+    "splicing": splicing.against_kissplice,
+    "seeds": splicing.over_seeds,
     "completeness": completeness.against_peers,
 }
 

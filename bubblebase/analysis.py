@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.arrays.types import Floats, Ids, Longs
 from bubblebase.bubbles.depths import Depths
 from bubblebase.bubbles.labels import label_bubbles
 from bubblebase.bubbles.support import leg_support
-from bubblebase.bubbles.table import arrange, describe
-from bubblebase.calling.caller import call_legs, call_on_genome, call_paths
+from bubblebase.bubbles.table import BubbleTable, arrange, describe
+from bubblebase.calling.caller import Called, call_legs, call_on_genome, call_paths
 from bubblebase.calling.on_legs import Reading, call_on_legs
-from bubblebase.calling.places import Occurrences, locate
+from bubblebase.calling.places import Occurrences, Places, locate
+from bubblebase.calling.records import Records
 from bubblebase.debruijn.census import Census
-from bubblebase.engines.basis import compute_basis
+from bubblebase.engines.basis import Basis, compute_basis
 from bubblebase.exporters.gfa import free_bubble_numbers
 from bubblebase.exporters.result import Result
 from bubblebase.graph.models import ModelledGraph
@@ -25,9 +28,10 @@ from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
 from bubblebase.splicing.findings import Counted, find_events
 from bubblebase.walks.genome import Genome
-from bubblebase.walks.observed import observe
+from bubblebase.walks.observed import Observed, observe
 from bubblebase.walks.reading import Atlas, Threaded
 from bubblebase.walks.reference import Reference, walk_paths
+from bubblebase.walks.tally import ReadWalks
 
 
 @dataclass(frozen=True)
@@ -39,44 +43,100 @@ class Loaded:
     count_junctions: Callable[[], Counted] | None = None  # If events are wanted.
 
 
+class _Evidence(NamedTuple):
+    """What the samples and the reference say of the graph. None of it needs the basis."""
+
+    depths: Depths | None
+    walks: list[ReadWalks] | None
+    reference: Reference | None
+    called: Called | None
+    observed: Observed | None
+
+
+class _Judged(NamedTuple):
+    """The fields of `Result` of the same names."""
+
+    sample_depths: Floats | None
+    support: Ids | None
+    filters: Longs
+    places: Places | None
+    records: Records | None
+
+
 def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
-    graph, threads = loaded.graph, options.resources.threads
+    graph, census, threads = loaded.graph, loaded.census, options.resources.threads
     radius, max_length = scale_of(graph).unless_given(options)
-    reference, contigs, called = None, loaded.contigs, None
-    if loaded.census is None and options.reference is not None:
+
+    def gather() -> _Evidence:
+        return _gather(loaded, options, max_length, progress)
+
+    def search(observed: Observed | None = None) -> Basis:
+        preferred = None if observed is None else observed.bubbles
+        return compute_basis(graph.digraph, options.engine, radius, threads, progress, preferred)
+
+    has_reads = census is not None and not all(sample.is_assembled for sample in census.samples)
+    if options.prefer == Preference.OBSERVED or (has_reads and loaded.thread is not None):
+        # Threading keeps all threads busy, and its index should be gone before the search begins.
+        evidence = gather()
+        release_memory(graph.digraph.lengths.nbytes)
+        basis = search(evidence.observed)
+    else:
+        evidence, basis = both(gather, search, threads)
+    release_memory(graph.digraph.lengths.nbytes)
+
+    progress.stage("Spelling and aligning legs")
+    numbers = free_bubble_numbers(graph.segments.names, len(basis.bubbles))
+    table = describe(graph, arrange(graph, basis.bubbles, threads), numbers, max_length, threads)
+    judged = _judge(table, basis, evidence, options, max_length, progress)
+    unwritten = (
+        None if evidence.called is None or options.vcf is None else evidence.called.unwritten
+    )
+    if unwritten is not None and (warning := unwritten.warning()):
+        progress.warn(warning)
+    splicing = None
+    if loaded.count_junctions is not None and census is not None:
+        splicing = find_events(loaded.count_junctions(), census, table.bubbles, progress)
+    return Result(options, census, basis, table, *judged, max_length, unwritten, splicing)
+
+
+def _gather(loaded: Loaded, options: Options, max_length: int, progress: Progress) -> _Evidence:
+    graph, census = loaded.graph, loaded.census
+    reference, contigs, called, observed = None, loaded.contigs, None, None
+    if census is None and options.reference is not None:
         reference = walk_paths(graph, options.reference)
         contigs = reference.contigs
         if options.vcf is not None:
             reference.require_sequence()
         called = call_paths(reference, options, max_length, progress)
-    atlas = Atlas(graph, None if contigs is None else Genome(contigs), threads)
+    atlas = Atlas(graph, None if contigs is None else Genome(contigs), options.resources.threads)
     threaded = None if loaded.thread is None else loaded.thread(atlas)
     walks = None if threaded is None else [sample.walks for sample in threaded]
-    depths = None if atlas.genome is None else Depths.of(graph, loaded.census)
+    depths = Depths.of(graph, census)
     if atlas.genome is not None and depths is not None and called is None:
         called = call_on_genome(atlas, threaded, depths, options, max_length, progress)
         reference = reference or Reference.of_runs(graph, atlas.genome, atlas.genome_runs)
-    observed = None
     if options.prefer == Preference.OBSERVED:
         progress.stage("Finding the bubbles that walks take")
-        depths = depths or Depths.of(graph, loaded.census)
-        observed = observe(atlas, None if loaded.census is None else depths, walks, options)
-    del atlas, threaded  # The search needs the room.
+        observed = observe(atlas, None if census is None else depths, walks, options)
+    return _Evidence(depths, walks, reference, called, observed)
 
-    preferred = None if observed is None else observed.bubbles
-    basis, depths = both(
-        lambda: compute_basis(graph.digraph, options.engine, radius, threads, progress, preferred),
-        lambda: depths or Depths.of(graph, loaded.census),
-        threads,
-    )
-    release_memory(graph.digraph.lengths.nbytes)
-    progress.stage("Spelling and aligning legs")
-    numbers = free_bubble_numbers(graph.segments.names, len(basis.bubbles))
-    bubbles = arrange(graph, basis.bubbles, threads)
+
+def _judge(
+    table: BubbleTable,
+    basis: Basis,
+    evidence: _Evidence,
+    options: Options,
+    max_length: int,
+    progress: Progress,
+) -> _Judged:
+    """Hold the bubbles against the evidence."""
+    graph, bubbles, threads = table.graph, table.bubbles, options.resources.threads
+    depths, walks, reference, called, observed = evidence
     leg_depths = None if depths is None else depths.of_legs(graph, bubbles, threads)
-    table = describe(graph, bubbles, numbers, max_length, threads)
     is_observed = None if observed is None else basis.is_preferred
     anchors = None if observed is None else observed.anchors_of(basis.preferred_rows)
+    if walks is not None:
+        progress.stage("Counting each leg's reads")
     support, found = both(
         lambda: None if walks is None else leg_support(graph, bubbles, walks, threads, anchors),
         lambda: None if reference is None else Occurrences.of(reference, bubbles),
@@ -101,23 +161,4 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
         progress.stage("Calling variants")
         reads = None if walks is None or support is None else Reading(walks, support, anchors)
         records = call_on_legs(table, labels, depths, options, reads, is_observed)
-    unwritten = None if called is None or options.vcf is None else called.unwritten
-    if unwritten is not None and (warning := unwritten.warning()):
-        progress.warn(warning)
-    splicing = None
-    if loaded.count_junctions is not None and loaded.census is not None:
-        splicing = find_events(loaded.count_junctions(), loaded.census, bubbles, progress)
-    return Result(
-        options,
-        loaded.census,
-        basis,
-        table,
-        leg_depths,
-        support,
-        labels,
-        places,
-        records,
-        max_length,
-        unwritten,
-        splicing,
-    )
+    return _Judged(leg_depths, support, labels, places, records)

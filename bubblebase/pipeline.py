@@ -105,16 +105,15 @@ def finish(
                 with outputs.writing(path) as file:
                     writer(file, *contents)
 
+        def write_tables() -> None:
+            write(tsv, write_tsv, result)
+            if vcf is not None and result.records is not None:
+                vcf.write(result.records, result.table.names)
+
         threads = options.resources.threads
-        both(
-            lambda: write(options.output, write_gfa, result.table, threads),
-            lambda: write(tsv, write_tsv, result),
-            threads,
-        )
+        both(lambda: write(options.output, write_gfa, result.table, threads), write_tables, threads)
         write(options.summary, write_summary, summary)
         write(options.report, write_report, result, summary, files)
         write(options.events, write_events, result.splicing, result.table)
         write(events_fasta, write_events_fasta, result.splicing)
-        if vcf is not None and result.records is not None:
-            vcf.write(result.records, result.table.names)
     return summary

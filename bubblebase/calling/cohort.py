@@ -1,14 +1,13 @@
 """One VCF for samples of reads and assembled ones."""
 
 from dataclasses import replace
-from math import comb
 
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, gather, side_by_side, stack
-from bubblebase.arrays.types import Flags, longs
+from bubblebase.arrays.types import Flags
 from bubblebase.calling.coverage import Genotypes
-from bubblebase.calling.records import Evidence, Records
+from bubblebase.calling.records import Evidence, Records, num_genotypes
 
 
 def with_assembled(reads: Records, assembled: Genotypes, is_assembled: Flags) -> Records:
@@ -38,8 +37,7 @@ def with_assembled(reads: Records, assembled: Genotypes, is_assembled: Flags) ->
 def _with_star(likelihoods: Ragged, records: Records, num_samples: int) -> Ragged:
     """Where only an assembly has `*`, the reads' genotypes with it are as bad as their worst."""
     alleles, ploidy = records.loci.num_edits + 1 + records.has_star, records.columns[0].ploidy
-    sizes = longs([comb(count + ploidy - 1, ploidy) for count in range(alleles.max(initial=0) + 1)])
-    wanted = np.repeat(sizes[alleles], num_samples) * (likelihoods.sizes > 0)
+    wanted = np.repeat(num_genotypes(alleles, ploidy), num_samples) * (likelihoods.sizes > 0)
     worst = np.zeros(likelihoods.num_rows, likelihoods.values.dtype)
     np.maximum.at(worst, likelihoods.owners(), likelihoods.values)
     padding = Ragged.of_sizes(np.repeat(worst, wanted), wanted)

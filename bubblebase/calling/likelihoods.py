@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, offsets_of
-from bubblebase.arrays.types import Floats, Ids, Longs, ids, longs
+from bubblebase.arrays.types import Floats, Ids, Longs, ids
+from bubblebase.calling.records import num_genotypes
 from bubblebase.calling.votes import Votes
 from bubblebase.runtime.jit import inline, kernel, signed
 
@@ -60,7 +61,7 @@ def weigh(
     depths = alleles.with_values(counts.sum(axis=1))
     shares = depths.values / np.maximum(depths.sums(), 1)[alleles.owners()]
     shares[shares < (min_frequency or np.inf)] = 0
-    sizes = longs([comb(n + ploidy - 1, ploidy) for n in range(table.max() + 2)])[alleles.sizes]
+    sizes = num_genotypes(alleles.sizes, ploidy)
     costs = Ragged(np.zeros(sizes.sum(), np.int64), offsets_of(sizes))
     _add_costs(votes, ballot, table, absent, shares, np.empty(256), costs)
     best, gains = np.empty(alleles.num_rows, np.int64), np.zeros(len(shares), np.int64)

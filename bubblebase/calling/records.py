@@ -64,5 +64,12 @@ def first_alleles(loci: Loci) -> Longs:
     return offsets_of(loci.num_edits + 2)
 
 
+def num_genotypes(num_alleles: Longs, ploidy: Longs | int) -> Longs:
+    counts = np.ones_like(num_alleles)
+    for copy in range(int(np.max(ploidy, initial=0))):
+        counts = np.where(copy < ploidy, counts * (num_alleles + copy) // (copy + 1), counts)
+    return counts
+
+
 def no_bubbles(count: int) -> Ragged:
     return Ragged(np.zeros(0, np.int32), np.zeros(count + 1, np.int64))

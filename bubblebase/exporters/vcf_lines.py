@@ -9,7 +9,7 @@ from bubblebase.arrays.ragged import Ragged, as_array, batches, choose, gather, 
 from bubblebase.arrays.text import delimited, encoded, integers, or_dot, tabulated, word_if, words
 from bubblebase.arrays.types import Array, Flags, Longs, longs
 from bubblebase.bubbles.labels import DESCRIPTIONS, Filter
-from bubblebase.calling.records import MISSING, Evidence, Records, first_alleles
+from bubblebase.calling.records import MISSING, Evidence, Records, first_alleles, num_genotypes
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.version import __version__
 from bubblebase.walks.genome import OUTSIDE
@@ -180,6 +180,10 @@ class Lines:
         }
         if evidence.likelihoods is not None:
             chosen = evidence.likelihoods.take(loci * num_samples + samples)
+            # Genotypes with `*` come last, and go if no sample has it.
+            ploidies = longs([column.ploidy for column in self._records.columns])[samples]
+            sizes = np.minimum(num_genotypes(alleles.sizes, ploidies), chosen.sizes)
+            chosen = gather(chosen.values, chosen.starts, chosen.starts + sizes)
             fields["PL"] = or_dot(_listed(integers(chosen.values), chosen))
         if evidence.has_strands:
             for key, strand in zip(("ADF", "ADR"), counts.T, strict=True):
