@@ -352,3 +352,19 @@ def test_view_draws_an_event_of_this_gfa_only(find, command):
     assert "is no event of" in command("view", "other.gfa", "--events", "events.tsv").err
     write("cut.tsv", Path("events.tsv").read_text()[:-30])
     assert "line 6" in command("view", "out.gfa", "--events", "cut.tsv").err
+
+
+@pytest.mark.parametrize("k", [3, 6, 9, 12, 21])
+def test_any_tangle_gives_events_that_are_bubbles(k, events, command):
+    """Exons in any order and orientation make cycles, hairpins and palindromes."""
+    rng = random.Random(k)
+    exons = bases(k, *rng.choices(range(5, 60), k=12))
+    genes = [[rng.choice([e, e, e, mirror(e)]) for e in rng.choices(exons, k=8)] for _ in range(3)]
+    forms = ["".join(e for e in gene if rng.random() < 0.85) for gene in genes * 3]
+    reads = [*forms * 8, *(with_snp(form, rng.randrange(len(form))) for form in forms * 2)]
+    write("genome.fa", fasta("GTCCCCCCCCCCCCCCCCCCCCAG".join(gene) for gene in genes))
+    rows, _ = events(reads, "-k", k, "--min-count", 1, "--reference", "genome.fa")
+    assert rows or k < 12
+    for row in rows[:5]:
+        terms = command("decompose", "out.gfa", row["path_long"], row["path_short"]).out
+        assert sorted(terms.replace("\t", "").split()) == sorted(row["bubbles"].split(","))

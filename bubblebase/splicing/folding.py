@@ -17,7 +17,7 @@ from bubblebase.runtime.jit import inline, kernel, signed
 LONGEST_INDEL = 2
 _MOST_MISMATCHES = 4
 _LONGEST_FOLD = 5  # Times k.
-_STEPS_PER_SEARCH = 100
+_STEPS_PER_SEARCH = 40
 _PASSES = 2
 
 

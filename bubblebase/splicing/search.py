@@ -17,9 +17,9 @@ from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.splicing.folding import Arcs
 
 LONGEST_FORM, LONGEST_SHORT_FORM = 10_000, 1_000  # In k-mers.
-MOST_PATHS, MOST_BUBBLES = 4_000, 32  # From one vertex.
-_MOST_ARCS, _MOST_COMPARISONS = 1_000, 200_000
-_LEAST_FLOW = 0.7
+MOST_PATHS, MOST_BUBBLES = 2_000, 32  # From one vertex.
+_MOST_ARCS, _MOST_COMPARISONS = 500, 10_000
+_LEAST_FLOW, _FIRST_CUT = 0.7, 0.005  # A search that is too large starts again with a higher bar.
 # Of the depth of a leg's faintest arc. With less, other paths explain that arc better.
 LEAST_EXPLAINED = 0.3
 
@@ -195,6 +195,6 @@ def _search_all(
         while found < 0:
             found = _search(arcs, outflows, source, least, paths, legs, count)
             is_cut[source] |= found < 0
-            least = max(3 * least, outflows[source] / MOST_PATHS)
+            least = max(4 * least, _FIRST_CUT * outflows[source])
         done, count = done + 1, found
     return done, count
