@@ -27,6 +27,7 @@ SECTIONS = {
     "strains": strains.against_minimap2,
     "paths": strains.growth,
     "observed": observed.accuracy,
+    "observed-cost": observed.cost,
     "disco": observed.against_disco,
     "observed-paths": observed.on_paths,
     "splicing": splicing.against_kissplice,

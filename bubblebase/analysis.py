@@ -111,6 +111,7 @@ def _gather(loaded: Loaded, options: Options, max_length: int, progress: Progres
     atlas = Atlas(graph, None if contigs is None else Genome(contigs), options.resources.threads)
     threaded = None if loaded.thread is None else loaded.thread(atlas)
     walks = None if threaded is None else [sample.walks for sample in threaded]
+    release_memory(graph.digraph.lengths.nbytes)
     depths = Depths.of(graph, census)
     if atlas.genome is not None and depths is not None and called is None:
         called = call_on_genome(atlas, threaded, depths, options, max_length, progress)
@@ -137,6 +138,7 @@ def _judge(
     anchors = None if observed is None else observed.anchors_of(basis.preferred_rows)
     if walks is not None:
         progress.stage("Counting each leg's reads")
+        release_memory(graph.digraph.lengths.nbytes)
     support, found = both(
         lambda: None if walks is None else leg_support(graph, bubbles, walks, threads, anchors),
         lambda: None if reference is None else Occurrences.of(reference, bubbles),

@@ -70,7 +70,10 @@ def count_reads(
 
     # Reads wholly inside a long segment would make the count grow with its length.
     is_used, is_linked = paths.sizes > 0, paths.sizes > 1
-    is_long = paths.with_values(digraph.lengths[paths.values]).sums() > 2 * (graph.overlap + 1)
+    is_long = np.zeros(count, np.bool_)
+    is_long[is_used] = digraph.lengths[paths.values[paths.starts[is_used]]] > 2 * (
+        graph.overlap + 1
+    )
     partners = np.where(is_linked, 1, -1 * is_long)
     keys = paths.starts + places
     if mirrors is not None:

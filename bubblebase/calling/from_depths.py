@@ -23,7 +23,8 @@ from bubblebase.walks.reading import Atlas
 def call_from_depths(atlas: Atlas, depths: Depths, options: Options) -> tuple[Proposals, Calls]:
     assert atlas.genome is not None
     k, codes, runs = atlas.index.k, atlas.genome.codes, atlas.genome_runs
-    detours = find_detours(atlas.graph, atlas.index, atlas.plain_map, 1, atlas.threads)
+    places = atlas.plain_map()
+    detours = find_detours(atlas.graph, atlas.index, places, 1, atlas.threads)
     proposals = proposed_by(detours, codes, k, 0)
     loci = Loci.of(proposals.edits)
     centres = loci.starts + np.maximum.reduceat(loci.edits.slack(codes), loci.offsets[:-1]) // 2
@@ -34,7 +35,7 @@ def call_from_depths(atlas: Atlas, depths: Depths, options: Options) -> tuple[Pr
     segments = (
         runs.steps[np.maximum(np.searchsorted(starts, centres - k // 2, "right") - 1, 0)] >> 1
     )
-    elsewhere = (atlas.plain_map.visits.counts[segments, None] - 1) * depths.single_copy[segments]
+    elsewhere = (places.visits.counts[segments, None] - 1) * depths.single_copy[segments]
     counts[firsts[:-1]] = np.maximum(depths.counts[segments] - elsewhere, 0)
     crossings = [
         np.zeros((4, 0), np.int64),
@@ -61,7 +62,7 @@ def call_from_depths(atlas: Atlas, depths: Depths, options: Options) -> tuple[Pr
 
 def _crossings(detours: Detours, loci: Loci, centres: Longs, atlas: Atlas) -> Longs:
     """Where detours' own segments are over loci: locus, allele, segment, and the one entered by."""
-    pile, firsts, span = detours.pile, first_alleles(loci), len(atlas.plain_map.genome)
+    pile, firsts, span = detours.pile, first_alleles(loci), len(atlas.codes)
     first = np.searchsorted(loci.starts, pile.starts)
     pairs = ranges(first, np.searchsorted(loci.starts, pile.ends) - first)
     reads, over, places = pairs.owners(), pairs.values, centres[pairs.values]
@@ -74,7 +75,7 @@ def _crossings(detours: Detours, loci: Loci, centres: Longs, atlas: Atlas) -> Lo
 
     is_deleted = within >= blocks[:, SIZE] + ~loci.edits.is_snp[loci.offsets[over]]
     alleles = np.where(is_deleted, firsts[over + 1] - 1, firsts[over])
-    found = Sightings.of(pile, atlas.plain_map.genome)
+    found = Sightings.of(pile, atlas.codes)
     edits = loci.edits.numbers_of(found.edits)
     owners = loci.owners()[edits[edits >= 0]]
     rows = positions_in(reads << 32 | over, found.reads[edits >= 0] << 32 | owners)

@@ -25,7 +25,7 @@ class Changes(NamedTuple):
 
     @staticmethod
     def of_witnesses(proposals: Proposals, atlas: Atlas) -> "Changes":
-        edits, codes, graph = proposals.edits, atlas.plain_map.genome, atlas.graph
+        edits, codes, graph = proposals.edits, atlas.codes, atlas.graph
         starts, ends = edits.starts - graph.overlap, edits.ends + edits.slack(codes) + graph.overlap
         before = gather(codes, np.maximum(starts, 0), np.minimum(ends, len(codes)))
         sides = [thread(atlas.index, texts) for texts in (proposals.witnesses, before)]

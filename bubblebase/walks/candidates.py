@@ -107,6 +107,7 @@ def add_candidates(
     Gaps are tried only while an alignment with one could be the best.
     """
     visits, alignments, new, best = atlas.visits, 0, found[-1], best_score(found, count)
+    is_exact = False
     for run in range(runs.offsets[given.row], runs.offsets[given.row + 1]):
         copies = num_places(visits, runs.steps[run])
         if not rarity[0] <= copies <= rarity[1]:
@@ -135,7 +136,9 @@ def add_candidates(
                 if best < part.high - part.low - gap_cost(1) and alignments < _MOST_ALIGNMENTS:
                     _try_gaps(atlas, runs, strands[strand], part, scratch, new)
                     alignments += 1
-                count = _keep(found, count)
+                count, is_exact = _keep(found, count), is_exact or score == given.high - given.low
+        if is_exact:  # Any other exact place has this run too, and so has been tried.
+            break
     return count
 
 

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Longs, no_ids
+from bubblebase.arrays.types import Bytes, Longs, no_ids
 from bubblebase.debruijn.census import SampleFacts
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.inputs.fastx import Reads
 from bubblebase.inputs.reads import OpenSample
+from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import ordered_map
@@ -45,13 +46,18 @@ class Atlas:
     def index(self) -> KmerIndex:
         return KmerIndex.of(self.graph)
 
+    @property
+    def codes(self) -> Bytes:
+        assert self.genome is not None
+        return self.genome.codes
+
     @cached_property
     def genome_runs(self) -> Runs:
         assert self.genome is not None
         return thread(self.index, self.genome.sequences)
 
-    @cached_property
     def plain_map(self) -> Map:
+        """With the reference's own visits alone."""
         assert self.genome is not None
         k, segments = self.index.k, self.graph.segments
         visits = Visits.of(self.genome, self.genome_runs, k, segments.count)
@@ -60,12 +66,14 @@ class Atlas:
     @cached_property
     def long_detours(self) -> list[Detours]:
         """Those with more k-mers than one SNP has. Reads find their way round the others."""
-        return find_detours(self.graph, self.index, self.plain_map, self.index.k + 1, self.threads)
+        return find_detours(
+            self.graph, self.index, self.plain_map(), self.index.k + 1, self.threads
+        )
 
     @cached_property
     def map(self) -> Map:
-        visits = projected(self.graph, self.plain_map.visits, self.long_detours)
-        return self.plain_map._replace(visits=visits)
+        plain = self.plain_map()
+        return plain._replace(visits=projected(self.graph, plain.visits, self.long_detours))
 
 
 def thread_sample(
@@ -82,6 +90,7 @@ def thread_sample(
         return Threaded(tally.finish(), None, codes)
     placements = None if atlas.genome is None else Placements(atlas.genome.codes, spill)
     places = None if placements is None else atlas.map
+    release_memory(index.slots.nbytes)
 
     def work(batch: Batch) -> tuple[Ragged, Longs, Longs] | None:
         runs = thread(index, batch.bases)

@@ -34,8 +34,8 @@ class Reference:
     contigs: list[Contig]
     vertices: Ids
     arcs: Ids
-    runs: Longs
-    contig_numbers: Longs
+    runs: Ids
+    contig_numbers: Ids
     positions: Longs
 
     @staticmethod
@@ -52,7 +52,9 @@ class Reference:
         )
         walked = offsets_of(np.where(is_last, 0, graph.added_bases[arcs.values]))[:-1]
         positions = walked - walked[arcs.starts][owners] + starts[owners]
-        return Reference(graph, contigs, vertices, arcs.values, owners, numbers[owners], positions)
+        return Reference(
+            graph, contigs, vertices, arcs.values, ids(owners), ids(numbers)[owners], positions
+        )
 
     @staticmethod
     def of_runs(graph: ModelledGraph, genome: Genome, runs: Runs) -> "Reference":

@@ -112,6 +112,7 @@ def _thread_all(index: KmerIndex, bases: Bytes, offsets: Longs, digests: Words, 
             while start > free and skip and base_of(index, step, skip - 1) == bases[start - 1] & 7:
                 start, skip = start - 1, skip - 1
             while step >= 0:
+                prefetch(index.onward, 4 * step)
                 left = size_of(index, step) - skip - (known - start)
                 same = matching(
                     index, step, skip + known - start, bases, known, min(left, end - known)

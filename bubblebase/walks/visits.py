@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, offsets_of
-from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, longs
+from bubblebase.arrays.ragged import group, offsets_of
+from bubblebase.arrays.types import Array, Flags, Ids, Longs
 from bubblebase.runtime.jit import inline
 from bubblebase.walks.genome import Genome
 from bubblebase.walks.threading import Runs
@@ -27,16 +27,15 @@ class Visits(NamedTuple):
     @staticmethod
     def of(genome: Genome, runs: Runs, k: int, num_segments: int) -> "Visits":
         """From the genome's own runs."""
-        origins = genome.starts[runs.owners()] + runs.starts - runs.skips
-        bounds, nowhere = (
-            (runs.skips, runs.skips + runs.sizes + k - 1),
-            np.zeros(num_segments, bool),
-        )
-        return _sorted([runs.steps, origins, origins, *bounds], nowhere)
-
-    @property
-    def steps(self) -> Longs:
-        return Ragged(self.origins, self.offsets).owners()
+        order, offsets = group(runs.steps, 2 * num_segments)
+        origins = np.repeat(genome.starts[:-1], np.diff(runs.offsets))
+        origins += runs.starts - runs.skips
+        # Runs come by place. Only one that begins within its step can be out of order by origin.
+        for step in np.unique(runs.steps[runs.skips > 0]).tolist():
+            own = order[offsets[step] : offsets[step + 1]]
+            own[:] = own[np.argsort(origins[own], kind="stable")]
+        lows, nowhere = runs.skips[order], np.zeros(num_segments, np.bool_)
+        return Visits(offsets, origins[order], lows, lows + runs.sizes[order] + k - 1, nowhere)
 
     @property
     def counts(self) -> Longs:
@@ -46,16 +45,16 @@ class Visits(NamedTuple):
     def with_projections(self, steps: Array, origins: Longs, lows: Array, highs: Array) -> "Visits":
         is_projected = self.is_projected.copy()
         is_projected[steps >> 1] = True
-        ours: tuple[Array, ...] = self.steps, self.origins, self.origins, self.lows, self.highs
-        pairs = zip(ours, (steps, lows, origins, lows, highs), strict=True)
-        return _sorted([np.append(*pair) for pair in pairs], is_projected)
-
-
-def _sorted(columns: list[Array], is_projected: Flags) -> Visits:
-    steps, keys, origins, lows, highs = columns
-    order = np.lexsort((keys, steps))
-    offsets = offsets_of(np.bincount(steps, minlength=2 * len(is_projected)))
-    return Visits(offsets, longs(origins[order]), ids(lows[order]), ids(highs[order]), is_projected)
+        order = np.lexsort((lows, steps))
+        places, sizes = (
+            self.offsets[steps[order]],
+            np.bincount(steps, minlength=len(self.offsets) - 1),
+        )
+        pairs = (self.origins, origins), (self.lows, lows), (self.highs, highs)
+        origins, lows, highs = (
+            np.insert(np.asarray(old), places, new[order]) for old, new in pairs
+        )
+        return Visits(self.offsets + offsets_of(sizes), origins, lows, highs, is_projected)
 
 
 @inline
