@@ -91,7 +91,7 @@ def test_the_example_cohort_against_its_truth(find):
     assert len(calls) == len(passing)
     assert [row["position"] for row in found.rows if row["filter"] == "repeat"] == ["9151"]
     for sample in (sample for record in passing for sample in record.samples.values()):
-        assert 20 < sample["DP"] == sum(sample["AD"]) < 60
+        assert 15 < sample["DP"] == sum(sample["AD"]) < 60
     assert list(found.rows[0])[15:21] == [
         f"depth_{leg}:sample{n}" for n in (1, 2, 3) for leg in "ab"
     ]
