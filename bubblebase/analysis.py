@@ -12,7 +12,7 @@ from bubblebase.bubbles.labels import label_bubbles
 from bubblebase.bubbles.support import leg_support
 from bubblebase.bubbles.table import BubbleTable, arrange, describe
 from bubblebase.calling.caller import Called, call_legs, call_on_genome, call_paths
-from bubblebase.calling.on_legs import Reading, call_on_legs
+from bubblebase.calling.legs.on_legs import Reading, call_on_legs
 from bubblebase.calling.places import Occurrences, Places, locate
 from bubblebase.calling.records import Records
 from bubblebase.debruijn.census import Census
@@ -28,7 +28,7 @@ from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
 from bubblebase.splicing.findings import Counted, find_events
 from bubblebase.walks.genome import Genome
-from bubblebase.walks.observed import Observed, observe
+from bubblebase.walks.observed.bubbles import Observed, observe
 from bubblebase.walks.reading import Atlas, Threaded
 from bubblebase.walks.reference import Reference, walk_paths
 from bubblebase.walks.tally import ReadWalks

@@ -165,11 +165,11 @@ def test_assemblies_and_reads_in_one_cohort(call):
 
 
 def test_threads_change_nothing(call, monkeypatch):
-    monkeypatch.setattr("bubblebase.calling.assemblies._BASES_PER_TASK", 1000)
+    monkeypatch.setattr("bubblebase.calling.assemblies.haplotypes._BASES_PER_TASK", 1000)
     strain = mutated(random.Random(1), REFERENCE, 40)
     draft = [strain[start : start + 1500] for start in range(0, len(strain), 1400)]
     split = call("-t", 2, a=draft, b=[strain])
-    monkeypatch.setattr("bubblebase.calling.assemblies._BASES_PER_TASK", 10**9)
+    monkeypatch.setattr("bubblebase.calling.assemblies.haplotypes._BASES_PER_TASK", 10**9)
     assert call("-t", 1, a=draft, b=[strain]) == split
     assert len(split) > 20
 

@@ -25,8 +25,8 @@ from simulation import (
 from support import COMMAND, DATA, DIAMOND, EXAMPLE, fasta, fastq, write
 
 from bubblebase import pipeline
-from bubblebase.calling import from_reads
-from bubblebase.walks import placements
+from bubblebase.calling.reads import from_reads
+from bubblebase.walks.placing import placements
 
 GENOME = random_genome(3000)
 SNPS = [snp(GENOME, position) for position in (500, 1500, 2500)]

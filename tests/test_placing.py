@@ -12,11 +12,11 @@ from support import fasta, write
 from bubblebase.arrays.dna import CODES
 from bubblebase.arrays.ragged import Ragged, as_array
 from bubblebase.arrays.types import longs, no_ids
-from bubblebase.calling import fitting
 from bubblebase.calling.edits import Edits, Loci
-from bubblebase.calling.noise import NUM_CONTEXTS, Noise
-from bubblebase.calling.sightings import Sightings
-from bubblebase.calling.sites import FLANK, Haplotypes, Sites
+from bubblebase.calling.reads import fitting
+from bubblebase.calling.reads.noise import NUM_CONTEXTS, Noise
+from bubblebase.calling.reads.sightings import Sightings
+from bubblebase.calling.reads.sites import FLANK, Haplotypes, Sites
 from bubblebase.debruijn.building import build_graph
 from bubblebase.debruijn.packing import Shape
 from bubblebase.inputs.reference import read_reference
@@ -24,8 +24,8 @@ from bubblebase.options import Resources
 from bubblebase.runtime.progress import Progress
 from bubblebase.walks.genome import Genome
 from bubblebase.walks.mates import Batch
-from bubblebase.walks.packed import Pile
-from bubblebase.walks.placing import place_reads
+from bubblebase.walks.placing.choice import place_reads
+from bubblebase.walks.placing.packed import Pile
 from bubblebase.walks.reading import Atlas
 from bubblebase.walks.threading import thread
 

@@ -10,24 +10,34 @@ from bubblebase.arrays.types import Flags, Longs
 from bubblebase.bubbles.depths import Depths
 from bubblebase.bubbles.labels import Filter
 from bubblebase.bubbles.table import BubbleTable
-from bubblebase.calling.assemblies import Assemblies, assemblies_of_contigs, assemblies_of_paths
+from bubblebase.calling.assemblies.coverage import genotypes_at
+from bubblebase.calling.assemblies.haplotypes import (
+    Assemblies,
+    assemblies_of_contigs,
+    assemblies_of_paths,
+)
+from bubblebase.calling.assemblies.listed import assemblies_of_legs, list_sites
+from bubblebase.calling.assemblies.phased import (
+    Unwritten,
+    carried_loci,
+    records_of,
+    unwritten,
+    with_conflicts,
+)
 from bubblebase.calling.cohort import with_assembled
-from bubblebase.calling.coverage import genotypes_at
 from bubblebase.calling.edits import Edits
-from bubblebase.calling.from_depths import call_from_depths
-from bubblebase.calling.from_reads import ReadCaller
 from bubblebase.calling.genotypes import Calls
 from bubblebase.calling.links import Changes, bubbles_behind, by_high_half
-from bubblebase.calling.listed import assemblies_of_legs, list_sites
-from bubblebase.calling.phased import Unwritten, carried_loci, records_of, unwritten, with_conflicts
 from bubblebase.calling.places import Verdict
-from bubblebase.calling.proposals import Proposals, proposed_by
+from bubblebase.calling.reads.from_depths import call_from_depths
+from bubblebase.calling.reads.from_reads import ReadCaller
+from bubblebase.calling.reads.proposals import Proposals, proposed_by
 from bubblebase.calling.records import Column, Records, no_bubbles
 from bubblebase.calling.structural import with_structural_tags
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.options import Options
 from bubblebase.runtime.progress import Progress
-from bubblebase.walks.matches import Backbone
+from bubblebase.walks.chaining.matches import Backbone
 from bubblebase.walks.reading import Atlas, Threaded
 from bubblebase.walks.reference import Reference
 

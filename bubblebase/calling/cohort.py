@@ -6,7 +6,7 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, gather, side_by_side, stack
 from bubblebase.arrays.types import Flags
-from bubblebase.calling.coverage import Genotypes
+from bubblebase.calling.assemblies.coverage import Genotypes
 from bubblebase.calling.records import Evidence, Records, num_genotypes
 
 

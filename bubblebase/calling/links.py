@@ -6,9 +6,9 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, choose, gather, ranges
 from bubblebase.arrays.types import Array, Flags, Longs, ids
-from bubblebase.calling.assemblies import Assemblies
+from bubblebase.calling.assemblies.haplotypes import Assemblies
 from bubblebase.calling.edits import Edits
-from bubblebase.calling.proposals import Proposals
+from bubblebase.calling.reads.proposals import Proposals
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.runtime.jit import kernel
 from bubblebase.walks.reading import Atlas

@@ -11,10 +11,10 @@ from bubblebase.arrays.types import Flags, Longs
 from bubblebase.calling.edits import STRUCTURAL, Edits, Loci
 from bubblebase.calling.records import Records, Tag
 from bubblebase.runtime.jit import kernel, signed
-from bubblebase.walks.gaps import Texts
+from bubblebase.walks.chaining.gaps import Texts
+from bubblebase.walks.chaining.matches import Strands
+from bubblebase.walks.chaining.words import shared_bases
 from bubblebase.walks.genome import OUTSIDE, Genome
-from bubblebase.walks.matches import Strands
-from bubblebase.walks.words import shared_bases
 
 _INVERTED_SHARE, _DUPLICATED_SHARE = 0.5, 0.8
 _FIELDS = (

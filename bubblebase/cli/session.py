@@ -64,4 +64,4 @@ def _compile_notice() -> str:
 
     if cache_root() is None:
         return "Compiling for this machine. Point XDG_CACHE_HOME at a writable folder to keep it."
-    return "Compiling for this machine. It takes up to half a minute, and happens only once."
+    return "Compiling for this machine. It can take a minute or two, and happens only once."

@@ -7,7 +7,7 @@ from bubblebase.arrays.types import Floats, Ids, Longs
 from bubblebase.bubbles.carriers import count_carriers
 from bubblebase.bubbles.sites import number_sites
 from bubblebase.bubbles.table import BubbleTable
-from bubblebase.calling.phased import Unwritten
+from bubblebase.calling.assemblies.phased import Unwritten
 from bubblebase.calling.places import Places
 from bubblebase.calling.records import Records
 from bubblebase.debruijn.census import Census

@@ -7,7 +7,7 @@ from bubblebase.arrays.types import Array, Longs, longs
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.splicing.candidates import Candidates
 from bubblebase.stages.shards import ShardReader, ShardWriter
-from bubblebase.walks.placements import Placements
+from bubblebase.walks.placing.placements import Placements
 from bubblebase.walks.reading import Atlas, Threaded
 from bubblebase.walks.tally import ReadWalks
 

@@ -13,16 +13,16 @@ from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import ordered_map
-from bubblebase.walks.anchors import Map
 from bubblebase.walks.genome import Genome
 from bubblebase.walks.index import KmerIndex
 from bubblebase.walks.mates import Batch, read_batches
-from bubblebase.walks.placements import Placements
-from bubblebase.walks.placing import place_reads
-from bubblebase.walks.projection import Detours, find_detours, projected
+from bubblebase.walks.placing.anchors import Map
+from bubblebase.walks.placing.choice import place_reads
+from bubblebase.walks.placing.placements import Placements
+from bubblebase.walks.placing.projection import Detours, find_detours, projected
+from bubblebase.walks.placing.visits import Visits
 from bubblebase.walks.tally import ReadWalks, Tally
 from bubblebase.walks.threading import Runs, thread
-from bubblebase.walks.visits import Visits
 
 _KEPT_CLIP = 300
 

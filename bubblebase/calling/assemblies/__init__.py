@@ -1,0 +1,1 @@
+"""Alleles and genotypes from paths and contigs, which need no votes."""

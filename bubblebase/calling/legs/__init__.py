@@ -1,0 +1,1 @@
+"""Records on the bubbles' own legs, where there is no reference."""

@@ -1,0 +1,1 @@
+"""Where contigs and paths lie on the reference: chains of exact matches."""

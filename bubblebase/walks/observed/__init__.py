@@ -1,0 +1,1 @@
+"""The bubbles that walks really take, found without a reference."""

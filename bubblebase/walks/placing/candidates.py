@@ -1,0 +1,152 @@
+"""The places that a read might come from, each scored against the reference's bases."""
+
+import numpy as np
+
+from bubblebase.arrays.types import Bytes, Longs
+from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.walks.placing.anchors import OFFSET, PLACE, SIZE, Map, Part, gap_cost, on_strand
+from bubblebase.walks.placing.blocks import Scratch, align_anchored
+from bubblebase.walks.placing.extension import gapless
+from bubblebase.walks.placing.visits import num_places, visits_near
+from bubblebase.walks.threading import Runs
+
+# Columns of a candidate. Its alignment takes diagonals from LOWEST to HIGHEST, and was found from
+# the base SEED on DIAGONAL. BEGIN and END are those of its bases in the read, on its STRAND.
+STRAND, DIAGONAL, SEED, LOWEST, HIGHEST, BEGIN, END, SCORE, IS_GAPPED = range(9)
+MOST_CANDIDATES = 16
+LONGEST_FRAGMENT = 1000
+_MOST_ALIGNMENTS, _MOST_NEAR_MATE = 24, 16
+
+
+def new_candidates() -> Longs:
+    """For each read of a pair. The last row is for the one that is being tried."""
+    return np.empty((2, MOST_CANDIDATES + 1, 9), np.int64)
+
+
+@inline
+def turned(part: Part, strand: int) -> Part:
+    """A part of the read as given, on either strand."""
+    if strand:
+        return Part(part.row, part.length, strand, part.length - part.high, part.length - part.low)
+    return part
+
+
+@inline
+def seed_of(candidate: Longs) -> tuple[int, int]:
+    return candidate[SEED], candidate[SEED] + candidate[DIAGONAL]
+
+
+@inline
+def best_score(found: Longs, count: int) -> int:
+    best = signed(0)
+    for row in range(count):
+        best = max(best, found[row, SCORE])
+    return best
+
+
+@inline
+def _rival(found: Longs, count: int, strand: int, lowest: int, highest: int) -> int:
+    """The candidate that shares a diagonal, and so is the same place; or -1."""
+    for row in range(count):
+        shares = found[row, LOWEST] <= highest and lowest <= found[row, HIGHEST]
+        if shares and found[row, STRAND] == strand:
+            return row
+    return -1
+
+
+@inline
+def _keep(found: Longs, count: int) -> int:
+    """Let the candidate in the last row in, if it beats the one whose row it would take."""
+    row = _rival(found, count, found[-1, STRAND], found[-1, LOWEST], found[-1, HIGHEST])
+    if row < 0 and count < MOST_CANDIDATES:
+        row, count = count, count + 1
+    else:
+        if row < 0:
+            row = 0
+            for other in range(count):
+                row = other if found[other, SCORE] < found[row, SCORE] else row
+        if found[row, SCORE] >= found[-1, SCORE]:
+            return count
+    for column in range(found.shape[1]):
+        found[row, column] = found[-1, column]
+    return count
+
+
+@inline
+def _try_gaps(
+    atlas: Map, runs: Runs, read: Bytes, part: Part, scratch: Scratch, new: Longs
+) -> None:
+    """A read that takes a projection follows it. Between places, the reference's bases decide."""
+    count, score, credited = align_anchored(atlas, runs, read, part, seed_of(new), scratch)
+    if not count or credited <= new[SCORE]:
+        return
+    blocks, new[SCORE] = scratch.blocks, max(new[SCORE], score, credited // 2)
+    new[IS_GAPPED], new[BEGIN] = True, blocks[0, OFFSET]
+    new[END] = blocks[count - 1, OFFSET] + blocks[count - 1, SIZE]
+    new[LOWEST] = new[HIGHEST] = blocks[0, PLACE] - blocks[0, OFFSET]
+    for block in range(count):
+        new[LOWEST] = min(new[LOWEST], blocks[block, PLACE] - blocks[block, OFFSET])
+        new[HIGHEST] = max(new[HIGHEST], blocks[block, PLACE] - blocks[block, OFFSET])
+
+
+@kernel
+def add_candidates(
+    atlas: Map,
+    runs: Runs,
+    strands: Bytes,
+    given: Part,
+    rarity: tuple[int, int],
+    near: tuple[int, int],
+    scratch: Scratch,
+    found: Longs,
+    count: int,
+) -> int:
+    """Try the visits of the runs whose number of places lies within `rarity`.
+
+    `near` may give a strand and a diagonal, and then only visits within a fragment of it count.
+    Gaps are tried only while an alignment with one could be the best.
+    """
+    visits, alignments, new, best = atlas.visits, 0, found[-1], best_score(found, count)
+    is_exact = False
+    for run in range(runs.offsets[given.row], runs.offsets[given.row + 1]):
+        copies = num_places(visits, runs.steps[run])
+        if not rarity[0] <= copies <= rarity[1]:
+            continue
+        for strand in range(2):
+            part = turned(given, strand)
+            step, start, skip, size = on_strand(atlas, runs, run, part)
+            first, end = visits.offsets[step], visits.offsets[step + 1]
+            if near[0] >= 0:
+                first, end = visits_near(visits, step, near[1] + start - skip, LONGEST_FRAGMENT)
+                end = first if strand != near[0] or end - first > _MOST_NEAR_MATE else end
+            for visit in range(first, end):
+                diagonal = visits.origins[visit] + skip - start
+                seed = max(start + max(visits.lows[visit] - skip, 0), part.low)
+                if seed >= min(start + min(visits.highs[visit] - skip, size), part.high):
+                    continue
+                if _rival(found, count, strand, diagonal, diagonal) >= 0:
+                    continue
+                new[STRAND], new[SEED], new[IS_GAPPED] = strand, seed, False
+                new[DIAGONAL] = new[LOWEST] = new[HIGHEST] = diagonal
+                score, begin, stop = gapless(
+                    atlas.genome, strands[strand], part, seed, diagonal + seed
+                )
+                new[SCORE], new[BEGIN], new[END] = score, begin, stop
+                best = max(best, score)
+                if best < part.high - part.low - gap_cost(1) and alignments < _MOST_ALIGNMENTS:
+                    _try_gaps(atlas, runs, strands[strand], part, scratch, new)
+                    alignments += 1
+                count, is_exact = _keep(found, count), is_exact or score == given.high - given.low
+        if is_exact:  # Any other exact place has this run too, and so has been tried.
+            break
+    return count
+
+
+@inline
+def rarest(atlas: Map, runs: Runs, row: int) -> int:
+    """The fewest places that any run of a read has, if it has some; else 0."""
+    fewest = signed(0)
+    for run in range(runs.offsets[row], runs.offsets[row + 1]):
+        copies = num_places(atlas.visits, runs.steps[run])
+        fewest = copies if copies and (copies < fewest or not fewest) else fewest
+    return fewest
