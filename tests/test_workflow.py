@@ -10,9 +10,10 @@ import sys
 import time
 from pathlib import Path
 
+import pysam
 import pytest
-from simulation import passing
-from support import DATA, EXAMPLE, ROOT, Found, write
+from simulation import mutated, passing, snp
+from support import DATA, EXAMPLE, ROOT, Found, fasta, write
 
 NAMES = ["sample1", "sample2", "sample3"]
 REFERENCE = DATA / "reference.fa"
@@ -52,6 +53,41 @@ def test_stages_give_the_single_commands_bytes(partitions, k, stage, find):
     found = Found.read("x")
     assert (found.files, found.summary) == (expected.files, expected.summary)
     assert [Path(name).read_text() for name in ("out.vcf", "out.html")] == others
+
+
+@pytest.mark.parametrize("reference", [[], ["--reference", REFERENCE]])
+def test_stages_with_an_assembly_a_cram_and_observed_bubbles(reference, stage, find, monkeypatch):
+    """The CRAM's header names a FASTA that is gone, so it needs the run's reference."""
+    monkeypatch.setenv("REF_PATH", "nowhere")
+    genome = next(pysam.FastxFile(REFERENCE)).sequence
+    strain = mutated(genome, [snp(genome, 700)])
+    header = {"HD": {"VN": "1.6"}, "SQ": [{"SN": "example", "LN": len(genome)}]}
+    shutil.copy(REFERENCE, "gone.fa")
+    with pysam.AlignmentFile("r.cram", "wc", header=header, reference_filename="gone.fa") as file:
+        for start in range(300, 1200, 4):
+            row = f"r{start} 0 example {start + 1} 60 100M * 0 0 {strain[start:][:100]} {'I' * 100}"
+            file.write(pysam.AlignedSegment.fromstring(row.replace(" ", "\t"), file.header))
+    for path in Path().glob("gone.fa*"):
+        path.unlink()
+    files = {
+        "contigs": write("strain.fa", fasta([strain])),
+        "reads": "r.cram" if reference else EXAMPLE,
+    }
+    flags = [*reference, "--prefer=observed", "--vcf"]
+    expected = find(*(f"--sample={name}={file}" for name, file in files.items()), *flags, "out.vcf")
+
+    if reference:
+        scatter(stage, "ref", REFERENCE, 1, "--is-reference")
+    for name, file in files.items():
+        scatter(stage, name, file, 1, *reference)
+    stage("compact", *(f"{n}.0.counts" for n in ["ref"] * bool(reference) + [*files]), "-o", "all")
+    for name, file in files.items():
+        stage("thread", "all", "--name", name, "--reads", file, *reference, "-o", name)
+    walks = [f"--walks={name}" for name in files]
+    stage("join", "all", *walks, "-o", "x.gfa", "--summary", "x.json", *flags, "x.vcf")
+    assert Found.read("x").files == expected.files
+    assert Path("x.vcf").read_text() == Path("out.vcf").read_text()
+    assert passing("x.vcf")
 
 
 def test_shards_without_their_reads_are_called_from_depths(stage, command):
