@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -35,11 +36,18 @@ def scatter(stage, name, file, partitions, *flags):
         stage("count", f"{name}.{part}.shard", "-o", f"{name}.{part}.counts")
 
 
+def vcf_and_report():
+    """But for the report's one line that names the inputs and the command."""
+    page, count = re.subn(r'.*<dl id="run">.*', "", Path("out.html").read_text())
+    assert count == 1
+    return Path("out.vcf").read_text(), page
+
+
 @pytest.mark.parametrize(("partitions", "k"), [(1, 31), (4, 31), (16, 31), (3, 40)])
 def test_stages_give_the_single_commands_bytes(partitions, k, stage, find):
     flags = ["--reference", REFERENCE, "--vcf", "out.vcf", "--report", "out.html"]
     expected = find("--sample-sheet", DATA / "samples.tsv", "-k", k, *flags)
-    others = [Path(name).read_text() for name in ("out.vcf", "out.html")]
+    others = vcf_and_report()
     scatter(stage, "ref", REFERENCE, partitions, "--is-reference", "-k", k)
     for name in NAMES:
         scatter(stage, name, DATA / f"{name}.fq.gz", partitions, "-k", k, *flags[:2])
@@ -52,7 +60,7 @@ def test_stages_give_the_single_commands_bytes(partitions, k, stage, find):
     stage("join", *reversed(range(partitions)), "-o", "x.gfa", "--summary", "x.json", *flags)
     found = Found.read("x")
     assert (found.files, found.summary) == (expected.files, expected.summary)
-    assert [Path(name).read_text() for name in ("out.vcf", "out.html")] == others
+    assert vcf_and_report() == others
 
 
 @pytest.mark.parametrize("reference", [[], ["--reference", REFERENCE]])

@@ -25,7 +25,7 @@ def headline_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if summary["observed"] is not None:
         spanned = f"{summary['observed_dimension']:,} dimensions"
         rows.append(("observed", f"{summary['observed']:,} bubbles ({spanned})"))
-    elif cut and summary["samples"]:
+    elif cut and summary["samples"] and not (summary["kmers_pruned"] or summary["splicing"]):
         rows.append(("hint", "in repeats, --prefer observed finds more of the real variants"))
     if summary["unplaced"] is not None:
         rows.append(("unplaced", f"{summary['unplaced']:,} bubbles"))

@@ -15,7 +15,7 @@ from bubblebase.walks.threading import Runs
 STRAND, DIAGONAL, SEED, LOWEST, HIGHEST, BEGIN, END, SCORE, IS_GAPPED = range(9)
 MOST_CANDIDATES = 16
 LONGEST_FRAGMENT = 1000
-_MOST_ALIGNMENTS, _MOST_NEAR_MATE = 24, 16
+_MOST_ALIGNMENTS, _MOST_NEAR_MATE, _LONG_WAY = 24, 16, 250
 
 
 def new_candidates() -> Longs:
@@ -133,9 +133,11 @@ def add_candidates(
                 )
                 new[SCORE], new[BEGIN], new[END] = score, begin, stop
                 best = max(best, score)
-                if best < part.high - part.low - gap_cost(1) and alignments < _MOST_ALIGNMENTS:
+                # Errors lead a long read to many other copies of repeats, each for a short way.
+                is_worth_it = min(best // 8, _LONG_WAY) <= score and alignments < _MOST_ALIGNMENTS
+                if is_worth_it and best < part.high - part.low - gap_cost(1):
                     _try_gaps(atlas, runs, strands[strand], part, scratch, new)
-                    alignments += 1
+                    alignments, best = alignments + 1, max(best, new[SCORE])
                 count, is_exact = _keep(found, count), is_exact or score == given.high - given.low
         if is_exact:  # Any other exact place has this run too, and so has been tried.
             break
