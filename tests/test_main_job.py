@@ -155,7 +155,7 @@ def test_a_snp_in_the_segment_model(find):
         ".",
         ".",
         ".",
-        *(">s>a>t", ">s>b>t", ".", ".", "1"),
+        *(">s>a>t", ">s>b>t", ".", ".", "1", "yes", "."),
     ]
 
 

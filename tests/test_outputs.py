@@ -55,7 +55,7 @@ def test_an_output_that_is_an_input_is_refused(arguments, refusal):
 
 
 def test_bad_outputs_are_found_before_the_work(refusal, monkeypatch):
-    monkeypatch.setattr(pipeline, "load", lambda *_: pytest.fail("the work began"))
+    monkeypatch.setattr(pipeline, "_load", lambda *_: pytest.fail("the work began"))
     assert "no/x.html: cannot write it" in refusal(EXAMPLE, "--report", "no/x.html")
     assert "is a folder" in refusal(EXAMPLE, "--summary", ".", code=2)
     assert "both be written" in refusal(EXAMPLE, "--summary", "refused.tsv", code=2)
