@@ -28,10 +28,10 @@ from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
 from bubblebase.splicing.findings import Counted, find_events
 from bubblebase.walks.genome import Genome
+from bubblebase.walks.kept import KeptWalks
 from bubblebase.walks.observed.bubbles import Observed, observe
 from bubblebase.walks.reading import Atlas, Threaded
 from bubblebase.walks.reference import Reference, walk_paths
-from bubblebase.walks.tally import ReadWalks
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class _Evidence(NamedTuple):
     """What the samples and the reference say of the graph. None of it needs the basis."""
 
     depths: Depths | None
-    walks: list[ReadWalks] | None
+    walks: list[KeptWalks] | None
     reference: Reference | None
     called: Called | None
     observed: Observed | None
@@ -118,7 +118,8 @@ def _gather(loaded: Loaded, options: Options, max_length: int, progress: Progres
         reference = reference or Reference.of_runs(graph, atlas.genome, atlas.genome_runs)
     if options.prefer == Preference.OBSERVED:
         progress.stage("Finding the bubbles that walks take")
-        observed = observe(atlas, None if census is None else depths, walks, options)
+        whole = None if walks is None else [sample.whole() for sample in walks]
+        observed = observe(atlas, None if census is None else depths, whole, options)
     return _Evidence(depths, walks, reference, called, observed)
 
 
@@ -136,14 +137,12 @@ def _judge(
     leg_depths = None if depths is None else depths.of_legs(graph, bubbles, threads)
     is_observed = None if observed is None else basis.is_preferred
     anchors = None if observed is None else observed.anchors_of(basis.preferred_rows)
+    support = None
     if walks is not None:
         progress.stage("Counting each leg's reads")
         release_memory(graph.digraph.lengths.nbytes)
-    support, found = both(
-        lambda: None if walks is None else leg_support(graph, bubbles, walks, threads, anchors),
-        lambda: None if reference is None else Occurrences.of(reference, bubbles),
-        threads,
-    )
+        support = leg_support(graph, bubbles, walks, threads, anchors)
+    found = None if reference is None else Occurrences.of(reference, bubbles, threads)
 
     labels, places, records = np.full(len(table), -1), None, None
     is_even = not options.rna or options.vcf is not None  # Labels assume even depth.

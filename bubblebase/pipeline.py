@@ -17,7 +17,8 @@ from bubblebase.exporters.vcf import VcfWriter
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.graphs import load_graph
 from bubblebase.inputs.sources import Sources, list_samples, open_sources
-from bubblebase.options import Options, Sample, kmer_size
+from bubblebase.options import Options, Preference, Sample, kmer_size
+from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import both
@@ -54,7 +55,8 @@ def _load(
         samples = zip(
             (s for s in sources.samples if not s.is_reference), census.samples, strict=True
         )
-        return [thread_sample(sample, facts, atlas, spill, progress) for sample, facts in samples]
+        whole = options.prefer == Preference.OBSERVED
+        return [thread_sample(*pair, atlas, spill, progress, whole) for pair in samples]
 
     def count() -> Counted:
         candidates, threads = propose(graph, progress), options.resources.threads
@@ -99,6 +101,7 @@ def finish(
         summary = summarise(result)
 
         progress.stage("Writing")
+        release_memory(result.table.graph.digraph.lengths.nbytes)
 
         def write(path: str | None, writer: Callable[..., None], *contents: object) -> None:
             if path is not None:

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, batches, group, stack
+from bubblebase.arrays.ragged import Ragged, batches, group
 from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.threads import ordered_map
+from bubblebase.walks.kept import KeptWalks
 from bubblebase.walks.tally import ReadWalks
 
 _NEARBY_STEPS = 300
@@ -34,7 +35,7 @@ class _Paths(NamedTuple):
 def leg_support(
     graph: ModelledGraph,
     bubbles: Bubbles,
-    walks: Sequence[ReadWalks],
+    walks: Sequence[KeptWalks],
     threads: int,
     anchors: Ragged | None = None,
 ) -> Ids:
@@ -55,18 +56,19 @@ def leg_support(
 
 
 def count_reads(
-    graph: ModelledGraph, paths: Ragged, walks: ReadWalks, threads: int, anchors: Ragged | None
+    graph: ModelledGraph, paths: Ragged, walks: KeptWalks, threads: int, anchors: Ragged | None
 ) -> Ids:
     """By path of arcs and strand. The reads must have been threaded through this graph."""
     digraph, count, mirrors = graph.digraph, paths.num_rows, graph.digraph.mirrors
     leaving, ranks = digraph.leaving(), np.empty(digraph.num_arcs, np.int32)
     ranks[leaving.values] = np.arange(digraph.num_arcs) - np.repeat(leaving.starts, leaving.sizes)
     arcs, on_links = np.append(graph.arcs, no_ids(1)), np.zeros((digraph.num_arcs, 4), np.int64)
-    if (paths.sizes > 2).any():
-        _count_links(walks, arcs, ranks, on_links)
+    for part in walks if (paths.sizes > 2).any() else ():
+        _count_links(part, arcs, ranks, on_links)
     images = ids([]) if mirrors is None else mirrors
     places = np.zeros(count, np.int64)
     _weakest_links(paths, images, ranks, on_links, places)
+    del leaving, ranks, on_links
 
     # Reads wholly inside a long segment would make the count grow with its length.
     is_used, is_linked = paths.sizes > 0, paths.sizes > 1
@@ -79,25 +81,43 @@ def count_reads(
     if mirrors is not None:
         keys = np.append(keys, len(paths.values) + paths.ends - 1 - places)
         partners, is_used = np.append(partners, -partners), np.tile(is_used, 2)
-        paths = stack([paths, paths.with_values(mirrors[paths.values]).reversed()])
+        both_ways = np.concatenate([paths.values, paths.values])
+        _write_mirrors(paths, mirrors, both_ways[len(paths.values) :])
+        paths = Ragged(both_ways, np.append(paths.offsets, len(paths.values) + paths.ends))
     rows = np.flatnonzero(is_used)
     by_arc = group(paths.values[keys[rows]], digraph.num_arcs)
     index = _Paths(*paths, keys, partners, ids(rows[by_arc.values]), by_arc.offsets)
     required = anchors or Ragged(no_ids(0), np.zeros(count + 1, np.int64))
 
-    def count_part(part: slice) -> Ids:
-        offsets, counts = walks.offsets[part.start : part.stop + 1], np.zeros((count, 2), np.int32)
-        some = ReadWalks(walks.steps, offsets, walks.forward[part], walks.backward[part])
+    def count_some(some: ReadWalks) -> Ids:
+        counts = np.zeros((count, 2), np.int32)
         _count(some, arcs, index, required, no_ids(count), counts)
         return counts
 
-    parts = batches(walks.walks.sizes, len(walks.steps) // (2 * threads) + 1)
-    return sum(ordered_map(count_part, parts, threads), np.zeros((count, 2), np.int32))
+    tasks = (
+        ReadWalks(
+            part.steps,
+            part.offsets[rows.start : rows.stop + 1],
+            part.forward[rows],
+            part.backward[rows],
+        )
+        for part in walks
+        for rows in batches(part.walks.sizes, len(part.steps) // (2 * threads) + 1)
+    )
+    return sum(ordered_map(count_some, tasks, threads), np.zeros((count, 2), np.int32))
 
 
 def are_taken(support: Ids) -> Flags:
     """By bubble: whether each of its legs has a read in some sample."""
     return support.max(axis=2).min(axis=1) > 0
+
+
+@kernel
+def _write_mirrors(paths: Ragged, mirrors: Ids, out: Ids) -> None:
+    for row in range(len(paths.offsets) - 1):
+        start, end = paths.offsets[row], paths.offsets[row + 1]
+        for place in range(start, end):
+            out[place] = mirrors[paths.values[start + end - 1 - place]]
 
 
 @kernel

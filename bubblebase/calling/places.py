@@ -6,6 +6,7 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Ids, Longs, no_ids
+from bubblebase.bubbles.batching import in_batches
 from bubblebase.bubbles.labels import Filter
 from bubblebase.calling.records import Records
 from bubblebase.graph.digraph import Bubbles
@@ -34,7 +35,12 @@ class Occurrences(NamedTuple):
     is_in_repeat: Flags  # By bubble: whether the reference passes both its ends several times.
 
     @staticmethod
-    def of(reference: Reference, bubbles: Bubbles) -> "Occurrences":
+    def of(reference: Reference, bubbles: Bubbles, threads: int) -> "Occurrences":
+        parts = in_batches(lambda some: Occurrences._of(reference, some), bubbles, threads)
+        return Occurrences._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    @staticmethod
+    def _of(reference: Reference, bubbles: Bubbles) -> "Occurrences":
         """Where it takes neither leg, the deepest ways on from both ends must reach it."""
         graph, legs, visits = reference.graph.digraph, bubbles.legs, reference.stops_at
         counts, firsts = np.zeros(legs.num_rows, np.int64), np.full(legs.num_rows, -1)
@@ -46,8 +52,8 @@ class Occurrences(NamedTuple):
             sinks = graph.heads[way.values[way.ends[::2] - 1]]
             before, after = _reached(reference, sources, 0), _reached(reference, sinks, 1)
             stops = np.where((stops < 0) & (after >= 0), before, stops)
-            # The mirror of a source is a sink.
-            passes[[strand, 1 - strand]] += visits.sizes[np.array([sources, sinks])]
+            ends = np.array([sources, sinks])  # The mirror of a source is a sink.
+            passes[[strand, 1 - strand]] += visits.ends[ends] - visits.starts[ends]
         for leg in (1, 0):
             stops = np.where(firsts[leg::2] >= 0, firsts[leg::2], stops)
         is_novel = bubbles.arcs.with_values(reference.copies[legs.values] == 0).sums() > 0

@@ -60,7 +60,7 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
             counts = count_junctions(opened, propose(graph, progress), threads, progress)
         else:
             atlas = Atlas(graph, None if contigs is None else Genome(contigs), threads)
-            threaded = thread_sample(opened, facts, atlas, spill, progress)
+            threaded = thread_sample(opened, facts, atlas, spill, progress, in_one_part=True)
         is_same = facts.checksum in (None, opened.checksum)
         if not is_same or opened.totals != (facts.num_records, facts.num_bases):
             cause = f"these are not the reads that sample {quoted(sample.name)} was split from"

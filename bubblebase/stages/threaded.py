@@ -7,6 +7,7 @@ from bubblebase.arrays.types import Array, Longs, longs
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.splicing.candidates import Candidates
 from bubblebase.stages.shards import ShardReader, ShardWriter
+from bubblebase.walks.kept import KeptWalks
 from bubblebase.walks.placing.placements import Placements
 from bubblebase.walks.reading import Atlas, Threaded
 from bubblebase.walks.tally import ReadWalks
@@ -15,7 +16,7 @@ _WORDS_PER_BLOCK = 1 << 18
 
 
 def write_threaded(shard: ShardWriter, threaded: Threaded) -> None:
-    arrays: list[Array] = [*threaded.walks, *(threaded.contigs or ())]
+    arrays: list[Array] = [*threaded.walks.whole(), *(threaded.contigs or ())]
     if (placements := threaded.placements) is None:
         shard.write(longs([len(arrays)]), *arrays)
         return
@@ -30,7 +31,7 @@ def write_threaded(shard: ShardWriter, threaded: Threaded) -> None:
 
 
 def read_threaded(source: ShardReader, atlas: Atlas, spill: SpillFile) -> Threaded:
-    walks = ReadWalks(*source.read(np.int32, np.int64, np.int32, np.int32))
+    walks = KeptWalks(spill).add(ReadWalks(*source.read(np.int32, np.int64, np.int32, np.int32)))
     placements = contigs = None
     if source.header.samples[source.header.partition].is_assembled:
         contigs = Ragged(*source.read(np.uint8, np.int64))

@@ -15,21 +15,23 @@ from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import ordered_map
 from bubblebase.walks.genome import Genome
 from bubblebase.walks.index import KmerIndex
+from bubblebase.walks.kept import KeptWalks
 from bubblebase.walks.mates import Batch, read_batches
 from bubblebase.walks.placing.anchors import Map
 from bubblebase.walks.placing.choice import place_reads
 from bubblebase.walks.placing.placements import Placements
 from bubblebase.walks.placing.projection import Detours, find_detours, projected
 from bubblebase.walks.placing.visits import Visits
-from bubblebase.walks.tally import ReadWalks, Tally
+from bubblebase.walks.tally import Tally
 from bubblebase.walks.threading import Runs, thread
 
 _KEPT_CLIP = 300
+_STEPS_PER_PART = 10_000_000
 
 
 @dataclass(frozen=True)
 class Threaded:
-    walks: ReadWalks
+    walks: KeptWalks
     placements: Placements | None  # Of reads, if there is a reference.
     contigs: Ragged | None  # The codes of an assembled sample.
 
@@ -77,9 +79,15 @@ class Atlas:
 
 
 def thread_sample(
-    sample: OpenSample, facts: SampleFacts, atlas: Atlas, spill: SpillFile, progress: Progress
+    sample: OpenSample,
+    facts: SampleFacts,
+    atlas: Atlas,
+    spill: SpillFile,
+    progress: Progress,
+    in_one_part: bool,
 ) -> Threaded:
-    index, tally = atlas.index, Tally(atlas.index)
+    """Unless the walks are needed in one part, memory does not grow with the reads."""
+    index, tally, walks = atlas.index, Tally(atlas.index), KeptWalks(spill)
     progress.stage(f"Threading {sample.title}", sample.size)
     if facts.is_assembled:
         contigs = Reads.joined(
@@ -87,7 +95,7 @@ def thread_sample(
         )
         codes = contigs.bases.with_values(contigs.bases.values & 7)
         tally.add(Batch(codes, no_ids(codes.num_rows)), thread(index, codes))
-        return Threaded(tally.finish(), None, codes)
+        return Threaded(walks.add(tally.finish()), None, codes)
     placements = None if atlas.genome is None else Placements(atlas.genome.codes, spill)
     places = None if placements is None else atlas.map
     release_memory(index.slots.nbytes)
@@ -102,6 +110,8 @@ def thread_sample(
     for binned in ordered_map(work, read_batches(sample, spill, progress), atlas.threads):
         if placements is not None and binned is not None:
             placements.add(*binned)
+        if not in_one_part and tally.num_steps > _STEPS_PER_PART:
+            walks.add(tally.finish())
     if placements is not None:
         placements.finish()
-    return Threaded(tally.finish(), placements, None)
+    return Threaded(walks.add(tally.finish()), placements, None)

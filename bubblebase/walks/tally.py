@@ -51,14 +51,23 @@ class _Table(NamedTuple):
     counts: Ids  # At `2 * walk + strand`.
     slots: Ids
 
+    @staticmethod
+    def empty() -> "_Table":
+        nothing = _Spelled(no_ids(0), np.zeros(1, np.int64), np.zeros(0, np.uint64))
+        return _Table(nothing, no_ids(0), no_ids(1))
+
 
 class Tally:
     """Any thread may add batches. Neither their order nor their cutting changes the result."""
 
     def __init__(self, index: KmerIndex) -> None:
         self._index, self._lock, self._count = index, threading.Lock(), 0
-        empty = _Spelled(no_ids(0), np.zeros(1, np.int64), np.zeros(0, np.uint64))
-        self._table = _Table(empty, no_ids(0), no_ids(1))
+        self._table = _Table.empty()
+
+    @property
+    def num_steps(self) -> int:
+        with self._lock:
+            return int(self._table.walks.offsets[self._count])
 
     def add(self, batch: Batch, runs: Runs) -> None:
         room, count = 2 * len(runs.steps) + 64, batch.bases.num_rows
@@ -74,10 +83,12 @@ class Tally:
             self._count = _insert(spelled, self._table, self._count)
 
     def finish(self) -> ReadWalks:
-        """The walks are in the order of their first steps."""
-        (steps, offsets, digests), counts, _ = self._table
-        walks = Ragged(steps, offsets[: self._count + 1])
-        order = np.lexsort((digests[: self._count] >> 1, steps[walks.starts]))
+        """The walks so far, in the order of their first steps. The tally is then empty."""
+        with self._lock:
+            ((steps, offsets, digests), counts, _), count = self._table, self._count
+            self._table, self._count = _Table.empty(), 0
+        walks = Ragged(steps, offsets[: count + 1])
+        order = np.lexsort((digests[:count] >> 1, steps[walks.starts]))
         return ReadWalks(*walks.take(order), counts[2 * order], counts[2 * order + 1])
 
     def _make_room(self, num_walks: int, num_steps: int) -> None:

@@ -30,13 +30,13 @@ from bubblebase.graph.haplotypes import haplotypes_of
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.options import Options
 from bubblebase.walks.genome import Genome
-from bubblebase.walks.tally import ReadWalks
+from bubblebase.walks.kept import KeptWalks
 
 
 class Reading(NamedTuple):
     """What the second pass over the reads has found."""
 
-    walks: Sequence[ReadWalks]  # By sample.
+    walks: Sequence[KeptWalks]  # By sample.
     support: Ids  # By bubble, leg and sample.
     anchors: Ragged | None = None  # By bubble, as for `leg_support`.
 
