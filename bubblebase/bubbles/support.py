@@ -13,6 +13,7 @@ from bubblebase.arrays.ragged import Ragged, batches, group
 from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
+from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.threads import ordered_map
 from bubblebase.walks.kept import KeptWalks
@@ -52,6 +53,7 @@ def leg_support(
     counts = (count_reads(graph, legs, own, threads, by_leg) for own in walks)
     support = np.stack([strands.sum(axis=1, dtype=np.int32) for strands in counts], 1)
     support[legs.sizes == 0] = -1
+    release_memory(legs.values.nbytes)
     return support.reshape(len(bubbles), 2, len(walks))
 
 
