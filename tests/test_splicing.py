@@ -12,6 +12,7 @@ import pytest
 from support import DATA, DIAMOND, fasta, fastq, write
 
 from bubblebase.splicing import candidates
+from bubblebase.splicing.sieve import Sieve
 
 RNA = DATA / "rna"
 EXAMPLE = ("--sample-sheet", RNA / "samples.tsv", "--rna")
@@ -153,6 +154,33 @@ def test_counts_are_the_reads_with_a_kmer_that_spans_the_junction(seed, events):
     inside, both = len(anywhere - first - last), len(first & last)
     assert f"|S1_{inside}|ASSB1_{both}|" in Path("events.fa").read_text()
     assert (row["length_long"], row["length_short"]) == (str(len(exon)), "0")
+
+
+@pytest.mark.parametrize(("k", "flags"), [(13, []), (18, ["--stranded"]), (31, []), (41, [])])
+def test_the_sieve_spares_other_reads_and_changes_no_count(k, flags, events, monkeypatch):
+    rng = random.Random(k)
+    left, exon, right, other_gene = bases(k, 200, 90, 200, 5000)
+    forms = [left + exon + right, left + right]
+    forms += [with_snp(form, 190) for form in forms]
+    reads = tiled(other_gene, 5)
+    for form in rng.choices(forms, k=1000):
+        start = rng.randrange(len(form) - 100)
+        read = form[start : start + rng.randrange(k, 100)]
+        read = with_snp(read, rng.randrange(k)) if rng.random() < 0.3 else read
+        reads.append(read if flags or rng.random() < 0.5 else mirror(read))
+    sift, passed, outputs = Sieve.sift, [], []
+
+    def sift_and_note(sieve, batch):
+        kept = sift(sieve, batch)
+        passed.append(kept.num_rows)
+        return kept
+
+    for method in (sift_and_note, lambda sieve, batch: batch):
+        monkeypatch.setattr(Sieve, "sift", method)
+        assert events(reads, "-k", k, *flags)[0]
+        outputs.append(Path("events.fa").read_text())
+    assert outputs[0] == outputs[1]
+    assert 0 < sum(passed) < 1000
 
 
 def test_a_junction_of_two_isoforms_is_shared_out(events):

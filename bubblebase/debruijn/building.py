@@ -94,6 +94,8 @@ def split_sample(
         chosen = Threshold(1, "it is the reference", is_assembled=True)
     elif all(reader.source.flat_file for reader in sample.readers):
         chosen = Threshold(1, "it is an annotated genome", is_assembled=True)
+    elif sample.is_rna and contents.num_read_files:
+        chosen = POOLED_THRESHOLD  # The format shows them to be reads, so no histogram has to.
     else:
         chosen = estimate_threshold(store, reference, contents, shape, threads)
     if sample.min_count is not None:

@@ -49,6 +49,11 @@ def compact(samples: Sequence[Counted], min_counts: Sequence[int], shape: Shape)
     counts = np.zeros((len(samples), sequences.num_rows), np.int64)
     for sample, rows, sums in zip(samples, chosen, counts, strict=True):
         _add_counts(sample, rows, shape, solid, sums)
+    return fragments_of(sequences, endings, counts.T, shape)
+
+
+def fragments_of(sequences: Ragged, endings: Bytes, counts: Longs, shape: Shape) -> Fragments:
+    """With the k-mers by which their open ends are glued."""
     open_ends = np.flatnonzero(endings == OPEN)
     starts = np.where(
         open_ends & 1, sequences.ends[open_ends >> 1] - shape.k, sequences.starts[open_ends >> 1]
@@ -56,7 +61,7 @@ def compact(samples: Sequence[Counted], min_counts: Sequence[int], shape: Shape)
     forward, reverse = pack_kmers(sequences.values, starts, shape.k)
     if not shape.stranded:
         forward = np.where(precedes(reverse, forward)[:, None], reverse, forward)
-    return Fragments(sequences, endings, counts.T, forward)
+    return Fragments(sequences, endings, counts, forward)
 
 
 @kernel

@@ -10,9 +10,10 @@ from bubblebase.bubbles.spelling import spell_paths
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.splicing.folding import Folds, fold_variants
 from bubblebase.splicing.forms import SHORT, Forms
-from bubblebase.splicing.junctions import JunctionCounter, Targets
+from bubblebase.splicing.junctions import JunctionCounter, Targets, counted_arcs
 from bubblebase.splicing.kinds import SHORTEST_WITHOUT_SITE, Kind, compare_legs
 from bubblebase.splicing.search import LEAST_EXPLAINED, find_bubbles
+from bubblebase.splicing.sieve import Sieve
 from bubblebase.walks.index import KmerIndex
 
 MOST_EVENTS_ON_ARC = 200
@@ -62,6 +63,12 @@ class Candidates:
     @cached_property
     def index(self) -> KmerIndex:
         return KmerIndex.of(self.graph)
+
+    @cached_property
+    def sieve(self) -> Sieve:
+        """It passes every read that `counter` would count."""
+        is_counted = counted_arcs(self.forms.arcs, self.folds, self._targets)
+        return Sieve.of(self.graph, self.graph.steps[is_counted])
 
     @cached_property
     def _targets(self) -> Targets:

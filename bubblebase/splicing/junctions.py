@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, offsets_of
-from bubblebase.arrays.types import Ids, Longs
+from bubblebase.arrays.types import Flags, Ids, Longs
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.splicing.folding import LONGEST_INDEL, Arcs, Folds, home_of
 from bubblebase.splicing.forms import LEFT, RIGHT, Forms
@@ -64,6 +64,23 @@ class JunctionCounter:
         if len(mirrored):
             counts = counts + mirrored[:, [RIGHT, LEFT, BOTH, INSIDE]]
         return counts.ravel()
+
+
+def counted_arcs(arcs: Arcs, folds: Folds, targets: Targets) -> Flags:
+    """By arc: whether a target takes it, or takes an arc that some of it is folded onto."""
+    is_counted = np.zeros(len(arcs.tails), np.bool_)
+    _mark_counted(arcs, folds, targets.visits.offsets, is_counted)
+    return is_counted
+
+
+@kernel
+def _mark_counted(arcs: Arcs, folds: Folds, visits: Longs, is_counted: Flags) -> None:
+    for arc in range(len(is_counted)):
+        done = signed(0)
+        while done < arcs.lengths[arc]:
+            home, _, count = home_of(arcs, folds, arc, done)
+            is_counted[arc] |= home >= 0 and visits[home] < visits[home + 1]
+            done += count
 
 
 @inline

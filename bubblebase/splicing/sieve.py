@@ -1,0 +1,69 @@
+"""Setting aside, at a few look-ups each, the reads that have no k-mer of any event.
+
+Every k-mer of a read holds one of the words that start at each `stride`-th base. A Bloom filter has
+all words of the unitigs that matter, so it may pass a needless read but never loses one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.dna import CODES, oriented
+from bubblebase.arrays.hashing import GOLDEN, hash_of
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.types import Array, Flags, Words
+from bubblebase.graph.models import ModelledGraph
+from bubblebase.runtime.jit import inline, kernel
+
+_LONGEST_WORD = 16
+_WORDS_PER_BLOCK = 4
+
+
+class Sieve(NamedTuple):
+    word_size: int
+    stride: int
+    blocks: Words  # Each word sets three bits of one.
+
+    @staticmethod
+    def of(graph: ModelledGraph, steps: Array) -> "Sieve":
+        """For the reads with a k-mer of these oriented segments."""
+        k, texts = graph.overlap + 1, oriented(graph.segments.sequences, steps)
+        size = min(k, _LONGEST_WORD)
+        blocks = np.zeros(len(texts.values) // _WORDS_PER_BLOCK + 1, np.uint64)
+        sieve = Sieve(size, k - size + 1, blocks)
+        _fill(sieve, texts.with_values(CODES[texts.values]))
+        return sieve
+
+    def sift(self, reads: Ragged) -> Ragged:
+        """The low three bits of each byte are its base's code. Any thread may call this."""
+        codes, passes = reads.with_values(reads.values & 7), np.empty(reads.num_rows, np.bool_)
+        _test(self, codes, passes)
+        return codes.take(passes)
+
+
+@inline
+def _block_and_bits(sieve: Sieve, codes: Ragged, start: int) -> tuple[np.uint64, np.uint64]:
+    digest = np.uint64(hash_of(codes.values, start, sieve.word_size))
+    mixed, one = digest * GOLDEN, np.uint64(1)
+    bits = one << (mixed >> 58) | one << (mixed >> 52 & 63) | one << (mixed >> 46 & 63)
+    return (digest * np.uint64(len(sieve.blocks))) >> 31, bits
+
+
+@kernel
+def _fill(sieve: Sieve, codes: Ragged) -> None:
+    for row in range(len(codes.offsets) - 1):
+        for start in range(codes.offsets[row], codes.offsets[row + 1] - sieve.word_size + 1):
+            block, bits = _block_and_bits(sieve, codes, start)
+            sieve.blocks[block] |= bits
+
+
+@kernel
+def _test(sieve: Sieve, codes: Ragged, passes: Flags) -> None:
+    for row in range(len(passes)):
+        # The first k-mer holds the word that ends with it.
+        start, is_hit = codes.offsets[row] + sieve.stride - 1, False
+        while start + sieve.word_size <= codes.offsets[row + 1]:
+            block, bits = _block_and_bits(sieve, codes, start)
+            is_hit |= sieve.blocks[block] & bits == bits
+            start += sieve.stride
+        passes[row] = is_hit
