@@ -12,6 +12,7 @@ import numpy as np
 from bubblebase.arrays.hashing import first_equal
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Floats, Ids, Longs, grown, no_ids, where
+from bubblebase.engines.traversal import strong_components, without_tips
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.splicing.folding import Arcs
@@ -56,7 +57,8 @@ def find_bubbles(arcs: Arcs, graph: Digraph) -> Found:
     outflows = np.bincount(arcs.tails[is_open], arcs.depths[arcs.segments[is_open]], size).astype(
         float
     )
-    sources = where(np.bincount(arcs.tails[is_open], minlength=size) > 1)
+    leaving, sources = _choices(graph, where(is_open))
+    arcs = arcs._replace(leaving=leaving)
     paths = _Paths._make(
         [
             *np.zeros((4, MOST_PATHS), np.int32),
@@ -78,6 +80,8 @@ def find_bubbles(arcs: Arcs, graph: Digraph) -> Found:
         done, count = _search_all(arcs, outflows, sources, done, count, paths, legs, is_cut)
     found = Ragged(legs.arcs[: legs.offsets[count]], legs.offsets[: count + 1])
     bubbles, flows = Bubbles(found.reversed()), legs.flows[:count].reshape(-1, 2)
+    by_source = np.argsort(graph.tails[found.values[found.ends[::2] - 1]], kind="stable")
+    bubbles, flows = bubbles.take(by_source), flows[by_source]
     lengths = bubbles.leg_lengths(graph)
     is_swapped = lengths[:, 0] < lengths[:, 1]
     bubbles, flows = (
@@ -88,6 +92,17 @@ def find_bubbles(arcs: Arcs, graph: Digraph) -> Found:
         is_first = _is_first_of_mirrors(bubbles, graph.mirrors)
         bubbles, flows = bubbles.take(is_first), flows[is_first]
     return Found(bubbles, flows, int(is_cut.sum()))
+
+
+def _choices(graph: Digraph, open_arcs: Ids) -> tuple[Ragged, Ids]:
+    """By vertex, the arcs that a leg may leave it by; and the vertices with several.
+
+    Those are in depth-first order, so that a search finds its arcs in the cache from the last one.
+    """
+    usable = open_arcs[without_tips(graph.subgraph(open_arcs))]
+    core = graph.subgraph(usable)
+    leaving, order = core.leaving(), strong_components(core).finish_order
+    return leaving.with_values(usable[leaving.values]), order[leaving.sizes[order] > 1]
 
 
 def _is_first_of_mirrors(bubbles: Bubbles, mirrors: Ids) -> Flags:
@@ -151,7 +166,7 @@ def _search(
             continue
         arc = leaving.values[paths.next_choices[path]]
         paths.next_choices[path] += 1
-        if not arcs.is_open[arcs.segments[arc]] or paths.is_on_path[arcs.heads[arc]]:
+        if paths.is_on_path[arcs.heads[arc]]:
             continue
         depth, length = arcs.depths[arcs.segments[arc]], paths.lengths[path] + arcs.lengths[arc]
         flow, width = paths.flows[path] * depth / outflows[vertex], min(paths.widths[path], depth)
