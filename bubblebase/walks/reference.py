@@ -17,8 +17,7 @@ from bubblebase.graph.haplotypes import no_such_path, paths_named
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.sequence_graph import Contig, Paths
 from bubblebase.walks.genome import Genome
-from bubblebase.walks.index import KmerIndex
-from bubblebase.walks.threading import Runs, thread
+from bubblebase.walks.threading import Runs
 
 _STABLE_TAGS = re.compile(rb"\tSN:Z:([^\t]+)"), re.compile(rb"\tSO:i:(\d{1,15})\b")
 
@@ -92,11 +91,6 @@ class Reference:
         if digraph.mirrors is None:
             return counts
         return counts + counts[digraph.mirrors] * (digraph.mirrors != np.arange(len(counts)))
-
-
-def walk_contigs(graph: ModelledGraph, contigs: list[Contig]) -> Reference:
-    genome = Genome(contigs)
-    return Reference.of_runs(graph, genome, thread(KmerIndex.of(graph), genome.sequences))
 
 
 def walk_paths(graph: ModelledGraph, wanted: str) -> Reference:
