@@ -12,7 +12,7 @@ import pytest
 from support import COMMAND, DATA, DIAMOND, EXAMPLE, write
 
 from bubblebase import pipeline
-from bubblebase.runtime import jit, machine
+from bubblebase.runtime import compiler, fingerprints, jit, machine
 
 
 def folder():
@@ -153,7 +153,7 @@ def cached_kernel(tmp_path, monkeypatch):
         return 2 * number
 
     doubled.__module__ = "bubblebase.version"
-    monkeypatch.setattr(jit, "cache_root", lambda: tmp_path)
+    monkeypatch.setattr(compiler, "cache_root", lambda: tmp_path)
     return jit.kernel(doubled)
 
 
@@ -162,7 +162,7 @@ def test_cached_code_that_is_damaged_or_misfiled_is_compiled_again(damage, tmp_p
     def run():
         doubled = cached_kernel(tmp_path, monkeypatch)
         assert (doubled(2), doubled(0.25)) == (4, 0.5)
-        return len(doubled.stats.cache_hits)
+        return len(doubled.compiled.stats.cache_hits)
 
     assert (run(), run()) == (0, 2)
     files = sorted(tmp_path.glob("**/*.nbc"))
@@ -175,21 +175,25 @@ def test_cached_code_that_is_damaged_or_misfiled_is_compiled_again(damage, tmp_p
 
 
 def test_each_processor_has_a_cache_of_its_own(monkeypatch):
-    ours = jit._fingerprint.__wrapped__("bubblebase.version")
-    compiler = type(jit.cpu_target.target_context.codegen())
-    monkeypatch.setattr(compiler, "magic_tuple", lambda _: ("another", "processor", ""))
-    assert jit._fingerprint.__wrapped__("bubblebase.version") != ours
+    ours = compiler._folder_name(b"source")
+    generator = type(compiler.cpu_target.target_context.codegen())
+    monkeypatch.setattr(generator, "magic_tuple", lambda _: ("another", "processor", ""))
+    assert compiler._folder_name(b"source") != ours
 
 
 def test_the_cache_follows_the_source_of_what_a_kernel_calls(monkeypatch):
-    def fingerprints():
-        jit._fingerprint.cache_clear()
-        return [jit._fingerprint(f"bubblebase.{name}") for name in ("engines.gf2", "arrays.dna")]
+    def digests():
+        fingerprints.fingerprint.cache_clear()
+        return [
+            fingerprints.fingerprint(f"bubblebase.{name}") for name in ("engines.gf2", "arrays.dna")
+        ]
 
-    before, source = fingerprints(), jit._source
-    monkeypatch.setattr(jit, "_source", lambda name: source(name) + b"#" * name.endswith(".heap"))
-    after = fingerprints()
-    jit._fingerprint.cache_clear()
+    before, source = digests(), fingerprints._source
+    monkeypatch.setattr(
+        fingerprints, "_source", lambda name: source(name) + b"#" * name.endswith(".heap")
+    )
+    after = digests()
+    fingerprints.fingerprint.cache_clear()
     assert (after[0] != before[0], after[1]) == (True, before[1])
 
 

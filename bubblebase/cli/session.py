@@ -60,7 +60,7 @@ def _out_of_memory() -> str:
 
 
 def _compile_notice() -> str:
-    from bubblebase.runtime.jit import cache_root
+    from bubblebase.runtime.compiler import cache_root
 
     if cache_root() is None:
         return "Compiling for this machine. Point XDG_CACHE_HOME at a writable folder to keep it."

@@ -13,9 +13,8 @@ from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Array, Bytes, Longs, Words
 from bubblebase.debruijn.packing import bits_at
-from bubblebase.runtime.intrinsics import lowest_bit
+from bubblebase.runtime.intrinsics import lowest_bit, matching_bits
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.runtime.scan import matching_bits
 
 _BIN_BITS = 12
 NUM_BINS = 1 << _BIN_BITS

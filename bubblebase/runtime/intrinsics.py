@@ -1,12 +1,15 @@
-"""Instructions of the processor that numba has no name for. Kernels call them."""
+"""Instructions of the processor that numba has no name for. Kernels call them.
+
+These bodies say what each does. `lowering.py` has the code that is compiled in their place.
+"""
 
 from typing import Any
 
 import numpy as np
-from llvmlite import ir  # type: ignore[import-untyped]
-from numba import config, types
-from numba.core import cgutils
-from numba.extending import lower_builtin, type_callable
+
+from bubblebase.arrays.types import Bytes, Ids
+
+LANES = 16
 
 
 def prefetch(values: Any, index: int) -> None:
@@ -23,39 +26,13 @@ def move_bytes(source: Any, start: int, target: Any, place: int, size: int) -> N
     target[place : place + size] = source[start : start + size]
 
 
-type_callable(move_bytes)(lambda context: lambda source, start, target, place, size: types.none)
-type_callable(prefetch)(lambda context: lambda values, index: types.none)
-type_callable(lowest_bit)(lambda context: lambda word: types.uint64)
+def matching_bits(text: Bytes, start: int, byte: int) -> np.uint64:
+    """A bit for each of the 64 bytes from `start` that equals `byte`. All must exist."""
+    return np.uint64(np.packbits(text[start:][:64] == byte, bitorder="little").view("<u8")[0])
 
 
-@lower_builtin(prefetch, types.Array, types.Integer)  # type: ignore[untyped-decorator]
-def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
-    shape = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
-    function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], shape)
-    address = builder.bitcast(builder.gep(array.data, [index]), pointer)
-    for_reading, into_every_cache, of_data = number(0), number(3), number(1)
-    builder.call(function, [address, for_reading, into_every_cache, of_data])
-    return context.get_dummy_value()
-
-
-@lower_builtin(lowest_bit, types.uint64)  # type: ignore[untyped-decorator]
-def _lowest_bit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.cttz(arguments[0], ir.IntType(1)(1))
-
-
-@lower_builtin(move_bytes, *[types.Array, types.Integer] * 2, types.Integer)  # type: ignore[untyped-decorator]
-def _move_bytes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    size = context.cast(builder, arguments[4], signature.args[4], types.intp)
-    addresses = []
-    for place in (2, 0):
-        array = context.make_array(signature.args[place])(context, builder, arguments[place])
-        index = context.cast(builder, arguments[place + 1], signature.args[place + 1], types.intp)
-        if config.BOUNDSCHECK:
-            for bound in (index, builder.sub(builder.add(index, size), size.type(1))):
-                cgutils.do_boundscheck(context, builder, bound, array.nitems)
-        addresses.append(builder.gep(array.data, [index]))
-    cgutils.raw_memcpy(builder, *addresses, size, 1)
-    return context.get_dummy_value()
+def block_minima(values: Ids, minima: Ids, start: np.uint64, least: np.int32) -> np.int32:
+    """The running minima of one block, none of them above `least`. Return the last."""
+    block = slice(int(start), int(start) + LANES)
+    minima[block] = np.minimum(np.minimum.accumulate(values[block]), least)
+    return np.int32(minima[block][-1])

@@ -1,0 +1,91 @@
+"""The LLVM IR of each function in `intrinsics.py`."""
+
+from typing import Any
+
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
+
+from bubblebase.runtime.intrinsics import (
+    LANES,
+    block_minima,
+    lowest_bit,
+    matching_bits,
+    move_bytes,
+    prefetch,
+)
+
+type_callable(block_minima)(lambda context: lambda values, minima, start, least: types.int32)
+type_callable(matching_bits)(lambda context: lambda text, start, byte: types.uint64)
+type_callable(move_bytes)(lambda context: lambda source, start, target, place, size: types.none)
+type_callable(prefetch)(lambda context: lambda values, index: types.none)
+type_callable(lowest_bit)(lambda context: lambda word: types.uint64)
+
+
+@lower_builtin(prefetch, types.Array, types.Integer)  # type: ignore[untyped-decorator]
+def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+    shape = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], shape)
+    address = builder.bitcast(builder.gep(array.data, [index]), pointer)
+    for_reading, into_every_cache, of_data = number(0), number(3), number(1)
+    builder.call(function, [address, for_reading, into_every_cache, of_data])
+    return context.get_dummy_value()
+
+
+@lower_builtin(lowest_bit, types.uint64)  # type: ignore[untyped-decorator]
+def _lowest_bit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.cttz(arguments[0], ir.IntType(1)(1))
+
+
+@lower_builtin(move_bytes, *[types.Array, types.Integer] * 2, types.Integer)  # type: ignore[untyped-decorator]
+def _move_bytes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    size = context.cast(builder, arguments[4], signature.args[4], types.intp)
+    addresses = []
+    for place in (2, 0):
+        array = context.make_array(signature.args[place])(context, builder, arguments[place])
+        index = context.cast(builder, arguments[place + 1], signature.args[place + 1], types.intp)
+        if config.BOUNDSCHECK:
+            for bound in (index, builder.sub(builder.add(index, size), size.type(1))):
+                cgutils.do_boundscheck(context, builder, bound, array.nitems)
+        addresses.append(builder.gep(array.data, [index]))
+    cgutils.raw_memcpy(builder, *addresses, size, 1)
+    return context.get_dummy_value()
+
+
+@lower_builtin(block_minima, types.Array, types.Array, types.uint64, types.int32)  # type: ignore[untyped-decorator]
+def _block_minima(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    vector, (start, least) = ir.VectorType(ir.IntType(32), LANES), arguments[2:]
+
+    def address(place: int) -> Any:
+        array = context.make_array(signature.args[place])(context, builder, arguments[place])
+        return builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer())
+
+    def lesser(first: Any, second: Any) -> Any:
+        return builder.select(builder.icmp_signed("<", first, second), first, second)
+
+    def shuffled(block: Any, lanes: list[int]) -> Any:
+        return builder.shuffle_vector(block, block, vector(lanes))
+
+    block = builder.load(address(0), align=4)
+    for power in range(LANES.bit_length() - 1):
+        block = lesser(block, shuffled(block, [max(i - 2**power, 0) for i in range(LANES)]))
+    carried = shuffled(builder.insert_element(block, least, start.type(0)), [0] * LANES)
+    builder.store(lesser(block, carried), address(1), align=4)
+    return lesser(least, builder.extract_element(block, start.type(LANES - 1)))
+
+
+@lower_builtin(matching_bits, types.Array, types.Integer, types.Integer)  # type: ignore[untyped-decorator]
+def _matching_bits(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    vector, lanes = ir.VectorType(ir.IntType(8), 64), ir.VectorType(ir.IntType(32), 64)
+    text = context.make_array(signature.args[0])(context, builder, arguments[0])
+    start = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    byte = context.cast(builder, arguments[2], signature.args[2], types.uint8)
+    address = builder.bitcast(builder.gep(text.data, [start]), vector.as_pointer())
+    block = builder.load(address, align=1)
+    first = builder.insert_element(block, byte, start.type(0))
+    wanted = builder.shuffle_vector(first, first, lanes([0] * 64))
+    return builder.bitcast(builder.icmp_unsigned("==", block, wanted), ir.IntType(64))
