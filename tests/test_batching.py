@@ -5,7 +5,7 @@ from support import EXAMPLE, write
 
 from bubblebase.arrays import stacking
 from bubblebase.bubbles import batching
-from bubblebase.debruijn import glue
+from bubblebase.debruijn import chains, glue
 from bubblebase.engines import gaussian
 from bubblebase.inputs import lines
 
@@ -16,6 +16,8 @@ def test_small_batches_give_the_same_bytes(k, find, monkeypatch):
     assert len(expected.rows) > 10
     monkeypatch.setattr(batching, "_ARCS_PER_BATCH", 50)
     monkeypatch.setattr(glue, "_FRAGMENTS_PER_BATCH", 7)
+    monkeypatch.setattr(glue, "_BASES_PER_BATCH", 300)
+    monkeypatch.setattr(chains, "_CHAINS_PER_BATCH", 5)
     monkeypatch.setattr(gaussian, "_BUBBLES_PER_OFFER", 5)
     monkeypatch.setattr(stacking, "_BYTES_WORTH_RELEASING", 0)
     assert find(EXAMPLE, "-k", k, "-t", 3).files == expected.files
