@@ -12,32 +12,10 @@ rule all:
         f"{OUTPUT}/verified.txt",
 
 
-rule split:
+rule count:
     input:
         reads=files_of_sample,
         references=REFERENCE + CRAM_REFERENCE,
-    output:
-        temp(expand(f"{SHARDS}/split/{{{{sample}}}}/{{part}}.shard", part=PARTITIONS)),
-    log:
-        f"{OUTPUT}/logs/split/{{sample}}.log",
-    benchmark:
-        f"{OUTPUT}/benchmarks/split/{{sample}}.tsv"
-    conda:
-        "workflow/environment.yaml"
-    threads: config["threads"]["split"]
-    resources:
-        mem_mb=memory_for("split"),
-    params:
-        flags=split_flags,
-        prefix=lambda wildcards, output: output[0].removesuffix("0.shard"),
-    shell:
-        "bubblebase stage split {input.reads:q} {params.flags:q} -o {params.prefix:q}"
-        " -t {threads} --memory {resources.mem_mb}M 2> {log:q}"
-
-
-rule count:
-    input:
-        expand(f"{SHARDS}/split/{{{{sample}}}}/{{part}}.shard", part=PARTITIONS),
     output:
         expand(f"{SHARDS}/count/{{{{sample}}}}/{{part}}.shard", part=PARTITIONS),
     log:
@@ -46,13 +24,15 @@ rule count:
         f"{OUTPUT}/benchmarks/count/{{sample}}.tsv"
     conda:
         "workflow/environment.yaml"
-    threads: config["threads"]["count"]
+    threads: max(config["threads"][step] for step in ("split", "count"))
     resources:
-        mem_mb=memory_for("count"),
+        mem_mb=memory_for("split", "count"),
     params:
-        outputs=lambda wildcards, output: [f"--output={path}" for path in output],
+        flags=split_flags,
+        prefix=lambda wildcards, output: output[0].removesuffix("0.shard"),
     shell:
-        "bubblebase stage count {input:q} {params.outputs:q} -t {threads} 2> {log:q}"
+        "bubblebase stage split --count {input.reads:q} {params.flags:q} -o {params.prefix:q}"
+        " -t {threads} --memory {resources.mem_mb}M 2> {log:q}"
 
 
 rule compact:

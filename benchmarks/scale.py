@@ -87,7 +87,7 @@ def scattered(folder=None, counts=(4, 16)):
         same = _same(single.folder, results, ["out.gfa", "out.tsv", "calls.vcf.gz"])
         peaks = ", ".join(
             f"{rule} {_peak(results, rule):,.0f}"
-            for rule in ("split", "count", "compact", "thread", "join", "verify")
+            for rule in ("count", "compact", "thread", "join", "verify")
         )
         row(partitions, run, f"{run.cpu / single.cpu:.2f}", peaks, same)
 

@@ -94,9 +94,9 @@ def join_flags(wildcards):
     return flags + [f"--reference={path}" for path in REFERENCE]
 
 
-def memory_for(step):
+def memory_for(*steps):
     """A job that is tried again gets more."""
-    return lambda wildcards, attempt: config["mem_mb"][step] * attempt
+    return lambda wildcards, attempt: max(config["mem_mb"][step] for step in steps) * attempt
 
 
 OUTPUT = os.path.normpath(config["output"])

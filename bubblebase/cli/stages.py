@@ -47,6 +47,10 @@ def split(
     reference: Reference = None,
     cram_reference: shared.CramReference = None,
     partitions: Annotated[int, option(OUTPUT, "N", "The number of shards, up to 1024.")] = 1,
+    counts: Annotated[
+        bool,
+        option(OUTPUT, None, "Count too, so that the shards are ready for compact.", "--count"),
+    ] = False,
     k: shared.KmerSize = None,
     min_count: shared.MinCount = "auto",
     stranded: shared.Stranded = False,
@@ -62,7 +66,7 @@ def split(
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
-        from bubblebase.stages.scatter import split_stage
+        from bubblebase.stages.scatter import Splitting, split_stage
 
         sample = Sample(name, tuple(files), shared.parse_min_count(min_count))
         require_range("--min-count", sample.min_count, 1, MAX_MIN_COUNT)
@@ -79,7 +83,7 @@ def split(
             cram_reference=cram_reference,
             resources=Resources.given(threads, memory, tmp_dir),
         )
-        split_stage(sample, is_reference, partitions, options, display)
+        split_stage(sample, Splitting(partitions, is_reference, counts), options, display)
 
 
 @app.command(no_args_is_help=True)

@@ -68,10 +68,10 @@ class Counter:
         self._shape = shape
         self._rows_per_record = 4.0
 
-    def count(self, records: Words | Iterable[Words], histogram: Longs) -> Counted:
+    def count(self, portions: Iterable[Words], histogram: Longs) -> Counted:
         """Also add each arc end to `histogram`, by its count. Any thread may call this.
 
-        The records may come in portions, and then only one of them is in memory at a time.
+        Only one portion of the records is in memory at a time.
         """
         shape, width = self._shape, len(self._shape.masks)
         queue = Queue(
@@ -82,7 +82,7 @@ class Counter:
         )
         table = Table(no_ids(0), np.empty(0, np.uint64), np.empty(0, np.uint32))
         num_rows = num_records = 0
-        for words in [records] if isinstance(records, np.ndarray) else records:
+        for words in portions:
             distinct, done = distinct_records(words, shape.k), 0
             num_records += len(distinct.places)
             while done < len(distinct.places):

@@ -1,10 +1,13 @@
-"""The scattered stages: split by sample, count each of its shards, compact by partition."""
+"""The scattered stages: split and count by sample, and compact by partition."""
 
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.arrays.ragged import batches
 from bubblebase.arrays.types import Longs, Words
 from bubblebase.debruijn.building import affordable_threads, buffer_bytes, split_sample
 from bubblebase.debruijn.counting import Counted, Counter, new_histogram
@@ -30,12 +33,20 @@ from bubblebase.stages.shards import (
 )
 
 MAX_PARTITIONS = 1024
+_WORDS_PER_TASK = 1 << 17
+
+Task = list[Iterable[Words]]  # Some bins, each in portions.
 
 
-def split_stage(
-    sample: Sample, is_reference: bool, num_partitions: int, options: Options, progress: Progress
-) -> None:
+class Splitting(NamedTuple):
+    num_partitions: int
+    is_reference: bool
+    is_counted: bool  # Whether the shards are those that stage count would make.
+
+
+def split_stage(sample: Sample, splitting: Splitting, options: Options, progress: Progress) -> None:
     """The output is a prefix. A reference serves only to choose the threshold, and for CRAM."""
+    num_partitions, is_reference, is_counted = splitting
     shape, resources = Shape.of(kmer_size(options.k), options.is_stranded), options.resources
     require_range("--partitions", num_partitions, 1, MAX_PARTITIONS)
     paths = [f"{options.output}{partition}.shard" for partition in range(num_partitions)]
@@ -60,10 +71,10 @@ def split_stage(
         store = BinStore(room, threads, spill)
         facts = split_sample(opened, shape, store, room, threads, progress, reference)
         fingerprint = reference_fingerprint(contigs) if is_reference else store.fingerprint
-        progress.stage("Writing partitions", NUM_BINS)
+        progress.stage("Counting k-mers" if is_counted else "Writing partitions", NUM_BINS)
         for partition, path in enumerate(paths):
             header = Header(
-                "split",
+                "count" if is_counted else "split",
                 shape.k,
                 shape.stranded,
                 partition,
@@ -75,9 +86,18 @@ def split_stage(
                 options.share_to_keep,
             )
             with writing_shard(outputs, path, header) as shard:
+                if is_counted:
+                    _count(_tasks_in(store, header.bins), shape, shard, threads, progress)
+                    continue
                 for number in header.bins:
                     shard.write(store.records(slice(number, number + 1)))
                     progress.advance()
+
+
+def _tasks_in(store: BinStore, bins: range) -> Iterator[Task]:
+    """A bin's records are only read when it is counted."""
+    for part in batches(store.sizes[bins.start : bins.stop], _WORDS_PER_TASK):
+        yield [store.portions(slice(number, number + 1)) for number in bins[part]]
 
 
 def count_stage(paths: list[str], targets: list[str], threads: int, progress: Progress) -> None:
@@ -90,23 +110,27 @@ def count_stage(paths: list[str], targets: list[str], threads: int, progress: Pr
             outputs.claim(target)
         progress.stage("Counting k-mers", sum(len(source.header.bins) for source in sources))
         for source, target in zip(sources, targets, strict=True):
-            with writing_shard(outputs, target, replace(source.header, stage="count")) as shard:
-                _count_shard(source, shard, threads, progress)
+            header = replace(source.header, stage="count")
+            tasks: Iterator[Task] = ([source.read(np.uint64)] for _ in header.bins)
+            with writing_shard(outputs, target, header) as shard:
+                _count(tasks, header.shape, shard, threads, progress)
             source.finish()
 
 
-def _count_shard(source: ShardReader, shard: ShardWriter, threads: int, progress: Progress) -> None:
-    counter = Counter(source.header.shape)
+def _count(
+    tasks: Iterator[Task], shape: Shape, shard: ShardWriter, threads: int, progress: Progress
+) -> None:
+    counter, total = Counter(shape), new_histogram()
 
-    def count(records: Words) -> tuple[Counted, Longs]:
+    def count(task: Task) -> tuple[list[Counted], Longs]:
         histogram = new_histogram()
-        return counter.count(records, histogram), histogram
+        return [counter.count(portions, histogram) for portions in task], histogram
 
-    total, bins = new_histogram(), (source.read(np.uint64)[0] for _ in source.header.bins)
-    for counted, histogram in ordered_map(count, bins, threads):
-        shard.write(*counted)
+    for bins, histogram in ordered_map(count, tasks, threads):
+        for counted in bins:
+            shard.write(*counted)
         total += histogram
-        progress.advance()
+        progress.advance(len(bins))
     shard.write(total)
 
 
