@@ -43,6 +43,8 @@ def test_runs_spell_the_read_and_miss_only_short_stretches(k, stranded):
         held = {s[i : i + k] for s in steps[:: 1 + stranded] for i in range(len(s) - k + 1)}
         reads = [genome, "", naive.reverse_complement(genome)]
         reads += ["".join(b if rng.random() > 0.02 else rng.choice("ACGTN") for b in genome)]
+        # More than there are lanes, and ending at any time.
+        reads += [reads[-1][start:][: rng.randint(0, 4 * k)] for start in range(0, 100, 5)]
         letters = Ragged.of_strings([read.encode() for read in reads])
         runs = thread(KmerIndex.of(graph), letters.with_values(CODES[letters.values]))
         for number, read in enumerate(reads):
@@ -59,6 +61,18 @@ def test_runs_spell_the_read_and_miss_only_short_stretches(k, stranded):
             marks = "".join(marks)
             assert not any(gap in marks for gap in ("?" * STRIDE, "?+"))
         assert runs.continuing()[1 : runs.offsets[1]].all()
+
+
+def test_a_graph_in_lower_case_or_with_u_is_threaded_alike():
+    genome = naive.random_bases(random.Random(1), 300)
+    sample = sample_of(write("g.fa", fasta([genome])))
+    graph, _ = build_graph([sample], Shape.of(21, False), Resources(1), Progress())
+    letters = Ragged.of_strings([genome.encode(), naive.reverse_complement(genome).encode()])
+    text = graph.segments.sequences.values
+    text[100:150] |= 32
+    text[200:][text[200:] == ord("T")] = ord("U")
+    runs = thread(KmerIndex.of(graph), letters.with_values(CODES[letters.values]))
+    assert runs.sizes.tolist() == [280, 280]
 
 
 def pairs_in(*files):

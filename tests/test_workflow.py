@@ -49,8 +49,12 @@ def test_stages_give_the_single_commands_bytes(partitions, k, stage, find):
     expected = find("--sample-sheet", DATA / "samples.tsv", "-k", k, *flags)
     others = vcf_and_report()
     scatter(stage, "ref", REFERENCE, partitions, "--is-reference", "-k", k)
-    for name in NAMES:
-        scatter(stage, name, DATA / f"{name}.fq.gz", partitions, "-k", k, *flags[:2])
+    scatter(stage, NAMES[0], DATA / f"{NAMES[0]}.fq.gz", partitions, "-k", k, *flags[:2])
+    for name in NAMES[1:]:
+        more = ["--name", name, "--partitions", partitions, "-k", k, *flags[:2]]
+        stage("split", DATA / f"{name}.fq.gz", "--count", *more, "-o", f"{name}.")
+        for shard in Path().glob(f"{name}.*.shard"):
+            shard.rename(shard.with_suffix(".counts"))
     for part in range(partitions):
         stage("compact", *(f"{name}.{part}.counts" for name in ["ref", *NAMES]), "-o", part)
     for name in NAMES:

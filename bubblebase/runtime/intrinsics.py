@@ -26,6 +26,15 @@ def move_bytes(source: Any, start: int, target: Any, place: int, size: int) -> N
     target[place : place + size] = source[start : start + size]
 
 
+def word_at(values: Bytes, start: int) -> np.uint64:
+    """Eight bytes, the first in the lowest bits."""
+    return np.uint64(values[start : start + 8].view("<u8")[0])
+
+
+def reversed_bytes(word: np.uint64) -> np.uint64:
+    return np.uint64(word).byteswap()
+
+
 def matching_bits(text: Bytes, start: int, byte: int) -> np.uint64:
     """A bit for each of the 64 bytes from `start` that equals `byte`. All must exist."""
     return np.uint64(np.packbits(text[start:][:64] == byte, bitorder="little").view("<u8")[0])

@@ -14,11 +14,15 @@ from bubblebase.runtime.intrinsics import (
     matching_bits,
     move_bytes,
     prefetch,
+    reversed_bytes,
+    word_at,
 )
 
 type_callable(block_minima)(lambda context: lambda values, minima, start, least: types.int32)
 type_callable(matching_bits)(lambda context: lambda text, start, byte: types.uint64)
 type_callable(move_bytes)(lambda context: lambda source, start, target, place, size: types.none)
+type_callable(word_at)(lambda context: lambda values, start: types.uint64)
+type_callable(reversed_bytes)(lambda context: lambda word: types.uint64)
 type_callable(prefetch)(lambda context: lambda values, index: types.none)
 type_callable(lowest_bit)(lambda context: lambda word: types.uint64)
 
@@ -39,6 +43,22 @@ def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 @lower_builtin(lowest_bit, types.uint64)  # type: ignore[untyped-decorator]
 def _lowest_bit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.cttz(arguments[0], ir.IntType(1)(1))
+
+
+@lower_builtin(reversed_bytes, types.uint64)  # type: ignore[untyped-decorator]
+def _reversed_bytes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bswap(arguments[0])
+
+
+@lower_builtin(word_at, types.Array, types.Integer)  # type: ignore[untyped-decorator]
+def _word_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    start = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    if config.BOUNDSCHECK:
+        for bound in (start, builder.add(start, start.type(7))):
+            cgutils.do_boundscheck(context, builder, bound, array.nitems)
+    address = builder.bitcast(builder.gep(array.data, [start]), ir.IntType(64).as_pointer())
+    return builder.load(address, align=1)
 
 
 @lower_builtin(move_bytes, *[types.Array, types.Integer] * 2, types.Integer)  # type: ignore[untyped-decorator]

@@ -46,7 +46,7 @@ class Atlas:
 
     @cached_property
     def index(self) -> KmerIndex:
-        return KmerIndex.of(self.graph)
+        return KmerIndex.of(self.graph, self.threads)
 
     @property
     def codes(self) -> Bytes:
