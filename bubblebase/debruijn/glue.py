@@ -45,7 +45,8 @@ def _spelled(
         sums.clear()
         return stack_and_free(texts, np.uint8), counts
 
-    partners, (fragments, counts) = both(lambda: partners_of(endings, kmers), stacked, threads)
+    partners, whole = both(lambda: partners_of(endings, kmers), stacked, threads)
+    fragments, counts = whole
     chains = chains_of(partners, threads)
     del partners
     first_endings = endings[chains.values[chains.starts]]
