@@ -1,7 +1,7 @@
 """From a graph and its samples to all that is written: basis, table, labels and calls."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -72,21 +72,25 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
 
     def search(observed: Observed | None = None) -> Basis:
         preferred = None if observed is None else observed.bubbles
-        return compute_basis(graph.digraph, options.engine, radius, threads, progress, preferred)
+        return compute_basis(
+            graph.passing_digraph(), options.engine, radius, threads, progress, preferred
+        )
 
     has_reads = census is not None and not all(sample.is_assembled for sample in census.samples)
     if options.prefer == Preference.OBSERVED or (has_reads and loaded.thread is not None):
         # Threading keeps all threads busy, and its index should be gone before the search begins.
         evidence = gather()
-        release_memory(graph.digraph.lengths.nbytes)
+        release_memory(graph.segments.lengths.nbytes)
         basis = search(evidence.observed)
     else:
         evidence, basis = both(gather, search, threads)
-    release_memory(graph.digraph.lengths.nbytes)
+    release_memory(graph.segments.lengths.nbytes)
 
     progress.stage("Spelling and aligning legs")
     numbers = free_bubble_numbers(graph.segments.names, len(basis.bubbles))
-    table = describe(graph, arrange(graph, basis.bubbles, threads), numbers, max_length, threads)
+    _ = graph.digraph  # Or each thread would make its own.
+    basis = replace(basis, bubbles=arrange(graph, basis.bubbles, threads))
+    table = describe(graph, basis.bubbles, numbers, max_length, threads)
     judged = _judge(table, basis, evidence, options, max_length, progress)
     unwritten = (
         None if evidence.called is None or options.vcf is None else evidence.called.unwritten
@@ -111,7 +115,7 @@ def _gather(loaded: Loaded, options: Options, max_length: int, progress: Progres
     atlas = Atlas(graph, None if contigs is None else Genome(contigs), options.resources.threads)
     threaded = None if loaded.thread is None else loaded.thread(atlas)
     walks = None if threaded is None else [sample.walks for sample in threaded]
-    release_memory(graph.digraph.lengths.nbytes)
+    release_memory(graph.segments.lengths.nbytes)
     depths = Depths.of(graph, census)
     if atlas.genome is not None and depths is not None and called is None:
         called = call_on_genome(atlas, threaded, depths, options, max_length, progress)
@@ -140,7 +144,7 @@ def _judge(
     support = None
     if walks is not None:
         progress.stage("Counting each leg's reads")
-        release_memory(graph.digraph.lengths.nbytes)
+        release_memory(graph.segments.lengths.nbytes)
         support = leg_support(graph, bubbles, walks, threads, anchors)
     found = None if reference is None else Occurrences.of(reference, bubbles, threads)
 

@@ -116,7 +116,7 @@ def test_an_unstated_overlap_comes_from_a_path_or_a_mirror_or_is_warned_of():
 def test_a_subrange_is_an_offset(line, name, start):
     graph, paths, warnings = read(DIAMOND + line)
     assert (paths, warnings) == ([(name, start, "ACGTCTTGA")], "")
-    assert graph.other_lines.decode() == line + "\n"
+    assert b"".join(graph.other_lines).decode() == line + "\n"
 
 
 @pytest.mark.parametrize("line", ["W\tR\t0\tc\t*\t*\t>s>a\n", "P\tR#0#c\ts+,a+\t*\n"])

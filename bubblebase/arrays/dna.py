@@ -3,7 +3,7 @@
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, as_array, offsets_of
-from bubblebase.arrays.types import Array, Bytes, Flags, Longs, longs
+from bubblebase.arrays.types import Array, Bytes, Ids, Longs, ids, longs
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import kernel, signed
 
@@ -34,17 +34,18 @@ def oriented_slices(sequences: Ragged, steps: Array, skips: Array, sizes: Array)
     Step `2 * i` is sequence `i` and step `2 * i + 1` its reverse complement. Each slice has
     `sizes` bases and starts `skips` bases into its step.
     """
-    rows, backward = steps >> 1, (steps & 1).astype(np.bool_)
-    firsts = np.where(backward, sequences.ends[rows] - 1 - skips, sequences.starts[rows] + skips)
     offsets = offsets_of(np.broadcast_to(sizes, len(steps)))
-    text = np.empty(offsets[-1], np.uint8)
-    _copy_oriented(sequences.values, longs(firsts), backward, _STRANDS, offsets, text)
-    return Ragged(text, offsets)
+    slices = Ragged(np.empty(offsets[-1], np.uint8), offsets)
+    skips = np.full(len(steps), skips) if skips.size == 1 else skips
+    _copy_oriented(sequences, ids(steps), longs(skips), _STRANDS, slices)
+    return slices
 
 
 def oriented(sequences: Ragged, steps: Array) -> Ragged:
     """Whole oriented sequences, in upper case."""
-    return oriented_slices(sequences, steps, longs(0), sequences.sizes[steps >> 1])
+    return oriented_slices(
+        sequences, steps, longs(0), sequences.ends[steps >> 1] - sequences.starts[steps >> 1]
+    )
 
 
 def compare_with_mirrors(text: Bytes, starts: Longs, size: int) -> Longs:
@@ -68,13 +69,21 @@ def _compare_with_mirrors(
 
 @kernel
 def _copy_oriented(
-    source: Bytes, firsts: Longs, backward: Flags, strands: Bytes, offsets: Longs, text: Bytes
+    sequences: Ragged, steps: Ids, skips: Longs, strands: Bytes, out: Ragged
 ) -> None:
-    for row in range(len(firsts)):
-        if row + 12 < len(firsts):
-            prefetch(source, firsts[row + 12])
-        strand = signed(backward[row])
-        position = firsts[row]
-        for place in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-            text[place] = strands[strand, source[np.uint64(position)]]
-            position += 1 - 2 * strand
+    """Eight bases at a time, which spares most short slices a loop. Later ones mend the excess."""
+    (source, bounds), (text, offsets) = sequences, out
+    for row in range(len(steps)):
+        if row + 16 < len(steps):
+            prefetch(bounds, steps[row + 16] >> 1)
+            prefetch(source, bounds[(steps[row + 8] + 1) >> 1] - (steps[row + 8] & 1))
+        strand, place, end = signed(steps[row] & 1), offsets[row], offsets[row + 1]
+        way, letters = 1 - 2 * strand, strands[strand]
+        position = bounds[(steps[row] + 1) >> 1] - strand + way * skips[row]
+        while place < end and place + 8 <= len(text) and 0 <= position + 7 * way < len(source):
+            for offset in range(8):
+                letter = source[np.uint64(position + offset * way)]
+                text[np.uint64(place + offset)] = letters[letter]
+            place, position = place + 8, position + 8 * way
+        for offset in range(end - place):
+            text[place + offset] = letters[source[position + offset * way]]

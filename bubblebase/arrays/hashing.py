@@ -1,39 +1,71 @@
 """Numbering equal strings. Hashes only find the slot; strings are always compared in full."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, stack
-from bubblebase.arrays.types import Array, Bytes, Ids, Longs, longs, no_ids, require_ids
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs, longs, no_ids, require_ids
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
+class Dictionary(NamedTuple):
+    """Strings to look others up in. Any thread may do so."""
+
+    strings: Ragged
+    slots: Ids
+    is_new: Flags  # By string: whether no earlier one equals it.
+
+    @staticmethod
+    def of(strings: Ragged) -> "Dictionary":
+        firsts, slots = _tabled(strings.values, strings.starts, strings.ends)
+        return Dictionary(strings, slots, firsts == np.arange(len(firsts), dtype=np.int32))
+
+    def find(self, text: Bytes, starts: Array, ends: Array) -> Ids:
+        """The first string that equals each slice of a text, or -1."""
+        known = _Slices(self.strings.values, self.strings.starts, self.strings.ends)
+        found = np.empty(len(starts), np.int32)
+        _probe(_Slices(text, longs(starts), longs(ends)), known, self.slots, False, found)
+        return found
+
+
+class _Slices(NamedTuple):
+    text: Bytes
+    starts: Longs
+    ends: Longs
+
+
 def first_equal(text: Bytes, starts: Array, ends: Array) -> Ids:
     """For each slice of `text`, the first slice that spells the same."""
+    return _tabled(text, starts, ends)[0]
+
+
+def _tabled(text: Bytes, starts: Array, ends: Array) -> tuple[Ids, Ids]:
+    """The same, and the table that holds those first slices."""
     require_ids(len(starts), "names or sequence ends")
     slots = no_ids(1 << (len(starts) * 3 // 2 + 1).bit_length())
-    firsts = np.empty(len(starts), np.int32)
-    _first_equal(text, longs(starts), longs(ends), slots, firsts)
-    return firsts
+    slices, firsts = _Slices(text, longs(starts), longs(ends)), np.empty(len(starts), np.int32)
+    _probe(slices, slices, slots, True, firsts)
+    return firsts, slots
 
 
 def number_distinct(strings: Ragged) -> tuple[Ids, Longs]:
     """Number the distinct rows as they first appear. Return the numbers and those first rows."""
     firsts = first_equal(strings.values, strings.starts, strings.ends)
-    is_first = firsts == np.arange(len(firsts))
-    return (np.cumsum(is_first, dtype=np.int32) - 1)[firsts], np.flatnonzero(is_first)
+    rows = np.flatnonzero(firsts == np.arange(len(firsts), dtype=np.int32))
+    numbers = np.empty_like(firsts)
+    numbers[rows] = np.arange(len(rows), dtype=np.int32)
+    return numbers.take(firsts), rows
 
 
 def look_up(table: Ragged, queries: Ragged) -> Ids:
     """The first row of `table` that equals each query, or -1."""
     if not queries.num_rows:
         return no_ids(0)
-    both = stack([table, queries], np.uint8)
-    found = first_equal(both.values, both.starts, both.ends)[table.num_rows :]
-    found[found >= table.num_rows] = -1
-    return found
+    return Dictionary.of(table).find(queries.values, queries.starts, queries.ends)
 
 
 @inline
@@ -72,26 +104,27 @@ def are_equal(text: Bytes, start: int, other_text: Bytes, other_start: int, size
 
 
 @kernel
-def _first_equal(text: Bytes, starts: Longs, ends: Longs, slots: Ids, firsts: Ids) -> None:
-    """`slots` is an open-addressing table of the first slices so far."""
-    mask = len(slots) - 1
+def _probe(wanted: _Slices, known: _Slices, slots: Ids, inserts: bool, found: Ids) -> None:
+    """`slots` is an open-addressing table of known slices. To insert, the two must be the same."""
+    (text, starts, ends), mask = wanted, len(slots) - 1
     # Hashing ahead keeps the probing loop short, so that its cache misses overlap.
     for index in range(len(starts)):
-        firsts[index] = hash_of(text, starts[index], ends[index] - starts[index])
+        found[index] = hash_of(text, starts[index], ends[index] - starts[index])
     for index in range(len(starts)):
         if index + 24 < len(starts):
-            prefetch(slots, firsts[index + 24] & mask)
-            later, sooner = slots[firsts[index + 12] & mask], slots[firsts[index + 6] & mask]
-            prefetch(starts, later)
-            prefetch(ends, later)
-            prefetch(text, starts[sooner])
+            prefetch(slots, found[index + 24] & mask)
+            later, sooner = slots[found[index + 12] & mask], slots[found[index + 6] & mask]
+            prefetch(known.starts, later)
+            prefetch(known.ends, later)
+            prefetch(known.text, known.starts[sooner] if sooner >= 0 else 0)
         start, size = starts[index], ends[index] - starts[index]
-        slot = firsts[index] & mask
+        slot = found[index] & mask
         while slots[slot] >= 0:
-            other = starts[slots[slot]]
-            if ends[slots[slot]] - other == size and are_equal(text, start, text, other, size):
+            other = known.starts[slots[slot]]
+            is_as_long = known.ends[slots[slot]] - other == size
+            if is_as_long and are_equal(text, start, known.text, other, size):
                 break
             slot = (slot + 1) & mask
-        if slots[slot] < 0:
+        if inserts and slots[slot] < 0:
             slots[slot] = index
-        firsts[index] = slots[slot]
+        found[index] = slots[slot]

@@ -77,7 +77,9 @@ class Ragged(NamedTuple):
             start, stop, _ = rows.indices(self.num_rows)
             offsets = self.offsets[start : stop + 1]
             return Ragged(self.values[offsets[0] : offsets[-1]], offsets - offsets[0])
-        return gather(self.values, self.starts[rows], self.ends[rows])
+        if isinstance(rows, slice) or rows.dtype == np.bool_:
+            return gather(self.values, self.starts[rows], self.ends[rows])
+        return gather(self.values, self.starts.take(rows), self.ends.take(rows))
 
     def keep_values(self, kept: Flags) -> "Ragged":
         if kept.all():
@@ -186,7 +188,7 @@ def batches(sizes: Array, limit: int) -> list[slice]:
 
 
 @inline
-def _copy(source: Bytes, start: int, target: Bytes, place: int, size: int) -> None:
+def copy_bytes(source: Bytes, start: int, target: Bytes, place: int, size: int) -> None:
     """Most rows are short, and two words that may overlap cover one without a loop."""
     if size >= 8:
         for offset in range(0, size - 8, 8):
@@ -209,21 +211,21 @@ def _copy_slices(
         if row + 16 < len(starts):
             prefetch(source, starts[row + 16] * width)
         size = (ends[row] - starts[row]) * width
-        _copy(source, starts[row] * width, target, places[row] * width, size)
+        copy_bytes(source, starts[row] * width, target, places[row] * width, size)
 
 
 @kernel
 def _append_rows(source: Bytes, offsets: Longs, target: Bytes, places: Longs, width: int) -> None:
     for row in range(len(places)):
         size = offsets[row + 1] - offsets[row]
-        _copy(source, offsets[row] * width, target, places[row] * width, size * width)
+        copy_bytes(source, offsets[row] * width, target, places[row] * width, size * width)
         places[row] += size
 
 
 @kernel
 def _append_to_all(source: Bytes, target: Bytes, places: Longs) -> None:
     for row in range(len(places)):
-        _copy(source, signed(0), target, places[row], len(source))
+        copy_bytes(source, signed(0), target, places[row], len(source))
         places[row] += len(source)
 
 

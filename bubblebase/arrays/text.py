@@ -4,28 +4,35 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, as_array, gather, offsets_of, side_by_side
+from bubblebase.arrays.ragged import Ragged, as_array, copy_bytes, gather, offsets_of, side_by_side
 from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs, longs
-from bubblebase.runtime.jit import kernel
+from bubblebase.runtime.jit import inline, kernel, signed
 
-_POWERS_OF_TEN = 10 ** np.arange(1, 19)
+MAX_DIGITS = 19
 
 
 def integers(values: Array) -> Ragged:
-    """Non-negative whole numbers in decimal."""
-    sizes = np.searchsorted(_POWERS_OF_TEN, values, side="right") + 1
-    text = Ragged.of_sizes(np.empty(sizes.sum(), np.uint8), sizes)
-    _write_digits(longs(values), text.offsets, text.values)
-    return text
+    """Whole numbers in decimal. A negative one becomes an empty row."""
+    return _numbers(longs(values), False)
+
+
+def _numbers(values: Longs, are_hundredths: bool) -> Ragged:
+    room = len(values) * (len(str(values.max(initial=0))) + len("0.0") * are_hundredths)
+    text = Ragged(np.empty(room, np.uint8), np.zeros(len(values) + 1, np.int64))
+    _write_numbers(values, are_hundredths, text)
+    return text.with_values(text.values[: text.offsets[-1]])
+
+
+def whole_numbers(text: Bytes, starts: Longs, ends: Longs) -> Longs:
+    """What slices of a text spell, or -1 unless it is a number as `integers` would write it."""
+    numbers = np.empty(len(starts), np.int64)
+    _read_digits(text, starts, ends, numbers)
+    return numbers
 
 
 def decimals(values: Floats) -> Ragged:
     """Non-negative numbers with two decimals; NaN becomes an empty row."""
-    known = ~np.isnan(values)
-    whole, hundredths = np.divmod(np.rint(np.where(known, values, 0) * 100).astype(np.int64), 100)
-    fraction = integers(hundredths + 100)
-    fraction.values[fraction.starts] = ord(".")
-    return side_by_side(integers(whole), fraction).only(known)
+    return _numbers(longs(np.fmax(np.rint(values * 100), -1)), True)
 
 
 def words(vocabulary: Sequence[bytes], choices: Array) -> Ragged:
@@ -59,6 +66,19 @@ def tabulated(*columns: Ragged | bytes) -> Ragged:
     return side_by_side(*pieces[:-1], b"\n")
 
 
+def dotted_table(columns: Sequence[Ragged]) -> Ragged:
+    """As `tabulated(*map(or_dot, columns))`, in one pass over each column."""
+    places = np.zeros(columns[0].num_rows + 1, np.int64)
+    for column in columns:
+        _widen(column.offsets, places[1:])
+    offsets = np.cumsum(places, out=places).copy()
+    text = np.empty(offsets[-1], np.uint8)
+    for column in columns:
+        _append_cells(column, text, places)
+    text[offsets[1:] - 1] = ord("\n")
+    return Ragged(text, offsets)
+
+
 def containing(column: Ragged, word: bytes) -> Flags:
     """Which rows hold `word`."""
     text = column.values
@@ -87,10 +107,55 @@ def encoded(text: str) -> bytes:
     return text.encode(errors="surrogateescape")
 
 
+@inline
+def write_number(number: int, text: Bytes, start: int) -> int:
+    """Return where it ends. It must not be negative."""
+    value, ten, end = np.uint64(number), np.uint64(10), start + 1
+    power = ten
+    while value >= power:
+        power, end = power * ten, end + 1
+    for position in range(end - 1, start - 1, -1):
+        text[np.uint64(position)], value = np.uint64(ord("0")) + value % ten, value // ten
+    return end
+
+
 @kernel
-def _write_digits(values: Longs, offsets: Longs, text: Bytes) -> None:
+def _write_numbers(values: Longs, are_hundredths: bool, out: Ragged) -> None:
+    end = signed(0)
     for row in range(len(values)):
-        value = np.uint64(values[row])
-        for position in range(offsets[row + 1] - 1, offsets[row] - 1, -1):
-            text[position] = np.uint64(48) + value % np.uint64(10)
-            value //= np.uint64(10)
+        value = values[row]
+        if value >= 0:
+            end = write_number(value // 100 if are_hundredths else value, out.values, end)
+            if are_hundredths:  # The point takes the place of a leading one.
+                write_number(100 + value % 100, out.values, end)
+                out.values[end], end = ord("."), end + 3
+        out.offsets[row + 1] = end
+
+
+@kernel
+def _widen(offsets: Longs, widths: Longs) -> None:
+    for row in range(len(widths)):
+        size = offsets[row + 1] - offsets[row]
+        widths[row] += (size if size else 1) + 1
+
+
+@kernel
+def _append_cells(column: Ragged, text: Bytes, places: Longs) -> None:
+    for row in range(len(column.offsets) - 1):
+        start, place = column.offsets[row], places[row]
+        size = column.offsets[row + 1] - start
+        text[np.uint64(place)] = ord(".")
+        copy_bytes(column.values, start, text, place, size)
+        place += size if size else 1
+        text[np.uint64(place)], places[row] = ord("\t"), place + 1
+
+
+@kernel
+def _read_digits(text: Bytes, starts: Longs, ends: Longs, numbers: Longs) -> None:
+    for row in range(len(numbers)):
+        size, number = ends[row] - starts[row], 0
+        is_plain = size == 1 or (1 < size <= 18 and text[starts[row]] != 48)
+        for position in range(np.uint64(starts[row]), np.uint64(starts[row] + size * is_plain)):
+            is_plain &= np.uint8(text[position] - 48) < 10
+            number = 10 * number + text[position] - 48
+        numbers[row] = number if is_plain else -1

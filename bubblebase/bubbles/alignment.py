@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, batches, ranges
-from bubblebase.arrays.types import Bytes, Flags, Ids, Longs
+from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.scan import running_minima
 from bubblebase.runtime.threads import ordered_map
@@ -26,14 +26,16 @@ _DELETION, _INSERTION, _LONGER_DELETION, _LONGER_INSERTION = 1, 2, 4, 8
 
 
 class Alignments(NamedTuple):
-    edits: Ids  # Those of pair `i` are rows `offsets[i]` up to `offsets[i + 1]`, left to right.
+    edits: Array  # Those of pair `i` are rows `offsets[i]` up to `offsets[i + 1]`, left to right.
     offsets: Longs
     is_aligned: Flags  # False where the pair needs more than MAX_CELLS.
 
     def of_pair(self, pair: int) -> list[list[int]]:
         return self.edits[self.offsets[pair] : self.offsets[pair + 1]].tolist()
 
-    def take(self, pairs: Longs) -> "Alignments":
+    def take(self, pairs: Longs | slice) -> "Alignments":
+        if isinstance(pairs, slice):
+            return Alignments(*Ragged(self.edits, self.offsets).take(pairs), self.is_aligned[pairs])
         rows = ranges(self.offsets[pairs], self.offsets[pairs + 1] - self.offsets[pairs])
         return Alignments(self.edits[rows.values], rows.offsets, self.is_aligned[pairs])
 

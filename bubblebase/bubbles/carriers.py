@@ -4,12 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, group, stack
+from bubblebase.arrays.ragged import Ragged, batches, group, stack
+from bubblebase.arrays.stacking import stack_and_free
 from bubblebase.arrays.types import Flags, Ids, Longs, no_ids, require_ids
+from bubblebase.bubbles.batching import in_batches
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.haplotypes import haplotypes_of
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.runtime.threads import ordered_map
+
+_STEPS_PER_BATCH = 1 << 17
 
 
 class _Walks(NamedTuple):
@@ -22,7 +27,7 @@ class _Walks(NamedTuple):
     place_offsets: Longs
 
 
-def count_carriers(graph: ModelledGraph, bubbles: Bubbles) -> Longs | None:
+def count_carriers(graph: ModelledGraph, bubbles: Bubbles, threads: int) -> Longs | None:
     """By bubble and leg, or None without paths. A haplotype counts once, on either strand.
 
     It must take the whole leg, or go right round a cycle from any point of it. The leg that a
@@ -31,15 +36,24 @@ def count_carriers(graph: ModelledGraph, bubbles: Bubbles) -> Longs | None:
     paths, digraph = graph.sequence_graph.paths, graph.digraph
     if not paths.steps.num_rows:
         return None
-    arcs, haplotypes = graph.arcs_along(paths.steps), haplotypes_of(paths)
+    parts = batches(paths.steps.sizes, _STEPS_PER_BATCH)
+    found = ordered_map(lambda rows: graph.arcs_along(paths.steps.take(rows)), parts, threads)
+    arcs, haplotypes = stack_and_free(list(found), np.int32, threads), haplotypes_of(paths)
     require_ids(len(arcs.values), "steps and links along its paths")
     walks = _Walks(*arcs, haplotypes.of_path, *group(arcs.values, digraph.num_arcs))
-    legs = bubbles.legs
-    images = [] if digraph.mirrors is None else [bubbles.renamed(digraph.mirrors).legs.reversed()]
-    counts = np.zeros(legs.num_rows, np.int64)
-    last_legs = no_ids(len(haplotypes.samples))
-    _count(stack([legs, *images]), bubbles.is_cycle, walks, last_legs, counts)
-    return np.where(legs.sizes > 0, counts, -1).reshape(-1, 2)
+
+    def count(some: Bubbles) -> Longs:
+        legs, mirrors = some.legs, digraph.mirrors
+        images = (
+            [] if mirrors is None else [some.mirrored(mirrors, np.ones(len(some), np.bool_)).legs]
+        )
+        counts = np.zeros(legs.num_rows, np.int64)
+        _count(
+            stack([legs, *images]), some.is_cycle, walks, no_ids(len(haplotypes.samples)), counts
+        )
+        return np.where(legs.sizes > 0, counts, -1).reshape(-1, 2)
+
+    return np.concatenate(in_batches(count, bubbles, threads))
 
 
 @inline

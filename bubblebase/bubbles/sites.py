@@ -8,8 +8,9 @@ earlier bubbles that it begins or ends in.
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
+from bubblebase.arrays.types import Flags, Ids, Longs, no_ids
 from bubblebase.bubbles.table import BubbleTable
+from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 
 _LONGEST_SHORT_LEG = 100
@@ -18,12 +19,11 @@ _LONGEST_SHORT_LEG = 100
 def number_sites(table: BubbleTable) -> Longs:
     """From 1 up, in the order of each site's first bubble. The table must be shortest first."""
     graph, bubbles = table.graph.digraph, table.bubbles
-    is_long = table.lengths.max(axis=1, initial=0) > _LONGEST_SHORT_LEG
-    arcs = np.arange(graph.num_arcs, dtype=np.int32)
-    either_strand = arcs if graph.mirrors is None else np.minimum(arcs, graph.mirrors)
-    leaders = ids(np.arange(len(bubbles)))
-    _join(bubbles.legs, is_long, either_strand, no_ids(graph.num_arcs), leaders)
-    return np.cumsum(leaders == np.arange(len(leaders)))[leaders]
+    is_long = np.maximum(*table.lengths.T) > _LONGEST_SHORT_LEG
+    mirrors = no_ids(0) if graph.mirrors is None else graph.mirrors
+    leaders = np.arange(len(bubbles), dtype=np.int32)
+    _join(bubbles.legs, is_long, mirrors, no_ids(graph.num_arcs), leaders)
+    return np.cumsum(leaders == np.arange(len(leaders), dtype=np.int32))[leaders]
 
 
 @inline
@@ -35,12 +35,16 @@ def _leader(leaders: Ids, bubble: int) -> int:
 
 
 @kernel
-def _join(legs: Ragged, is_long: Flags, either_strand: Ids, owners: Ids, leaders: Ids) -> None:
+def _join(legs: Ragged, is_long: Flags, mirrors: Ids, owners: Ids, leaders: Ids) -> None:
     """An arc's owner is the first bubble through it, and a site's leader is its first bubble."""
     for leg in range(2 * len(leaders)):
         bubble, start, end = leg >> 1, legs.offsets[leg], legs.offsets[leg + 1]
         for place in range(start, end):
-            arc = either_strand[legs.values[place]]
+            arc = legs.values[place]
+            arc = min(arc, mirrors[arc]) if len(mirrors) else arc
+            if place + 16 < len(legs.values):
+                prefetch(mirrors, legs.values[place + 16])
+                prefetch(owners, legs.values[place + 16])
             if owners[arc] < 0:
                 owners[arc] = bubble
             elif not is_long[bubble] or place == start or place == end - 1:

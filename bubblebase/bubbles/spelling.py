@@ -1,38 +1,40 @@
 """The sequence that each leg spells, with the ends that both legs share."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bubblebase.arrays.dna import oriented_slices
-from bubblebase.arrays.ragged import Ragged, gather, offsets_of, side_by_side
-from bubblebase.arrays.text import words
+from bubblebase.arrays.ragged import Ragged, gather, side_by_side
 from bubblebase.arrays.types import Flags, Longs
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
+from bubblebase.graph.step_texts import AS_WALK, step_texts
 from bubblebase.options import Model
+from bubblebase.runtime.intrinsics import prefetch
+from bubblebase.runtime.jit import kernel
 
 FLANK_BASES = 30  # In the segment model. In the junction model the shared ends are the vertices.
+
+
+class _Pieces(NamedTuple):
+    """By step: the bases at its start that are left out, and how many are spelled after those."""
+
+    skips: Longs
+    sizes: Longs
 
 
 def spell_legs(graph: ModelledGraph, bubbles: Bubbles, limits: Longs) -> tuple[Ragged, Flags]:
     """Each leg's sequence, cut off at its limit, and whether all its segments have one."""
     is_junction = graph.model == Model.JUNCTION
     paths = graph.leg_steps(bubbles) if is_junction else graph.paths(bubbles)
-    skips = _overlaps_along(graph, paths)
-    ends = graph.segments.lengths[paths.values >> 1]
-    if not is_junction:
-        with_flanks = np.repeat(~bubbles.is_cycle, 2)
-        first, last = paths.starts[with_flanks], paths.ends[with_flanks] - 1
-        skips[first] = np.maximum(ends[first] - FLANK_BASES, 0)
-        # Both legs end at the same base of the sink, even if they overlap it differently.
-        covered = np.repeat(skips[last].reshape(-1, 2).max(axis=1), 2)
-        ends[last] = np.minimum(ends[last], covered + FLANK_BASES)
-    is_known = paths.with_values(~graph.has_sequence[paths.values >> 1]).sums() == 0
-    owners = paths.owners()
-    sizes = np.where(is_known[owners], np.maximum(ends - skips, 0), 0)
-    spelled = offsets_of(sizes)
-    sizes = np.clip((limits + spelled[paths.starts])[owners] - spelled[:-1], 0, sizes)
-    pieces = oriented_slices(graph.segments.sequences, paths.values, skips, sizes)
-    return pieces.merged(paths.offsets), is_known
+    pieces = _Pieces(_overlaps_along(graph, paths), np.empty(len(paths.values), np.int64))
+    has_flanks, is_known = ~bubbles.is_cycle & (not is_junction), np.empty(len(limits), np.bool_)
+    _cut_pieces(
+        paths, graph.segments.lengths, graph.has_sequence, has_flanks, limits, pieces, is_known
+    )
+    texts = oriented_slices(graph.segments.sequences, paths.values, *pieces)
+    return texts.merged(paths.offsets), is_known
 
 
 def leg_spans(graph: ModelledGraph, bubbles: Bubbles) -> Longs:
@@ -68,19 +70,43 @@ def spell_paths(graph: ModelledGraph, paths: Ragged) -> Ragged:
 
 def walk_texts(graph: ModelledGraph, paths: Ragged) -> Ragged:
     """As in a W line: `>1<2`."""
-    names = graph.segments.names.take(paths.values >> 1)
-    return side_by_side(words([b">", b"<"], paths.values & 1), names).merged(paths.offsets)
+    return step_texts(graph.segments.names, paths, AS_WALK)
 
 
 def _overlaps_along(graph: ModelledGraph, paths: Ragged) -> Longs:
     """For each step, the bases at its start that the step before has already spelled."""
-    skips = np.zeros(len(paths.values), np.int64)
-    follows = np.ones(len(skips), np.bool_)
-    follows[paths.starts[paths.sizes > 0]] = False
-    if graph.sequence_graph.k is not None:
-        skips[follows] = graph.sequence_graph.k - 1
-    elif graph.sequence_graph.has_overlaps:
-        later = np.flatnonzero(follows)
-        lefts, rights = paths.values[later - 1], paths.values[later]
-        skips[later] = graph.sequence_graph.overlaps_into(lefts, rights)
+    skips = np.full(len(paths.values), (graph.sequence_graph.k or 1) - 1)
+    if graph.sequence_graph.k is None and graph.sequence_graph.has_overlaps:
+        skips[1:] = graph.sequence_graph.overlaps_into(paths.values[:-1], paths.values[1:])
+    skips[paths.starts[paths.sizes > 0]] = 0
     return skips
+
+
+@kernel
+def _cut_pieces(
+    paths: Ragged,
+    lengths: Longs,
+    has_sequence: Flags,
+    has_flanks: Flags,
+    limits: Longs,
+    pieces: _Pieces,
+    is_known: Flags,
+) -> None:
+    """The skips are given as the overlaps. Flanks are cut short, and so is a leg at its limit."""
+    (steps, offsets), (skips, sizes) = paths, pieces
+    for leg in range(len(limits)):
+        first, last, room, known = offsets[leg], offsets[leg + 1] - 1, limits[leg], True
+        for place in range(first, last + 1):
+            if place + 16 < len(steps):
+                prefetch(lengths, steps[place + 16] >> 1)
+            known &= has_sequence[steps[place] >> 1]
+            sizes[place] = lengths[steps[place] >> 1]
+        if has_flanks[leg >> 1]:
+            skips[first] = max(sizes[first] - FLANK_BASES, 0)
+            # Both legs end at the same base of the sink, even if they overlap it differently.
+            covered = max(skips[last], skips[offsets[(leg ^ 1) + 1] - 1])
+            sizes[last] = min(sizes[last], covered + FLANK_BASES)
+        for place in range(first, last + 1):
+            sizes[place] = min(max(sizes[place] - skips[place], 0), room * known)
+            room -= sizes[place]
+        is_known[leg] = known

@@ -2,22 +2,26 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, gather, offsets_of, side_by_side
+from bubblebase.arrays.parts import computed
+from bubblebase.arrays.ragged import Ragged, offsets_of, side_by_side
 from bubblebase.arrays.stacking import stack_and_free
-from bubblebase.arrays.text import delimited, integers, word_if, words
-from bubblebase.arrays.types import Bytes, Flags, Floats, Longs
+from bubblebase.arrays.text import integers
+from bubblebase.arrays.types import Bytes, Flags, Floats, Longs, longs
 from bubblebase.bubbles.alignment import Alignments
-from bubblebase.bubbles.batching import in_batches
+from bubblebase.bubbles.batching import batches_of, in_batches
 from bubblebase.bubbles.long_legs import align_legs
 from bubblebase.bubbles.spelling import FLANK_BASES, leg_lengths, leg_spans, spell_legs, walk_texts
+from bubblebase.bubbles.variants import variant_texts
 from bubblebase.graph.digraph import Bubbles
+from bubblebase.graph.leg_names import names_of_legs
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.options import MAX_LENGTH, Model
 from bubblebase.runtime.jit import kernel
+from bubblebase.runtime.threads import ordered_map
 
 _BASES_TO_BREAK_TIES = 1000
 
@@ -45,24 +49,37 @@ class BubbleTable:
     numbers: Longs
     lengths: Longs
     depths: Floats
-    sequences: Ragged  # Empty where there is none, or where the leg is too long.
+    max_length: int  # Of a leg that is spelled.
     alignments: Alignments
     types: Longs
 
     def __len__(self) -> int:
         return len(self.bubbles)
 
-    def take(self, rows: Longs) -> "BubbleTable":
+    def take(self, rows: Longs | slice) -> "BubbleTable":
         return BubbleTable(
             self.graph,
             self.bubbles.take(rows),
             self.numbers[rows],
             self.lengths[rows],
             self.depths[rows],
-            self.sequences.take((2 * rows[:, None] + [0, 1]).ravel()),
+            self.max_length,
             self.alignments.take(rows),
             self.types[rows],
         )
+
+    @cached_property
+    def sequences(self) -> Ragged:
+        """Empty where there is none, or where the leg is too long.
+
+        They would be most of the table, so a writer asks a few rows at a time for them.
+        """
+        limits = np.where(self.lengths <= self.max_length, MAX_LENGTH, 0)
+        parts = [
+            spell_legs(self.graph, self.bubbles.take(rows), limits[rows].ravel())[0]
+            for rows in batches_of(self.bubbles)
+        ]
+        return parts[0] if len(parts) == 1 else stack_and_free(parts, np.uint8)
 
     @property
     def is_aligned(self) -> Flags:
@@ -74,41 +91,30 @@ class BubbleTable:
         return side_by_side(b"bubble", integers(self.numbers))
 
     def leg_names(self, legs: Longs) -> Ragged:
-        numbers = integers(self.numbers[legs >> 1])
-        return side_by_side(b"bubble", numbers, words([b".a", b".b"], legs & 1))
+        return names_of_legs(2 * self.numbers.take(legs >> 1) + (legs & 1))
 
-    def leg_paths(self, max_length: int) -> Ragged:
-        """Each leg with its flanks, such as `>1<2>4`; empty if it is longer than `max_length`."""
-        paths = self.graph.paths(self.bubbles).only((self.lengths <= max_length).ravel())
+    def leg_paths(self) -> Ragged:
+        """Each leg with its flanks, such as `>1<2>4`; empty if it is too long to be spelled."""
+        paths = self.graph.paths(self.bubbles).only((self.lengths <= self.max_length).ravel())
         return walk_texts(self.graph, paths)
 
     def variants(self) -> Ragged:
-        """Such as `31:A>G,40:T>TCA`. An indel is anchored on the base before it, as in VCF."""
-        edits, offsets, _ = self.alignments
-        start_a, size_a, start_b, size_b = edits.T.astype(np.int64)
-        bubbles, text = np.repeat(np.arange(len(self)), np.diff(offsets)), self.sequences.values
-        in_a = self.sequences.starts[2 * bubbles] + start_a
-        in_b = self.sequences.starts[2 * bubbles + 1] + start_b
-        anchored = (size_a != size_b) & (start_a > 0)
-        anchors = gather(text, in_a - anchored, in_a)
-        alleles = [
-            side_by_side(anchors, gather(text, at, at + size), word_if(b"-", size + anchored == 0))
-            for at, size in ((in_a, size_a), (in_b, size_b))
-        ]
-        positions = integers(start_a + 1 - anchored)
-        return delimited(side_by_side(positions, b":", alleles[0], b">", alleles[1]), offsets, b",")
+        return variant_texts(self.sequences, self.alignments)
 
 
 def arrange(graph: ModelledGraph, bubbles: Bubbles, threads: int = 1) -> Bubbles:
     """Put each bubble on the strand where most steps are forward, with its deeper leg first."""
-    return Bubbles.joined(in_batches(lambda batch: _arranged(graph, batch), bubbles, threads))
+    return Bubbles.joined(
+        in_batches(lambda batch: _arranged(graph, batch), bubbles, threads), threads
+    )
 
 
 def _arranged(graph: ModelledGraph, bubbles: Bubbles) -> Bubbles:
     if graph.digraph.mirrors is not None:
         steps = graph.paths(bubbles)
-        balance = steps.with_values(2 * (steps.values & 1) - 1).sums().reshape(-1, 2).sum(axis=1)
-        bubbles = bubbles.mirrored(graph.digraph.mirrors, balance > 0)
+        bounds = steps.offsets[::2]
+        num_backward = np.diff(offsets_of(steps.values & 1)[bounds])
+        bubbles = bubbles.mirrored(graph.digraph.mirrors, 2 * num_backward > np.diff(bounds))
     depth_a, depth_b = np.nan_to_num(leg_depths(graph, bubbles, graph.segments.depths), nan=-1).T
     swap = depth_b > depth_a
     tied = np.flatnonzero(depth_a == depth_b)
@@ -123,32 +129,40 @@ def _arranged(graph: ModelledGraph, bubbles: Bubbles) -> Bubbles:
 def describe(
     graph: ModelledGraph, bubbles: Bubbles, numbers: Longs, max_length: int, threads: int
 ) -> BubbleTable:
-    bases = np.minimum(bubbles.leg_lengths(graph.digraph), max_length).sum(axis=1)
-    parts = in_batches(lambda batch: _described(graph, batch, max_length), bubbles, threads, bases)
-    lengths, depths, types, is_aligned = map(
-        np.concatenate, zip(*(p[:4] for p in parts), strict=True)
+    def bases(part: slice) -> Longs:
+        first, second = np.minimum(bubbles.take(part).leg_lengths(graph.digraph), max_length).T
+        return first + second
+
+    size = len(bubbles)
+    lengths, types = np.empty((size, 2), np.int64), np.empty(size, np.int64)
+    depths, is_aligned = np.empty((size, 2)), np.empty(size, np.bool_)
+
+    def fill(rows: slice) -> Ragged:
+        some = bubbles.take(rows)
+        lengths[rows], depths[rows] = (
+            leg_lengths(graph, some),
+            leg_depths(graph, some, graph.segments.depths),
+        )
+        types[rows], (edits, offsets, is_aligned[rows]) = _compared(
+            graph, some, lengths[rows] <= max_length
+        )
+        # Edits are the largest part of the table, and nearly always fit in 16 bits.
+        narrow = edits.astype(np.int16) if edits.max(initial=0) < 1 << 15 else edits
+        return Ragged(narrow.ravel(), 4 * offsets)
+
+    parts = list(ordered_map(fill, batches_of(bubbles, computed(bases, size, threads)), threads))
+    edits = stack_and_free(
+        parts, np.result_type(*{part.values.dtype for part in parts}).type, threads
     )
-    texts, flat_edits = [part.sequences for part in parts], [part.flat_edits for part in parts]
-    del parts
-    sequences, edits = stack_and_free(texts, np.uint8), stack_and_free(flat_edits, np.int32)
-    alignments = Alignments(edits.values.reshape(-1, 4), edits.offsets // 4, is_aligned)
-    return BubbleTable(graph, bubbles, numbers, lengths, depths, sequences, alignments, types)
+    alignments = Alignments(edits.values.reshape(-1, 4), edits.offsets >> 2, is_aligned)
+    return BubbleTable(graph, bubbles, numbers, lengths, depths, max_length, alignments, types)
 
 
-class _Batch(NamedTuple):
-    lengths: Longs
-    depths: Floats
-    types: Longs
-    is_aligned: Flags
-    sequences: Ragged
-    flat_edits: Ragged
-
-
-def _described(graph: ModelledGraph, bubbles: Bubbles, max_length: int) -> _Batch:
-    lengths = leg_lengths(graph, bubbles)
-    is_short = (lengths <= max_length).ravel()
-    sequences, is_known = spell_legs(graph, bubbles, np.where(is_short, MAX_LENGTH, 0))
-    comparable = (is_short & is_known).reshape(-1, 2).all(axis=1) & ~bubbles.is_cycle
+def _compared(graph: ModelledGraph, bubbles: Bubbles, is_short: Flags) -> tuple[Longs, Alignments]:
+    """Each bubble's type and edits. `is_short` is by bubble and leg."""
+    comparable = is_short[:, 0] & is_short[:, 1] & ~bubbles.is_cycle
+    sequences, is_known = spell_legs(graph, bubbles, np.repeat(comparable * MAX_LENGTH, 2))
+    comparable &= is_known[::2] & is_known[1::2]
     alignments = align_legs(sequences.only(np.repeat(comparable, 2)), 1)
     alignments = alignments._replace(is_aligned=comparable & alignments.is_aligned)
 
@@ -164,12 +178,9 @@ def _described(graph: ModelledGraph, bubbles: Bubbles, max_length: int) -> _Batc
         BubbleType.MULTI_SNP: (num_edits > 1) & (num_gaps == 0),
     }
     types = np.select(list(rules.values()), list(rules), BubbleType.COMPLEX)
-    if graph.model == Model.SEGMENT:
-        unknown = np.flatnonzero(types == BubbleType.UNKNOWN)
+    if graph.model == Model.SEGMENT and (unknown := types == BubbleType.UNKNOWN).any():
         types[unknown] = _types_by_shape(graph, bubbles.take(unknown))
-    depths = leg_depths(graph, bubbles, graph.segments.depths)
-    flat_edits = Ragged(alignments.edits.ravel(), 4 * alignments.offsets)
-    return _Batch(lengths, depths, types, alignments.is_aligned, sequences, flat_edits)
+    return types, alignments
 
 
 def _types_by_shape(graph: ModelledGraph, bubbles: Bubbles) -> Longs:
@@ -198,11 +209,22 @@ def leg_depths(graph: ModelledGraph, bubbles: Bubbles, segment_depths: Floats) -
     if segment_depths is graph.segments.depths and not graph.has_depths:
         return np.full((len(bubbles), 2), np.nan)
     steps = graph.leg_steps(bubbles)
-    depths = segment_depths[steps.values >> 1]
-    weights = np.where(np.isnan(depths), 0, graph.digraph.lengths[graph.arcs[steps.values]])
-    totals = steps.with_values(np.where(weights, depths, 0) * weights).sums()
+    products, weights = np.empty(len(steps.values)), np.empty(steps.num_rows, np.int64)
+    lengths = graph.digraph.lengths.take(graph.arcs_of(steps.values))
+    _weigh(steps, segment_depths[longs(steps.values >> 1)], lengths, products, weights)
     with np.errstate(invalid="ignore"):
-        return np.round(totals / steps.with_values(weights).sums(), 2).reshape(-1, 2)
+        return np.round(steps.with_values(products).sums() / weights, 2).reshape(-1, 2)
+
+
+@kernel
+def _weigh(steps: Ragged, depths: Floats, lengths: Longs, products: Floats, weights: Longs) -> None:
+    """By step, its depth times its length; by leg, the length whose depth is known."""
+    for leg in range(len(weights)):
+        weights[leg] = 0
+        for place in range(steps.offsets[leg], steps.offsets[leg + 1]):
+            is_known = not np.isnan(depths[place])
+            products[place] = depths[place] * lengths[place] if is_known else 0
+            weights[leg] += lengths[place] * is_known
 
 
 @kernel

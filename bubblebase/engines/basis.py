@@ -52,14 +52,15 @@ def compute_basis(
 ) -> Basis:
     """Each preferred bubble is in the basis, unless those before it and their mirrors span it."""
     progress.stage("Normalising the graph")
-    skeleton = skeleton_of(graph)
-    simple, runs = normalise(skeleton.graph), skeleton.runs
+    skeleton, runs = skeleton_of(graph, threads)
+    del graph  # It is large, and the caller may have handed it over.
+    simple = normalise(skeleton, threads)
     if preferred is not None:
-        preferred = with_auxiliary(skeleton.contracted(preferred), skeleton.graph, simple)
+        preferred = with_auxiliary(runs.contracted(preferred, threads), skeleton, simple)
     del skeleton
     topology = Topology(simple, threads)
     release_memory(simple.lengths.nbytes)
-    selection = Selection(simple, topology.coordinate_arcs)
+    selection = Selection(simple, topology.coordinate_arcs, threads)
     guarantee = Guarantee(0, ids([]), longs([]))
     limits = shortest_up_to, Budget.for_graph(simple)
     radius, budget = (UNLIMITED, Budget()) if engine == Engine.GAUSSIAN else limits
@@ -74,10 +75,11 @@ def compute_basis(
     if preferred is not None and len(preferred):
         progress.stage("Putting the preferred bubbles first")
         shortest = selection.shortest_first()
-        selection = Selection(simple, topology.coordinate_arcs)
+        searched = candidates.take(shortest.numbers)
+        selection = Selection(simple, topology.coordinate_arcs, threads)
         fixed = np.flatnonzero(selection.offer(preferred))
-        candidates = Bubbles.joined([selection.kept(), shortest.bubbles])
-        gains = selection.offer(shortest.bubbles, selection.span.steps + budget.elimination_steps)
+        candidates = Bubbles.joined([selection.kept(), searched], threads)
+        gains = selection.offer(searched, selection.span.steps + budget.elimination_steps)
         kept_rows = np.append(np.arange(len(fixed)), len(fixed) + np.flatnonzero(gains))
 
     def prove() -> Flags:
@@ -99,7 +101,7 @@ def compute_basis(
     is_shortest = np.append(proven, False)[np.minimum(basis.numbers, len(proven))]
     is_shortest |= basis.sizes[:, 0] <= holds
     return Basis(
-        basis.bubbles.expanded(runs),
+        selection.kept().changed(runs.expanded, threads, basis.numbers),
         basis.strands,
         preferred_rows=np.append(fixed, -1)[np.minimum(basis.numbers, len(fixed))],
         is_shortest=is_shortest,

@@ -5,14 +5,16 @@ one whose arcs all go to one cluster. One of those arcs becomes a tree arc and e
 closes a bubble with it. Contraction opens no hole and closes none.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from bubblebase.arrays.parts import chosen, computed, counting
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Flags, Ids, Longs, no_ids, where
+from bubblebase.arrays.types import Flags, Ids, Longs, no_ids
 from bubblebase.engines.tracing import lifted
-from bubblebase.engines.traversal import Forest, strong_components
+from bubblebase.engines.traversal import Forest
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.runtime.jit import kernel
 
@@ -37,65 +39,75 @@ class Level:
 
 @dataclass(frozen=True)
 class Pass(Level):
-    """A level made by one pass. Arc `closing[i]` became parallel to tree arc `partners[i]`."""
+    """A level made by one pass. Each closing arc became parallel to a tree arc."""
 
-    tree_arcs: Ids
     closing: Ids
-    partners: Ids
+    partners: Ids  # By closing arc: that tree arc.
+    result: Digraph
 
     def bubbles(self, which: Flags) -> Bubbles:
         legs = np.column_stack([self.closing[which], self.partners[which]]).ravel()
         return self.lift(Bubbles(Ragged.singletons(legs)))
 
 
-def contract(dag: Digraph) -> tuple[list[Pass], Digraph]:
-    """The passes that contracted something, and the core."""
-    passes: list[Pass] = []
+def contract(dag: Digraph, threads: int = 1) -> Iterator[Pass]:
+    """The passes that contract something. The result of the last is the core.
+
+    Every arc must run from a higher vertex to a lower one, and each pass leaves that true.
+    """
     work_left = _PASSES_WORTH_OF_ARCS * dag.num_arcs + _FREE_WORK
     forward, idle = True, 0
     while idle < 2 and dag.num_arcs and work_left > 0:
         work_left -= dag.num_arcs + _WORK_PER_PASS
-        level, clusters = _one_pass(dag, forward)
+        level = _one_pass(dag, forward, threads)
         forward, idle = not forward, idle + 1
-        if len(level.tree_arcs):
-            passes.append(level)
-            dag, idle = dag.quotient(clusters, level.surviving), 0
-    return passes, dag
+        if level is not None:
+            dag, idle = level.result, 0
+            yield level
+            del level
 
 
-def _one_pass(dag: Digraph, forward: bool) -> tuple[Pass, Ids]:
-    oriented = dag if forward else dag.reversed()
-    clusters = np.arange(dag.num_vertices, dtype=np.int32)
-    order = strong_components(oriented).finish_order[::-1].copy()
-    forest, nothing = Forest.of_roots(dag.num_vertices), no_ids(dag.num_vertices)
-    bare = Forest(nothing, nothing, np.zeros(dag.num_vertices, np.int32))
-    _join_predecessors(
-        order, oriented.reversed().leaving(), oriented.tails, dag.lengths, clusters, forest
-    )
+def _one_pass(dag: Digraph, forward: bool, threads: int) -> Pass | None:
+    oriented, size = dag if forward else dag.reversed(), dag.num_vertices
+    clusters, nothing = computed(counting, size, threads), no_ids(size)
+    forest, bare = Forest.of_roots(size), Forest(nothing, nothing, np.zeros(size, np.int32))
+    arcs = oriented.tails, oriented.heads, dag.lengths
+    _join_predecessors(*arcs, forward, np.empty_like(dag.tails), clusters, forest)
 
-    partners = forest.via[oriented.heads]
-    is_tree_arc = partners == np.arange(dag.num_arcs, dtype=np.int32)
-    closing = where((partners >= 0) & ~is_tree_arc)
+    def partners(arcs: Ids | slice) -> Ids:
+        return forest.via.take(oriented.heads[arcs])
+
+    def closes(part: slice) -> Flags:
+        found = partners(part)
+        return (found >= 0) & (found != counting(part))
+
+    surviving = chosen(lambda part: partners(part) < 0, dag.num_arcs, threads)
+    if len(surviving) == dag.num_arcs:
+        return None
+    closing = chosen(closes, dag.num_arcs, threads)
     down, up = (forest, bare) if forward else (bare, forest)
-    level = Pass(dag, down, up, where(partners < 0), where(is_tree_arc), closing, partners[closing])
-    return level, clusters
+    parallel = computed(lambda part: partners(closing[part]), len(closing), threads)
+    result = dag.quotient(clusters, surviving, threads)
+    return Pass(dag, down, up, surviving, closing, parallel, result)
 
 
 @kernel
 def _join_predecessors(
-    order: Ids, entering: Ragged, tails: Ids, lengths: Longs, clusters: Ids, forest: Forest
+    tails: Ids, heads: Ids, lengths: Longs, descends: bool, chains: Ids, clusters: Ids, out: Forest
 ) -> None:
-    """`order` is topological, so the clusters of a vertex's predecessors are final."""
-    for vertex in order:
-        shortest = -1
-        for position in range(entering.offsets[vertex], entering.offsets[vertex + 1]):
-            arc = entering.values[position]
-            if shortest >= 0 and clusters[tails[arc]] != clusters[tails[shortest]]:
-                shortest = -1
-                break
-            if shortest < 0 or lengths[arc] < lengths[shortest]:
-                shortest = arc
-        if shortest >= 0:
-            clusters[vertex] = clusters[tails[shortest]]
-            forest.via[vertex], forest.parents[vertex] = shortest, tails[shortest]
-            forest.depths[vertex] = forest.depths[tails[shortest]] + 1
+    """Vertices are taken in topological order, so the clusters of their predecessors are final.
+
+    Until its turn, a vertex's `via` begins the chain of the arcs that enter it.
+    """
+    for arc in range(len(heads) - 1, -1, -1):
+        chains[arc], out.via[heads[arc]] = out.via[heads[arc]], arc
+    for turn in range(len(clusters)):
+        vertex = len(clusters) - 1 - turn if descends else turn
+        arc = shortest = out.via[vertex]
+        while arc >= 0 and clusters[tails[arc]] == clusters[tails[shortest]]:
+            shortest = arc if lengths[arc] < lengths[shortest] else shortest
+            arc = chains[arc]
+        out.via[vertex] = shortest if arc < 0 else -1
+        if out.via[vertex] >= 0:
+            clusters[vertex], out.parents[vertex] = clusters[tails[shortest]], tails[shortest]
+            out.depths[vertex] = out.depths[tails[shortest]] + 1

@@ -5,14 +5,13 @@ source, closes an elementary bubble. Those whose signature is zero are already s
 never written out.
 """
 
-import threading
-from dataclasses import dataclass
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Flags, Ids, Longs, Words, grown, where
+from bubblebase.arrays.types import Array, Flags, Ids, Longs, Words, grown, where
 from bubblebase.engines.buckets import Buckets, clear, is_empty, new_buckets, put, take
 from bubblebase.engines.gf2 import UNLIMITED
 from bubblebase.graph.digraph import Bubbles, Digraph
@@ -23,6 +22,7 @@ EXHAUSTED = UNLIMITED  # The reach of a search that can find nothing more at any
 # Writing a bubble out is charged more than following an arc, so that steps bound memory too.
 _STEPS_PER_BUBBLE = 32
 _STEPS_PER_WRITTEN_ARC = 2
+_CLOCK_LIMIT = 2**32
 
 
 class Arcs(NamedTuple):
@@ -41,7 +41,7 @@ class Tree(NamedTuple):
     parents: Ids
     branches: Ids
     potentials: Words
-    arrivals: Longs  # By vertex: the clock plus the entry that reached it, or an older number.
+    arrivals: Array  # By vertex: the clock plus the entry that reached it, or an older number.
     clock: Longs
     loose_ends: Longs  # By branch: arcs not yet followed out of it or into it.
     queue: Buckets
@@ -55,8 +55,7 @@ class Outcomes(NamedTuple):
     num_bubbles: Longs
 
 
-@dataclass(frozen=True)
-class Harvest:
+class Harvest(NamedTuple):
     outcomes: Outcomes
     bubbles: Bubbles
 
@@ -72,9 +71,9 @@ class ElementarySearch:
         out_degrees = np.diff(vertices[::2])
         self._arcs = Arcs(vertices, graph.heads, graph.lengths, on_back_arc)
         self.sources = where((out_degrees > 1) | on_back_arc)
-        self.signatures = np.zeros(graph.num_arcs, np.uint64)
+        self.signatures = np.zeros(graph.num_arcs, np.uint64)  # Of the round under way.
         self._max_branches = int(out_degrees.max(initial=0))
-        self._local = threading.local()
+        self._idle_trees: list[Tree] = []
 
     def run(self, sources: Ids, radius: int, step_limit: int) -> Harvest:
         """Search from each source, with `step_limit` steps for each. Any thread may call this."""
@@ -87,23 +86,24 @@ class ElementarySearch:
             )
         ) < len(sources):
             out = Ragged(grown(out.values, 0), grown(out.offsets, 0))
+        self._idle_trees.append(tree)
         offsets = out.offsets[: 2 * outcomes.num_bubbles.sum() + 1].copy()
         return Harvest(outcomes, Bubbles(Ragged(out.values[: offsets[-1]].copy(), offsets)))
 
     def _tree(self) -> Tree:
-        if not hasattr(self._local, "tree"):
-            size = len(self._arcs.heads) + 1
-            self._local.tree = Tree(
-                arcs=np.empty(size, np.int32),
-                parents=np.empty(size, np.int32),
-                branches=np.empty(size, np.int32),
-                potentials=np.empty(size, np.uint64),
-                arrivals=np.zeros(len(self._arcs.seeks_cycles), np.int64),
-                clock=np.ones(1, np.int64),
-                loose_ends=np.zeros(self._max_branches + 1, np.int64),
-                queue=new_buckets(size),
-            )
-        return self._local.tree
+        with suppress(IndexError):
+            return self._idle_trees.pop()
+        size = len(self._arcs.heads) + 1
+        return Tree(
+            arcs=np.empty(size, np.int32),
+            parents=np.empty(size, np.int32),
+            branches=np.empty(size, np.int32),
+            potentials=np.empty(size, np.uint64),
+            arrivals=np.zeros(len(self._arcs.seeks_cycles), np.uint32),
+            clock=np.ones(1, np.int64),
+            loose_ends=np.zeros(self._max_branches + 1, np.int64),
+            queue=new_buckets(size),
+        )
 
 
 @kernel
@@ -163,7 +163,7 @@ def _search(
         key, entry = take(queue)
         arc, parent = np.uint64(tree.arcs[np.uint64(entry)]), tree.parents[np.uint64(entry)]
         head = np.uint64(arcs.heads[arc])
-        met = tree.arrivals[head] - clock
+        met = signed(tree.arrivals[head]) - clock
         start, end = vertices[head << 1], vertices[(head << 1) + np.uint64(2)]
         fan = (end - start) * (met < 0)
         if key >> 2 > radius or steps + fan > step_limit:
@@ -221,6 +221,10 @@ def _search_all(
     for index in range(start):
         leg += 2 * outcomes.num_bubbles[index]
     for index in range(start, len(sources)):
+        if tree.clock[0] + len(tree.arcs) >= _CLOCK_LIMIT:
+            for vertex in range(len(tree.arrivals)):
+                tree.arrivals[vertex] = 0
+            tree.clock[0] = 1
         reach, steps, end = _search(
             arcs, signatures, signed(sources[index]), limits, tree, out, leg
         )

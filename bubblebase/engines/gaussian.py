@@ -6,11 +6,13 @@ thread starts, so the result depends on the graph alone.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.arrays.parts import chosen
 from bubblebase.arrays.types import Flags, Ids, Longs
-from bubblebase.engines.elementary import EXHAUSTED, ElementarySearch, Outcomes
+from bubblebase.engines.elementary import EXHAUSTED, ElementarySearch
 from bubblebase.engines.gf2 import UNLIMITED
 from bubblebase.engines.selection import Selection
 from bubblebase.graph.digraph import Bubbles, Digraph
@@ -20,8 +22,7 @@ from bubblebase.runtime.threads import ordered_map, slices
 
 _GROWTH = 4
 _SAMPLE_SIZE, _TRIAL_STEPS = 256, 50_000
-_SEARCHES_PER_TASK = 8192
-_BUBBLES_PER_OFFER = 1 << 16
+_SEARCHES_PER_TASK = 1 << 15
 _STEPS_PER_SECOND = 30_000_000
 _SECONDS_WORTH_A_WARNING = 60
 
@@ -70,23 +71,16 @@ def offer_shortest(
         if span.is_full or rounds.reaches.min(initial=EXHAUSTED) >= radius:
             break
         release_memory(graph.lengths.nbytes)
-        search.signatures = span.signatures()
-        unfinished = _offer_in_order(rounds.extend_to(round_radius), selection, budget)
-        if unfinished is not None:
-            horizon = unfinished - 1
+        del search.signatures
+        search.signatures = span.signatures(threads)
+        found = rounds.extend_to(round_radius)
+        order = found.shortest_first(graph, threads)
+        num_done = len(selection.offer(found, budget.elimination_steps, order))
+        if num_done < len(found):
+            horizon = int(found.take(order[num_done : num_done + 1]).sizes(graph)[0, 0]) - 1
             break
+        del found, order
     return Guarantee(horizon, search.sources[rounds.is_cut], rounds.reaches[rounds.is_cut])
-
-
-def _offer_in_order(found: Bubbles, selection: Selection, budget: Budget) -> int | None:
-    """Return the length at which elimination ran out of steps, if it did."""
-    order = found.shortest_first(selection.graph)
-    for part in slices(len(order), _BUBBLES_PER_OFFER):
-        offered = found.take(order[part])
-        num_done = len(selection.offer(offered, budget.elimination_steps))
-        if num_done < len(offered):
-            return int(offered.sizes(selection.graph)[num_done, 0])
-    return None
 
 
 def warn_if_slow(steps: int, threads: int, progress: Progress) -> None:
@@ -96,6 +90,15 @@ def warn_if_slow(steps: int, threads: int, progress: Progress) -> None:
             f"This engine is quadratic, and on a graph this large takes minutes to hours (about "
             f"{steps:.0e} steps). --engine auto gives an exact basis in a fraction of the time."
         )
+
+
+class _Task(NamedTuple):
+    """What some searches did."""
+
+    steps: int
+    short: Ids  # Those that ran out of steps.
+    bubbles: Bubbles
+    is_final: Flags  # By bubble: whether one of the others found it.
 
 
 class _Rounds:
@@ -111,35 +114,36 @@ class _Rounds:
 
     def extend_to(self, radius: int) -> Bubbles:
         """Give the searches equal shares. Those that run out start again on what the rest left."""
-        pending = np.flatnonzero((self.reaches < radius) & ~self.is_cut)
-        found = []
+        pending = chosen(
+            lambda part: (self.reaches[part] < radius) & ~self.is_cut[part],
+            len(self.reaches),
+            self.threads,
+        )
+        found: list[Bubbles] = []
         while len(pending):
             share = max(self.steps_left // len(pending), self.least_share)
-            outcomes, bubbles = self._run(self.search.sources[pending], radius, share)
-            self.steps_left -= int(outcomes.steps.sum())
-            self.reaches[pending] = np.maximum(self.reaches[pending], outcomes.reaches)
-            short = outcomes.reaches < radius
-            if self.steps_left <= 2 * share * int(short.sum()):
-                self.is_cut[pending[short]] = True
-                short[:] = False
-            is_final = np.repeat(~short, outcomes.num_bubbles)
-            found.append(bubbles if is_final.all() else bubbles.take(is_final))
-            pending = pending[short]
-        return Bubbles.joined(found)
+            tasks = self._run(pending, radius, share)
+            self.steps_left -= sum(task.steps for task in tasks)
+            pending = np.concatenate([task.short for task in tasks])
+            if self.steps_left <= 2 * share * len(pending):
+                self.is_cut[pending] = True
+                return Bubbles.joined(found + [task.bubbles for task in tasks], self.threads)
+            found += [task.bubbles.take(task.is_final) for task in tasks]
+        return Bubbles.joined(found, self.threads)
 
-    def _run(self, sources: Ids, radius: int, share: int) -> tuple[Outcomes, Bubbles]:
-        self.progress.stage(f"Searching for bubbles up to length {radius:,}", len(sources))
-        size = min(_SEARCHES_PER_TASK, max(16, len(sources) // 64))
-        harvests = []
-        for harvest in ordered_map(
-            lambda part: self.search.run(sources[part], radius, share),
-            slices(len(sources), size),
-            self.threads,
-        ):
-            harvests.append(harvest)
-            self.progress.advance(len(harvest.outcomes.steps))
-        outcomes = np.concatenate([harvest.outcomes for harvest in harvests], axis=1)
-        return Outcomes(*outcomes), Bubbles.joined([harvest.bubbles for harvest in harvests])
+    def _run(self, searches: Ids, radius: int, share: int) -> list[_Task]:
+        def run(part: slice) -> _Task:
+            rows = searches[part]
+            outcomes, bubbles = self.search.run(self.search.sources[rows], radius, share)
+            self.reaches[rows] = np.maximum(self.reaches[rows], outcomes.reaches)
+            is_short = outcomes.reaches < radius
+            is_final = np.repeat(~is_short, outcomes.num_bubbles)
+            self.progress.advance(len(rows))
+            return _Task(int(outcomes.steps.sum()), rows[is_short], bubbles, is_final)
+
+        self.progress.stage(f"Searching for bubbles up to length {radius:,}", len(searches))
+        size = min(_SEARCHES_PER_TASK, max(16, len(searches) // 64))
+        return list(ordered_map(run, slices(len(searches), size), self.threads))
 
 
 def _radii(graph: Digraph, radius: int) -> list[int]:

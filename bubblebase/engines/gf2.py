@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.heap import drop_top, new_heap, push
+from bubblebase.arrays.parts import places_among, taken
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, Words, no_ids
+from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 
 UNLIMITED = 2**62
@@ -38,10 +40,11 @@ class Workspace(NamedTuple):
     added: Ids
 
 
-class Offered(NamedTuple):
-    arc_sets: Ragged
-    mirrors: Ids
-    coordinates: Ids
+class Vectors(NamedTuple):
+    """Sets of arcs as their coordinates. With two strands, each is followed by its mirror image."""
+
+    rows: Ragged
+    num_strands: int
 
 
 class Tally(NamedTuple):
@@ -55,10 +58,9 @@ class Tally(NamedTuple):
 class Span:
     """A growing subspace of the cycle space. Its columns are numbered as they were added."""
 
-    def __init__(self, num_arcs: int, coordinate_arcs: Ids) -> None:
+    def __init__(self, num_arcs: int, coordinate_arcs: Ids, threads: int = 1) -> None:
         size = self.num_coordinates = len(coordinate_arcs)
-        self.coordinates = no_ids(num_arcs)
-        self.coordinates[coordinate_arcs] = np.arange(size, dtype=np.int32)
+        self.coordinates = places_among(coordinate_arcs, num_arcs, threads)
         entries, added = np.empty(8 * size, np.int32), np.empty(size, np.int32)
         self._columns = Columns(entries, np.zeros(2 * size + 1, np.int64), no_ids(size))
         self._work = Workspace(new_heap(size), np.zeros(size, np.uint8), added)
@@ -85,23 +87,25 @@ class Span:
         """Which of these coordinate arcs no column has as its pivot."""
         return self._columns.of_pivot[self.coordinates[arcs]] < 0
 
-    def add(
-        self, arc_sets: Ragged, step_limit: int = UNLIMITED, mirrors: Ids | None = None
-    ) -> Flags:
-        """Add sets in order, and say which were independent.
+    def vectors(self, arc_sets: Ragged, mirrors: Ids | None = None) -> Vectors:
+        """Any thread may call this. Give `mirrors` for all that is added, or for none."""
+        num_strands, images = (1, no_ids(0)) if mirrors is None else (2, mirrors)
+        members = np.empty(num_strands * len(arc_sets.values) + 1, np.int32)
+        rows = Ragged(members, np.zeros(num_strands * arc_sets.num_rows + 1, np.int64))
+        _translate(arc_sets, num_strands, images, self.coordinates, rows)
+        return Vectors(rows.with_values(members[: rows.offsets[-1]]), num_strands)
 
-        With `mirrors`, each set is followed by its mirror image and has two answers. All sets must
-        then be added so. The answer is short if `steps` passed the limit on the way.
+    def add(self, vectors: Vectors, step_limit: int = UNLIMITED) -> Flags:
+        """Add them in order, and say by set and strand which were independent.
+
+        The answer is short if `steps` passed the limit on the way.
         """
-        images = no_ids(0) if mirrors is None else mirrors
-        gained = np.zeros((arc_sets.num_rows, 1 if mirrors is None else 2), np.bool_)
-        offered, done = Offered(arc_sets, images, self.coordinates), 0
+        rows, num_strands = vectors
+        gained, done = np.zeros((rows.num_rows // num_strands, num_strands), np.bool_), 0
         while True:
-            done = _insert(
-                offered, done, step_limit, self._columns, self._work, self._tally, gained
-            )
+            done = _insert(rows, done, step_limit, self._columns, self._work, self._tally, gained)
             if done == len(gained) or self.steps > step_limit:
-                return gained[:done].ravel()
+                return gained[:done]
             entries = np.empty(2 * len(self._columns.entries), np.int32)
             used = self._columns.offsets[2 * self.rank]
             entries[:used] = self._columns.entries[:used]
@@ -109,10 +113,11 @@ class Span:
 
     def express(self, arcs: Ids) -> Ids | None:
         """The numbers of the independent sets that add up to `arcs`; None if there are none."""
-        count = _express(self.coordinates[arcs], self._columns, self._work)
+        members = self.coordinates[arcs]
+        count = _express(members[members >= 0], self._columns, self._work)
         return None if count < 0 else self._work.added[:count][::-1].copy()
 
-    def signatures(self) -> Words:
+    def signatures(self, threads: int = 1) -> Words:
         """A random linear map from arcs to 64 bits that is zero on exactly the span.
 
         A set outside the span also sums to zero with probability 2**-64.
@@ -121,13 +126,11 @@ class Span:
         of_coordinate = generator.random_raw(self.num_coordinates + 1)
         of_coordinate[-1] = 0
         _cancel_pivots(self._columns, of_coordinate)
-        return of_coordinate[self.coordinates]
+        return taken(of_coordinate, self.coordinates, threads)
 
 
 @inline
 def _flip(work: Workspace, size: int, member: int) -> int:
-    if member < 0:  # An arc of the forest.
-        return size
     if not work.states[member] & _QUEUED:
         size = push(work.heap, size, -member, member)
     work.states[member] = (work.states[member] ^ _PRESENT) | _QUEUED
@@ -196,8 +199,34 @@ def _reduce(size: int, columns: Columns, work: Workspace, tally: Tally) -> bool:
 
 
 @kernel
+def _translate(
+    arc_sets: Ragged, num_strands: int, mirrors: Ids, coordinates: Ids, out: Ragged
+) -> None:
+    """The arcs of the forest are left out."""
+    (arcs, bounds), size = arc_sets, np.uint64(0)
+    for row in range(len(bounds) - 1):
+        for strand in range(num_strands):
+            for position in range(np.uint64(bounds[row]), np.uint64(bounds[row + 1])):
+                arc = mirrors[np.uint64(arcs[position])] if strand else arcs[position]
+                out.values[size] = coordinate = coordinates[np.uint64(arc)]
+                size += np.uint64(coordinate >= 0)
+            out.offsets[num_strands * row + strand + 1] = size
+
+
+@inline
+def _look_ahead(members: Ids, position: int, columns: Columns, work: Workspace) -> None:
+    """Fetch, a link at a time, the columns that later members will be reduced by."""
+    if position + 24 < len(members):
+        prefetch(columns.of_pivot, members[position + 24])
+        prefetch(work.states, members[position + 24])
+        prefetch(columns.offsets, 2 * columns.of_pivot[members[position + 16]])
+        column = columns.of_pivot[members[position + 8]]
+        prefetch(columns.entries, columns.offsets[2 * column * (column > 0)])
+
+
+@kernel
 def _insert(
-    offered: Offered,
+    vectors: Ragged,
     start: int,
     step_limit: int,
     columns: Columns,
@@ -206,16 +235,18 @@ def _insert(
     gained: Flags,
 ) -> int:
     """Return the first row not done, which is early if the columns need more room."""
-    (arcs, bounds), mirrors, coordinates = offered
+    members, bounds = vectors
     for row in range(start, len(gained)):
         room = len(columns.entries) - columns.offsets[2 * tally.rank[0]]
         if tally.steps[0] > step_limit or room < 4 * len(columns.of_pivot):
             return row
+        first = row * gained.shape[1]
+        for position in range(bounds[first], bounds[first + gained.shape[1]]):
+            _look_ahead(members, position, columns, work)
         for strand in range(gained.shape[1]):
-            size = signed(0)
-            for position in range(bounds[row], bounds[row + 1]):
-                arc = mirrors[arcs[position]] if strand else arcs[position]
-                size = _flip(work, size, signed(coordinates[arc]))
+            size = _toggle(
+                work, signed(0), members, bounds[first + strand], bounds[first + strand + 1]
+            )
             gained[row, strand] = _reduce(size, columns, work, tally)
             if not gained[row, strand]:
                 break  # The span is its own mirror image, so it holds this set's too.

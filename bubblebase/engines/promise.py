@@ -46,7 +46,7 @@ def proven_shortest(
         arc_sets = interleave(arc_sets, arc_sets.with_values(graph.mirrors[arc_sets.values]))
         rows = np.repeat(rows, 2)
     is_sure = doubts[arc_sets.values] > np.repeat(lengths[rows], arc_sets.sizes)
-    rows = rows[np.flatnonzero(span.add(arc_sets.keep_values(is_sure), step_limit))]
+    rows = rows[np.flatnonzero(span.add(span.vectors(arc_sets.keep_values(is_sure)), step_limit))]
     proven[rows[doubts[coordinate_arcs[span.pivots]] > lengths[rows]]] = True
     return proven
 

@@ -5,42 +5,60 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.types import Flags, Ids, Longs, longs
-from bubblebase.engines.gf2 import UNLIMITED, Span
+from bubblebase.engines.gf2 import UNLIMITED, Span, Vectors
 from bubblebase.graph.digraph import Bubbles, Digraph, order_of_sizes
+from bubblebase.runtime.threads import ordered_map, slices
+
+_BUBBLES_PER_OFFER = 1 << 13
 
 
 class Ordered(NamedTuple):
-    bubbles: Bubbles
+    """Kept bubbles in some order."""
+
+    numbers: Longs  # As they were kept.
     strands: Longs  # The dimensions that each bubble and its mirror add to those before them.
     sizes: Longs  # A row for each bubble: the lengths of its longer and its shorter leg.
-    numbers: Longs  # As the bubbles were kept.
 
 
 class Selection:
     """The bubbles kept so far. Each is followed into the span by its mirror, if it has one."""
 
-    def __init__(self, graph: Digraph, coordinate_arcs: Ids) -> None:
-        self.graph = graph
-        self.span = Span(graph.num_arcs, coordinate_arcs)
-        self._num_strands = 1 if graph.mirrors is None else 2
+    def __init__(self, graph: Digraph, coordinate_arcs: Ids, threads: int = 1) -> None:
+        self.graph, self._threads = graph, threads
+        self.span = Span(graph.num_arcs, coordinate_arcs, threads)
         self._kept: list[Bubbles] = []
-        self._gained = [np.zeros((0, self._num_strands), np.bool_)]
+        self._gained = [np.zeros((0, 1 if graph.mirrors is None else 2), np.bool_)]
 
-    def offer(self, bubbles: Bubbles, step_limit: int = UNLIMITED) -> Longs:
-        """Keep the bubbles that add a dimension, and return how many each one added.
+    def offer(
+        self, bubbles: Bubbles, step_limit: int = UNLIMITED, rows: Longs | None = None
+    ) -> Longs:
+        """Keep the bubbles, or these rows of them, that add a dimension. Say how many each added.
 
         The answer is shorter than the input if elimination passed the step limit.
         """
-        gained = self.span.add(bubbles.arcs, step_limit, self.graph.mirrors)
-        by_bubble = gained.reshape(-1, self._num_strands)
-        kept = np.flatnonzero(by_bubble[:, 0])
-        self._kept.append(bubbles.take(kept))
-        self._gained.append(by_bubble[kept])
-        return by_bubble.sum(axis=1)
+
+        def prepare(part: slice) -> tuple[Bubbles, Vectors]:
+            some = bubbles.take(part if rows is None else rows[part])
+            return some, self.span.vectors(some.arcs, self.graph.mirrors)
+
+        # Elimination has one thread, so the others look up all that it will need.
+        parts, gains = (
+            slices(len(bubbles if rows is None else rows), _BUBBLES_PER_OFFER),
+            [longs([])],
+        )
+        for some, vectors in ordered_map(prepare, parts, self._threads if len(parts) > 1 else 1):
+            gained = self.span.add(vectors, step_limit)
+            kept = np.flatnonzero(gained[:, 0])
+            self._kept.append(some.take(kept))
+            self._gained.append(gained.take(kept, axis=0))
+            gains.append(_by_bubble(gained))
+            if len(gained) < len(some):
+                break
+        return np.concatenate(gains)
 
     def kept(self) -> Bubbles:
         if len(self._kept) != 1:
-            self._kept = [Bubbles.joined(self._kept)]
+            self._kept = [Bubbles.joined(self._kept, self._threads)]
         return self._kept[0]
 
     def generators(self) -> Longs:
@@ -55,17 +73,17 @@ class Selection:
         place. A fixed one moves to the front instead, where it is as independent as when offered.
         """
         bubbles = self.kept()
-        sizes = bubbles.sizes(self.graph)
+        sizes = bubbles.sizes(self.graph, self._threads)
         order, front = order_of_sizes(sizes), longs([])
         while True:
-            strands = self._independent_in(order, bubbles).sum(axis=1)
+            strands = _by_bubble(self._independent_in(order, bubbles))
             lost = order[(strands == 0) & (order < num_fixed)]
             if not len(lost):
                 break
             front = np.union1d(front, lost)
             order = np.append(front, order[~np.isin(order, front)])
         order = order[strands > 0]
-        return Ordered(bubbles.take(order), strands[strands > 0], sizes[order], order)
+        return Ordered(order, strands[strands > 0], sizes.take(order, axis=0))
 
     def _independent_in(self, order: Longs, bubbles: Bubbles) -> Flags:
         """Which bubbles and mirrors are independent of those before them in a new order.
@@ -92,3 +110,8 @@ class Selection:
         independent = np.ones(gained.size, np.bool_)
         independent[list(relations)] = False
         return independent.reshape(-1, 2)
+
+
+def _by_bubble(gained: Flags) -> Longs:
+    """As `gained.sum(axis=1)`, which is slow for so few columns."""
+    return sum(gained.T, np.zeros(len(gained), np.int64))

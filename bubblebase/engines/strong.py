@@ -8,96 +8,121 @@ bubble then holds no later arc than the one that it closes, and the same goes fo
 """
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from bubblebase.arrays.parts import places_among
 from bubblebase.arrays.ragged import Ragged, offsets_of
-from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, no_ids, where
+from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, no_ids
 from bubblebase.engines.tracing import tree_bubbles
-from bubblebase.engines.traversal import Components, Forest, search_forest
+from bubblebase.engines.traversal import Forest, closing_arcs, search_forest
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.runtime.jit import kernel
 
 
 class StrongComponents:
-    """The arcs within components, in the order that makes their bubbles triangular."""
+    """The arcs within components, in the order that makes their bubbles triangular.
 
-    def __init__(self, graph: Digraph, components: Components) -> None:
-        self.graph, self._labels = graph, components.labels
-        self._roots = components.representatives()
-        self._inner = where(self._labels[graph.tails] == self._labels[graph.heads])
-        within = graph.subgraph(self._inner)  # Not kept: it can be as large as the graph.
-        if graph.mirrors is None:
-            self.down, self._times = self._search(within, self._roots)
-            self._joins, self._onward = self._times, no_ids(graph.num_vertices)
+    Most of a pangenome lies outside them, so in here their arcs and vertices are numbered anew.
+    """
+
+    def __init__(self, graph: Digraph, labels: Ids, inner: Ids) -> None:
+        """`inner` lists the arcs whose ends have the same label."""
+        self.graph, self._inner = graph, inner
+        self._vertices = graph.subgraph(inner).touched_vertices()
+        within, labels = self._within(), labels[self._vertices]
+        lowest = np.full(labels.max(initial=0) + 1, len(labels), np.int32)
+        np.minimum.at(lowest, labels, np.arange(len(labels), dtype=np.int32))
+        self._roots = lowest[lowest < len(labels)]
+        if within.mirrors is None:
+            self._down, self._times = _search(within, self._roots)
+            self._joins, self._onward = self._times[:-1], no_ids(within.num_vertices)
         else:
-            self._grow_with_mirror(within, graph.mirrors)
+            self._grow_with_mirror(within, within.mirrors, labels)
+        # No two arcs join at the same time, so the times are their places.
+        places = no_ids(2 * len(inner) + 3)
+        places[self._joins] = np.arange(len(inner), dtype=np.int32)
+        self._closing = closing_arcs(within, places[places >= 0])
 
     @property
-    def arc_order(self) -> Ids:
-        """No two arcs join at the same time, so the times are their places."""
-        places = no_ids(2 * len(self._inner) + 3)
-        places[self._joins[self._inner]] = self._inner
-        return places[places >= 0]
+    def closing(self) -> Ids:
+        """The arcs that close a cycle, in order."""
+        return self._inner[self._closing]
 
-    @cached_property
-    def up(self) -> Forest:
-        """Paths to each root, as `down` holds paths from it."""
-        return self._search(self.graph.subgraph(self._inner).reversed(), self._roots)[0]
+    def forests(self) -> tuple[Forest, Forest]:
+        """In the whole graph: paths from each root, and paths to it."""
+        up = _search(self._within().reversed(), self._roots)[0]
+        return self._in_whole_graph(self._down), self._in_whole_graph(up)
 
-    def bubbles(self, closing: Ids) -> Bubbles:
-        """Bubbles that, with their mirrors, account for these cycle-closing arcs."""
-        if not len(closing):
+    def bubbles(self, which: Flags) -> Bubbles:
+        """Bubbles that, with their mirrors, account for these of the closing arcs."""
+        if not which.any():
             return Bubbles.joined([])
-        graph, joins = self.graph, self._joins
-        in_tree_since = self._in_tree_since()
+        within, joins, closing = self._within(), self._joins, self._closing[which]
+        in_tree_since = self._in_tree_since(within)
         # An arc that joined as a mirror, before its tail was in the tree, is the mirror of an ear.
-        closing = closing[in_tree_since[graph.tails[closing]] < joins[closing]]
+        closing = closing[in_tree_since[within.tails[closing]] < joins[closing]]
         sizes = np.zeros(len(closing), np.int64)
-        walk = closing, graph.heads, joins, in_tree_since, self._onward
+        walk = closing, within.heads, joins, in_tree_since, self._onward
         _follow_ears(*walk, sizes, Ragged(ids([]), offsets_of(sizes)))
         ears = Ragged.of_sizes(np.empty(sizes.sum(), np.int32), sizes)
         _follow_ears(*walk, sizes, ears)
-        return tree_bubbles(graph, self.down, ears)
+        return tree_bubbles(within, self._down, ears).renamed(self._inner)
 
-    def _in_tree_since(self) -> Array:
+    def _within(self) -> Digraph:
+        """Not kept: it can be as large as the graph."""
+        graph, inner = self.graph, self._inner
+        vertices = places_among(self._vertices, graph.num_vertices, 1)
+        within = graph.subgraph(inner).renamed(vertices, len(self._vertices))
+        if graph.mirrors is None:
+            return within
+        return replace(within, mirrors=places_among(inner, graph.num_arcs, 1)[graph.mirrors[inner]])
+
+    def _in_whole_graph(self, forest: Forest) -> Forest:
+        whole, hangs = Forest.of_roots(self.graph.num_vertices), forest.via >= 0
+        vertices = self._vertices[hangs]
+        whole.via[vertices] = self._inner[forest.via[hangs]]
+        whole.parents[vertices] = self._vertices[forest.parents[hangs]]
+        whole.depths[vertices] = forest.depths[hangs]
+        return whole
+
+    def _in_tree_since(self, within: Digraph) -> Array:
         """By vertex. A root is in its tree from just before its first arc is met."""
-        via, tails = self.down.via, self.graph.tails
+        via, tails = self._down.via, within.tails
         since = np.where(via < 0, np.iinfo(np.uint32).max, self._times[via])
-        from_roots = self._inner[via[tails[self._inner]] < 0]
+        from_roots = np.flatnonzero(via[tails] < 0)
         np.minimum.at(since, tails[from_roots], self._times[from_roots] - 1)
         return since
 
-    def _search(self, within: Digraph, roots: Ids) -> tuple[Forest, Array]:
-        """A tree from each root, and the time at which it met each arc. Times are even."""
-        forest, visits = search_forest(within, roots)
-        times = np.zeros(self.graph.num_arcs + 1, np.uint32)
-        times[self._inner[visits]] = np.arange(2, 2 * len(visits) + 1, 2, dtype=np.uint32)
-        return forest._replace(via=np.append(self._inner, no_ids(1))[forest.via]), times
-
-    def _grow_with_mirror(self, within: Digraph, mirrors: Ids) -> None:
-        images = self.graph.vertex_mirrors
-        seed = self._paths_to_mirror_roots(within)
+    def _grow_with_mirror(self, within: Digraph, mirrors: Ids, labels: Ids) -> None:
+        seed = self._paths_to_mirror_roots(within, labels)
         seed |= seed[mirrors]
         # The seed comes first, so every walk along the mirror tree ends in the tree.
-        lengths = np.where(seed[self._inner], 0, within.lengths + 1)
-        self.down, self._times = self._search(replace(within, lengths=lengths), self._roots)
+        lengths = np.where(seed, 0, within.lengths + 1)
+        self._down, self._times = _search(replace(within, lengths=lengths), self._roots)
         times = self._times[:-1]
         self._joins = np.where(seed, times, np.minimum(times, times[mirrors] + 1))
-        self._onward = np.append(mirrors, no_ids(1))[self.down.via[images]]
+        self._onward = np.append(mirrors, no_ids(1))[self._down.via[within.vertex_mirrors]]
 
-    def _paths_to_mirror_roots(self, within: Digraph) -> Flags:
+    def _paths_to_mirror_roots(self, within: Digraph, labels: Ids) -> Flags:
         """In each component that is its own mirror, a path from the root to the root's mirror."""
-        on_path = np.zeros(self.graph.num_arcs, np.bool_)
-        images = self.graph.vertex_mirrors[self._roots]
-        is_own = (images >= 0) & (self._labels[images] == self._labels[self._roots])
+        on_path = np.zeros(within.num_arcs, np.bool_)
+        images = within.vertex_mirrors[self._roots]
+        is_own = labels[images] == labels[self._roots]
         if is_own.any():
-            paths, vertices = self._search(within, self._roots[is_own])[0], images[is_own]
+            paths, vertices = search_forest(within, self._roots[is_own])[0], images[is_own]
             while len(vertices := vertices[paths.via[vertices] >= 0]):
                 on_path[paths.via[vertices]] = True
                 vertices = paths.parents[vertices]
         return on_path
+
+
+def _search(within: Digraph, roots: Ids) -> tuple[Forest, Array]:
+    """A tree from each root, and the time at which it met each arc. Times are even."""
+    forest, visits = search_forest(within, roots)
+    times = np.zeros(within.num_arcs + 1, np.uint32)
+    times[visits] = np.arange(2, 2 * len(visits) + 1, 2, dtype=np.uint32)
+    return forest, times
 
 
 @kernel

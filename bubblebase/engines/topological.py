@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bubblebase.arrays.types import Ids, where
+from bubblebase.arrays.parts import chosen, computed, taken
+from bubblebase.arrays.types import Flags, Ids
 from bubblebase.engines.contraction import Level, Pass, contract
 from bubblebase.engines.frontier import OverBudgetError, frontier_basis
 from bubblebase.engines.selection import Selection
@@ -34,41 +35,53 @@ class CoreBasis:
 
 class Topology:
     def __init__(self, graph: Digraph, threads: int = 1) -> None:
-        components = strong_components(graph)
-        self.on_back_arc = components.on_back_arc
-        inside = components.labels[graph.tails] == components.labels[graph.heads]
-        between = where(~inside)
-        self._labels, self._between = components.labels, between
+        components, self._threads = strong_components(graph), threads
+        self.on_back_arc, self._labels = components.on_back_arc, components.labels
+        del components
+
+        def is_inner(part: slice) -> Flags:
+            return self._labels.take(graph.tails[part]) == self._labels.take(graph.heads[part])
+
+        self._graph, self._is_inner = graph, computed(is_inner, graph.num_arcs, threads)
+        inner = chosen(lambda part: self._is_inner[part], graph.num_arcs, threads)
         self._strong, contracted = both(
-            lambda: StrongComponents(graph, components), lambda: self._contract(graph), threads
+            lambda: StrongComponents(graph, self._labels, inner), self._contract, threads
         )
-        passes, self.core = contracted  # Not kept: they are large, and often never needed.
+        self._closing, self.core, core_arcs = contracted
+        # The arcs of a pass's trees close no cycle, and its other arcs all do.
+        in_core = core_arcs[closing_arcs(self.core)]
+        self.coordinate_arcs = np.concatenate([self._strong.closing, *self._closing, in_core])
 
-        order = [self._strong.arc_order]
-        self._closing: list[Ids] = []
-        originals = between
-        for level in passes:
-            self._closing.append(originals[level.closing])
-            order += [originals[level.tree_arcs], self._closing[-1]]
-            originals = originals[level.surviving]
-        self.coordinate_arcs = closing_arcs(graph, np.concatenate([*order, originals]))
-        self._strong_closing = self.coordinate_arcs[inside[self.coordinate_arcs]]
+    def _condensed(self) -> tuple[Digraph, Ids]:
+        """The graph of the strong components, and the arcs that it has."""
+        graph, threads = self._graph, self._threads
+        between = chosen(lambda part: ~self._is_inner[part], graph.num_arcs, threads)
+        return graph.quotient(self._labels, between, threads), between
 
-    def _contract(self, graph: Digraph) -> tuple[list[Pass], Digraph]:
-        return contract(graph.quotient(self._labels, self._between))
+    def _contract(self) -> tuple[list[Ids], Digraph, Ids]:
+        """Each pass's closing arcs, the core, and the core's arcs, as the whole graph has them."""
+        (core, originals), closing = self._condensed(), []
+        for level in contract(core, self._threads):
+            closing.append(taken(originals, level.closing, self._threads))
+            core, originals = level.result, taken(originals, level.surviving, self._threads)
+            del level  # Not kept: it is large, and often never needed.
+        return closing, core, originals
 
     @cached_property
-    def _passes(self) -> list[Pass]:
-        return self._contract(self._strong.graph)[0]
+    def _levels(self) -> tuple[Level, list[Pass]]:
+        dag, between = self._condensed()
+        forests, passes = both(
+            self._strong.forests, lambda: list(contract(dag, self._threads)), self._threads
+        )
+        return Level(self._graph, *forests, between), passes
 
     def complete(self, selection: Selection, progress: Progress) -> int | None:
         """Extend a selection made on `coordinate_arcs` to a basis. Return the number dropped."""
         span = selection.span
-        closing = self._strong_closing
-        selection.offer(self._strong.bubbles(closing[span.lacks_pivot(closing)]))
+        selection.offer(self._strong.bubbles(span.lacks_pivot(self._strong.closing)))
         for depth, closing in enumerate(self._closing):
             if (is_missing := span.lacks_pivot(closing)).any():
-                selection.offer(self._lift(self._passes[depth].bubbles(is_missing), depth))
+                selection.offer(self._lift(self._levels[1][depth].bubbles(is_missing), depth))
         if span.is_full:
             return 0
         core = self._core_basis(progress)
@@ -93,13 +106,13 @@ class Topology:
             "so it gets one tree from each source. The basis is still exact."
         )
         trees.offer_all(progress)
-        return CoreBasis(selection.shortest_first().bubbles, None)
+        return CoreBasis(selection.kept().take(selection.shortest_first().numbers), None)
 
     def _lift(self, bubbles: Bubbles, depth: int) -> Bubbles:
         """Carry bubbles from the graph that `depth` passes leave back to the original graph."""
         if not len(bubbles):
             return bubbles
-        strong = Level(self._strong.graph, self._strong.down, self._strong.up, self._between)
-        for level in [*self._passes[:depth][::-1], strong]:
+        strong, passes = self._levels
+        for level in [*passes[:depth][::-1], strong]:
             bubbles = level.lift(bubbles.renamed(level.surviving))
         return bubbles

@@ -10,6 +10,9 @@ from bubblebase.engines.buckets import Buckets, clear, is_empty, new_buckets, pu
 from bubblebase.graph.digraph import Digraph
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.runtime.threads import both
+
+_LABELLED = 2**31 - 1  # A place beyond that of every pending vertex.
 
 
 class Components(NamedTuple):
@@ -26,6 +29,15 @@ class Components(NamedTuple):
         return lowest
 
 
+class _Stacks(NamedTuple):
+    """The depth-first path, and the visited vertices that have no label yet."""
+
+    path: Ids
+    cursors: Ids  # By depth: the next successor to try.
+    lows: Ids  # By depth: the earliest pending vertex that it is known to reach.
+    pending: Ids
+
+
 class Forest(NamedTuple):
     """Vertex `v` hangs from `parents[v]` by arc `via[v]`. Both are -1 at a root."""
 
@@ -38,14 +50,21 @@ class Forest(NamedTuple):
         return Forest(no_ids(num_vertices), no_ids(num_vertices), np.zeros(num_vertices, np.int32))
 
 
+class Pruned(NamedTuple):
+    """What remains of a graph without its dead ends; no bubble uses any other arc."""
+
+    leaving: Ids  # By vertex: how many arcs leave it, and their XOR, which names a single one.
+    entering: Ids
+    is_kept: Flags  # By arc.
+
+
 def strong_components(graph: Digraph) -> Components:
     size = graph.num_vertices
-    found = Components(no_ids(size), no_ids(size), np.zeros(size, np.bool_))
-    leaving = graph.leaving()
-    successors = leaving.with_values(graph.heads[leaving.values])
-    del leaving
-    low, path, pending = np.empty((3, size), np.int32)
-    _tarjan(successors, successors.starts.astype(np.int32), no_ids(size), low, path, pending, found)
+    found = Components(np.empty(size, np.int32), np.empty(size, np.int32), np.zeros(size, np.bool_))
+    successors = Ragged(np.empty_like(graph.heads), np.zeros(size + 2, np.int32))
+    _list_successors(graph.tails, graph.heads, successors)
+    stacks = _Stacks(*np.empty((4, size), np.int32))
+    _tarjan(successors, np.zeros(size, np.int32), stacks, found)
     return found
 
 
@@ -67,11 +86,21 @@ def closing_arcs(graph: Digraph, order: Ids | None = None) -> Ids:
     return order[closes]
 
 
+def pruned(graph: Digraph, threads: int = 1) -> Pruned:
+    def tally(ends: Ids) -> Ids:
+        tallies = np.zeros((graph.num_vertices, 2), np.int32)
+        _tally(ends, tallies)
+        return tallies
+
+    tallies = both(lambda: tally(graph.tails), lambda: tally(graph.heads), threads)
+    core = Pruned(*tallies, np.ones(graph.num_arcs, np.bool_))
+    _prune(graph.tails, graph.heads, core)
+    return core
+
+
 def without_tips(graph: Digraph) -> Ids:
-    """The arcs that remain when dead ends are pruned away; no bubble uses any other."""
-    degrees, neighbours = np.zeros((2, graph.num_vertices), np.int32)
-    _prune(graph.tails, graph.heads, degrees, neighbours)
-    return where((degrees[graph.tails] > 0) & (degrees[graph.heads] > 0))
+    """The arcs that remain when dead ends are pruned away."""
+    return where(pruned(graph).is_kept)
 
 
 class TreeSearch:
@@ -113,48 +142,50 @@ def common_ancestor(forest: Forest, first: int, second: int) -> int:
 
 
 @kernel
-def _tarjan(
-    successors: Ragged,
-    cursor: Ids,
-    index: Ids,
-    low: Ids,
-    path: Ids,
-    pending: Ids,
-    out: Components,
-) -> None:
-    """`path` is the depth-first path; `pending` holds visited vertices without a label."""
-    visited = finished = labelled = num_pending = 0
-    for root in range(len(index)):
-        depth = 0 if index[root] < 0 else -1
-        path[0] = root
-        while depth >= 0:
-            vertex = path[depth]
-            if index[vertex] < 0:
-                index[vertex] = low[vertex] = visited
+def _list_successors(tails: Ids, heads: Ids, successors: Ragged) -> None:
+    """A counting sort. Entry `v + 1` of the offsets moves from its row's start to its end."""
+    values, offsets = successors
+    for tail in tails:
+        offsets[tail + 2] += 1
+    for vertex in range(2, len(offsets)):
+        offsets[vertex] += offsets[vertex - 1]
+    for arc in range(len(tails)):
+        values[offsets[tails[arc] + 1]] = heads[arc]
+        offsets[tails[arc] + 1] += 1
+
+
+@kernel
+def _tarjan(successors: Ragged, places: Ids, stacks: _Stacks, out: Components) -> None:
+    """`places` counts from 1 along `pending`, and is negative for the vertices on the path."""
+    (values, offsets), (path, cursors, lows, pending) = successors, stacks
+    finished = labelled = num_pending = 0
+    for root in range(len(places)):
+        depth, vertex = -1, root if places[root] == 0 else -1
+        while vertex >= 0 or depth >= 0:
+            if vertex >= 0:
                 pending[num_pending] = vertex
-                visited += 1
-                num_pending += 1
-            if cursor[vertex] < successors.offsets[vertex + 1]:
-                successor = successors.values[cursor[vertex]]
-                if index[successor] < 0:
-                    depth += 1
-                    path[depth] = successor
+                depth, num_pending = depth + 1, num_pending + 1
+                path[depth], cursors[depth], lows[depth] = vertex, offsets[vertex], num_pending
+                places[vertex] = -num_pending
+            top, cursor, low, vertex = path[depth], signed(cursors[depth]), lows[depth], -1
+            while cursor < offsets[top + 1] and vertex < 0:
+                successor, cursor = values[cursor], cursor + 1
+                place = places[successor]
+                vertex = successor if place == 0 else -1
+                if place < 0:
+                    out.on_back_arc[successor] = True
+                low = abs(place) if 0 < abs(place) < low else low
+            cursors[depth], lows[depth] = cursor, low
+            if vertex < 0:
+                out.finish_order[finished], places[top] = top, -places[top]
+                finished, depth = finished + 1, depth - 1
+                if low < places[top]:
+                    lows[depth] = low if low < lows[depth] else lows[depth]
                     continue
-                if out.labels[successor] < 0:
-                    if low[successor] < low[vertex]:
-                        low[vertex] = low[successor]
-                    if cursor[successor] >= 0:
-                        out.on_back_arc[successor] = True
-                cursor[vertex] += 1
-                continue
-            cursor[vertex] = -1
-            out.finish_order[finished] = vertex
-            finished += 1
-            depth -= 1
-            if low[vertex] == index[vertex]:
-                while out.labels[vertex] < 0:
+                while num_pending >= low:
                     num_pending -= 1
                     out.labels[pending[num_pending]] = labelled
+                    places[pending[num_pending]] = _LABELLED
                 labelled += 1
 
 
@@ -182,21 +213,24 @@ def _union_find(tails: Ids, heads: Ids, order: Ids, parents: Ids, closes: Flags)
 
 
 @kernel
-def _prune(tails: Ids, heads: Ids, degrees: Ids, neighbours: Ids) -> None:
-    """`neighbours` holds the XOR of a vertex's neighbours, which at degree 1 is the only one."""
-    for arc in range(len(tails)):
-        degrees[tails[arc]] += 1
-        degrees[heads[arc]] += 1
-        neighbours[tails[arc]] ^= heads[arc]
-        neighbours[heads[arc]] ^= tails[arc]
-    for start in range(len(degrees)):
+def _tally(ends: Ids, tallies: Ids) -> None:
+    for arc in range(len(ends)):
+        tallies[ends[arc], 0] += 1
+        tallies[ends[arc], 1] ^= arc
+
+
+@kernel
+def _prune(tails: Ids, heads: Ids, core: Pruned) -> None:
+    """Take away the arc of each vertex that has just one, and go on at its other end."""
+    leaving, entering, is_kept = core
+    for start in range(len(leaving)):
         vertex = start
-        while degrees[vertex] == 1:
-            neighbour = neighbours[vertex]
-            degrees[vertex] = 0
-            degrees[neighbour] -= 1
-            neighbours[neighbour] ^= vertex
-            vertex = neighbour
+        while leaving[vertex, 0] + entering[vertex, 0] == 1:
+            arc = leaving[vertex, 1] ^ entering[vertex, 1]
+            tail, head, is_kept[arc] = tails[arc], heads[arc], False
+            leaving[tail, 0], leaving[tail, 1] = leaving[tail, 0] - 1, leaving[tail, 1] ^ arc
+            entering[head, 0], entering[head, 1] = entering[head, 0] - 1, entering[head, 1] ^ arc
+            vertex ^= tail ^ head
 
 
 @kernel

@@ -1,74 +1,92 @@
 """GFA: the whole graph, coloured for Bandage, then the bubbles as paths."""
 
-from collections.abc import Callable
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, batches, side_by_side
-from bubblebase.arrays.text import containing, decimals, tabulated, word_if, words
-from bubblebase.arrays.types import Array, Flags, Longs
+from bubblebase.arrays.ragged import Ragged, side_by_side
+from bubblebase.arrays.text import containing, decimals, word_if
+from bubblebase.arrays.types import Flags, Longs
 from bubblebase.bubbles.table import BubbleTable
 from bubblebase.exporters.colours import Style
+from bubblebase.graph.leg_names import legs_named
 from bubblebase.graph.models import ModelledGraph
-from bubblebase.graph.sequence_graph import LEG_NAME, SequenceGraph
+from bubblebase.graph.sequence_graph import SequenceGraph
+from bubblebase.graph.step_texts import AS_FIELDS, step_texts
 from bubblebase.options import Model
 from bubblebase.runtime.threads import ordered_map
 
-_BYTES_PER_BATCH = 1 << 22
+Rows = Longs | slice
+
+_BYTES_PER_BATCH = 1 << 21
+_BYTES_PER_ARC = 8
 _BYTES_PER_LINE = 64  # Roughly, besides a sequence or the steps of a path.
 
 
 def free_bubble_numbers(names: Ragged, count: int) -> Longs:
     """From 1 up, skipping any that would give a path the name of a segment."""
-    suspects = names.take(containing(names, b"bubble")).strings()
-    taken = [int(match[1]) for match in map(LEG_NAME.fullmatch, suspects) if match]
-    numbers = np.arange(1, count + len(taken) + 1)
-    return numbers[~np.isin(numbers, taken)][:count]
+    legs = legs_named(names.take(containing(names, b"bubble")))
+    numbers = np.arange(1, count + len(legs) + 1)
+    return numbers[~np.isin(numbers, legs >> 1)][:count] if len(legs) else numbers
 
 
 def write_gfa(file: BinaryIO, table: BubbleTable, threads: int) -> None:
-    graph, style = table.graph, Style(table, is_excerpt=False)
-    everything = np.arange(graph.segments.count), np.arange(len(graph.sequence_graph.links.lefts))
-    _write(file, table, style, *everything, graph.sequence_graph.other_lines, threads)
+    graph = table.graph.sequence_graph
+    segments = _batches(graph.segments.sequences.offsets, 1)
+    links = _batches(graph.links.tags.offsets, 1)
+    _write(file, table, Style(table, is_excerpt=False), segments, links, graph.other_lines, threads)
 
 
 def write_excerpt(file: BinaryIO, table: BubbleTable, segments: Flags) -> None:
     """Some segments and the links between them, with all the table's bubbles coloured."""
     links = table.graph.sequence_graph.links
     inner = np.flatnonzero(segments[links.lefts >> 1] & segments[links.rights >> 1])
-    _write(file, table, Style(table, is_excerpt=True), np.flatnonzero(segments), inner, b"", 1)
+    _write(file, table, Style(table, is_excerpt=True), [np.flatnonzero(segments)], [inner], (), 1)
+
+
+def _batches(offsets: Longs, bytes_per_value: int) -> list[slice]:
+    """Runs of rows whose lines come to about one batch. Few of the offsets are looked at."""
+
+    def bytes_before(row: int) -> int:
+        return int(offsets[row]) * bytes_per_value + row * _BYTES_PER_LINE
+
+    rows = range(len(offsets) - 1)
+    marks = range(0, bytes_before(len(rows)), _BYTES_PER_BATCH)
+    cuts = dict.fromkeys(
+        [*(bisect_left(rows, mark, key=bytes_before) for mark in marks), len(rows)]
+    )
+    return [slice(start, end) for start, end in pairwise(cuts)]
 
 
 def _write(
     file: BinaryIO,
     table: BubbleTable,
     style: Style,
-    segments: Longs,
-    links: Longs,
-    other_lines: bytes,
+    segments: Sequence[Rows],
+    links: Sequence[Rows],
+    other_lines: tuple[bytes, ...],
     threads: int,
 ) -> None:
-    def write_batches(rows: Longs, sizes: Array, lines: Callable[[Longs], Ragged]) -> None:
-        parts = batches(sizes + _BYTES_PER_LINE, _BYTES_PER_BATCH)
-        for text in ordered_map(lambda part: lines(rows[part]), parts, threads):
-            file.write(text.values.data)
+    def write_lines(texts: Iterable[Ragged]) -> None:
+        file.writelines(text.values.data for text in texts)
 
-    graph = table.graph
+    graph, paths = table.graph, _batches(table.bubbles.legs.offsets[::2], _BYTES_PER_ARC)
     file.write(_header(graph, other_lines))
-    sizes = graph.segments.sequences.sizes[segments]
-    write_batches(segments, sizes, lambda rows: _segment_lines(graph, rows, style))
-    write_batches(links, np.zeros_like(links), lambda rows: _link_lines(graph.sequence_graph, rows))
-    file.write(other_lines)
-    write_batches(
-        np.arange(len(table)), 8 * table.bubbles.arcs.sizes, lambda rows: _path_lines(table, rows)
+    write_lines(ordered_map(lambda rows: _segment_lines(graph, rows, style), segments, threads))
+    write_lines(ordered_map(lambda rows: _link_lines(graph.sequence_graph, rows), links, threads))
+    file.writelines(other_lines)
+    write_lines(ordered_map(lambda rows: _path_lines(table, rows), paths, threads))
+
+
+def _header(graph: ModelledGraph, other_lines: tuple[bytes, ...]) -> bytes:
+    kinds = {block[:1] for block in other_lines}
+    has_jumps = b"J" in kinds or any(
+        b"+;" in block or b"-;" in block for block in other_lines if b";" in block
     )
-
-
-def _header(graph: ModelledGraph, other_lines: bytes) -> bytes:
-    kinds = b"\n" + other_lines
-    has_jumps = b"\nJ\t" in kinds or b"+;" in kinds or b"-;" in kinds
-    tags = [b"VN:Z:1.2" if has_jumps else b"VN:Z:1.1" if b"\nW\t" in kinds else b"VN:Z:1.0"]
+    tags = [b"VN:Z:1.2" if has_jumps else b"VN:Z:1.1" if b"W" in kinds else b"VN:Z:1.0"]
     if graph.model == Model.JUNCTION:
         tags.append(b"ks:i:%d" % (graph.overlap + 1))
     tags.append(b"gm:Z:" + graph.model.encode())
@@ -91,7 +109,7 @@ def _tag_finder(tags: Ragged) -> Callable[[bytes], Flags]:
     return has
 
 
-def _segment_lines(graph: ModelledGraph, rows: Longs, style: Style) -> Ragged:
+def _segment_lines(graph: ModelledGraph, rows: Rows, style: Style) -> Ragged:
     segments = graph.segments
     own, sequences = segments.tags.take(rows), segments.sequences.take(rows)
     depths, is_empty = segments.depths[rows], sequences.sizes == 0
@@ -112,16 +130,17 @@ def _segment_lines(graph: ModelledGraph, rows: Longs, style: Style) -> Ragged:
     )
 
 
-def _link_lines(graph: SequenceGraph, rows: Longs) -> Ragged:
+def _link_lines(graph: SequenceGraph, rows: Rows) -> Ragged:
     links = graph.links.take(rows)
-    columns = []
-    for steps in (links.lefts, links.rights):
-        columns += [graph.segments.names.take(steps >> 1), words([b"+", b"-"], steps & 1)]
-    return tabulated(b"L", *columns, side_by_side(links.cigars, links.tags))
+    steps = np.column_stack([links.lefts, links.rights]).ravel()
+    ends = step_texts(
+        graph.segments.names, Ragged(steps, np.arange(0, len(steps) + 1, 2)), AS_FIELDS
+    )
+    return side_by_side(b"L\t", ends, b"\t", links.cigars, links.tags, b"\n")
 
 
-def _path_lines(table: BubbleTable, rows: Longs) -> Ragged:
+def _path_lines(table: BubbleTable, rows: slice) -> Ragged:
     paths = table.graph.paths(table.bubbles.take(rows))
     legs = np.flatnonzero(paths.sizes)
-    names = table.leg_names(2 * rows[legs >> 1] + (legs & 1))
-    return tabulated(b"P", names, table.graph.path_texts(paths.take(legs)), b"*")
+    texts = table.graph.path_texts(paths.merged(np.append(legs, paths.num_rows)))
+    return side_by_side(b"P\t", table.leg_names(2 * rows.start + legs), b"\t", texts, b"\t*\n")

@@ -33,7 +33,7 @@ class Result:
 
     @cached_property
     def carriers(self) -> Longs | None:
-        return count_carriers(self.table.graph, self.table.bubbles)
+        return count_carriers(self.table.graph, self.table.bubbles, self.options.resources.threads)
 
     @cached_property
     def sites(self) -> Longs:

@@ -1,14 +1,19 @@
 """The digraph that the engines see, and bubbles as lists of its arcs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, choose, gather, group, interleave, stack
+from bubblebase.arrays.parts import chosen, computed, in_parts, places_among, taken
+from bubblebase.arrays.ragged import Ragged, gather, group, interleave
+from bubblebase.arrays.stacking import stack_and_free
 from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, no_ids
-from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import kernel
+from bubblebase.runtime.threads import ordered_map, slices
+
+_BUBBLES_PER_PART = 1 << 13
 
 
 @dataclass(frozen=True)
@@ -44,23 +49,43 @@ class Digraph:
     def reversed(self) -> "Digraph":
         return Digraph(self.num_vertices, self.heads, self.tails, self.lengths)
 
-    def subgraph(self, arcs: Ids) -> "Digraph":
+    def subgraph(self, arcs: Ids, threads: int = 1) -> "Digraph":
         """The same vertices with only these arcs, numbered in the order given."""
-        return Digraph(self.num_vertices, self.tails[arcs], self.heads[arcs], self.lengths[arcs])
+        columns = (taken(each, arcs, threads) for each in (self.tails, self.heads, self.lengths))
+        return Digraph(self.num_vertices, *columns)
 
-    def quotient(self, clusters: Ids, arcs: Ids) -> "Digraph":
+    def renamed(self, vertices: Ids, num_vertices: int, threads: int = 1) -> "Digraph":
+        """The same arcs, with `vertices[v]` for each end `v`."""
+        tails, heads = (taken(vertices, ends, threads) for ends in (self.tails, self.heads))
+        return Digraph(num_vertices, tails, heads, self.lengths, self.mirrors)
+
+    def quotient(self, clusters: Ids, arcs: Ids, threads: int = 1) -> "Digraph":
         """These arcs as arcs between clusters. Clusters that they do not touch are left out."""
-        tails, heads = clusters[self.tails[arcs]], clusters[self.heads[arcs]]
-        between = Digraph(self.num_vertices, tails, heads, self.lengths[arcs])
-        return between.without_isolated_vertices()
 
-    def without_isolated_vertices(self) -> "Digraph":
+        def of_clusters(ends: Ids) -> Ids:
+            return computed(lambda part: clusters.take(ends.take(arcs[part])), len(arcs), threads)
+
+        ends = of_clusters(self.tails), of_clusters(self.heads)
+        between = Digraph(self.num_vertices, *ends, taken(self.lengths, arcs, threads))
+        return between.without_isolated_vertices(threads)
+
+    def touched_vertices(self, threads: int = 1) -> Ids:
         touched = np.zeros(self.num_vertices, np.bool_)
-        touched[self.tails] = touched[self.heads] = True
-        numbers = np.cumsum(touched, dtype=np.int32)
-        numbers -= 1
-        ends = numbers[self.tails], numbers[self.heads]
-        return Digraph(int(np.count_nonzero(touched)), *ends, self.lengths, self.mirrors)
+
+        def touch(part: slice) -> None:
+            touched.put(self.tails[part], True)
+            touched.put(self.heads[part], True)
+
+        in_parts(touch, self.num_arcs, threads)
+        return chosen(lambda part: touched[part], len(touched), threads)
+
+    def without_isolated_vertices(self, threads: int = 1) -> "Digraph":
+        """The others keep their order."""
+        touched = self.touched_vertices(threads)
+        if len(touched) == self.num_vertices:
+            return self
+        numbers = places_among(touched, self.num_vertices, threads)
+        return self.renamed(numbers, len(touched), threads)
 
 
 @dataclass(frozen=True)
@@ -77,8 +102,10 @@ class Bubbles:
         return Bubbles(interleave(first, second))
 
     @staticmethod
-    def joined(parts: list["Bubbles"]) -> "Bubbles":
-        return parts[0] if len(parts) == 1 else Bubbles(stack(part.legs for part in parts))
+    def joined(parts: list["Bubbles"], threads: int = 1) -> "Bubbles":
+        if len(parts) == 1:
+            return parts[0]
+        return Bubbles(stack_and_free([part.legs for part in parts], np.int32, threads))
 
     def __len__(self) -> int:
         return self.legs.num_rows // 2
@@ -93,6 +120,9 @@ class Bubbles:
         return self.legs.sizes[1::2] == 0
 
     def take(self, rows: Array | slice) -> "Bubbles":
+        if isinstance(rows, slice) and rows.step is None:
+            start, stop, _ = rows.indices(len(self))
+            return Bubbles(self.legs.take(slice(2 * start, 2 * stop)))
         offsets = self.legs.offsets
         starts, middles, ends = offsets[:-1:2][rows], offsets[1::2][rows], offsets[2::2][rows]
         arcs = gather(self.legs.values, starts, ends)
@@ -100,25 +130,34 @@ class Bubbles:
         bounds[1::2] += middles - starts
         return Bubbles(Ragged(arcs.values, bounds))
 
-    def renamed(self, arcs: Ids) -> "Bubbles":
-        return Bubbles(self.legs.with_values(arcs[self.legs.values]))
+    def changed(
+        self, change: Callable[["Bubbles"], "Bubbles"], threads: int, rows: Longs | None = None
+    ) -> "Bubbles":
+        """As `change(self)` or `change(self.take(rows))`, but a few thousand at a time."""
+        parts = slices(len(self if rows is None else rows), _BUBBLES_PER_PART)
+        results = ordered_map(
+            lambda part: change(self.take(part if rows is None else rows[part])).legs,
+            parts,
+            threads if len(parts) > 1 else 1,
+        )
+        return Bubbles(stack_and_free(list(results), np.int32, threads))
 
-    def expanded(self, runs: Ragged) -> "Bubbles":
-        """Each arc replaced by its row of `runs`, or left out if it is beyond the last."""
-        out = Ragged(no_ids(0), np.zeros_like(self.legs.offsets))
-        _expand(self.legs, runs, out)
-        out = out.with_values(np.empty(out.offsets[-1], np.int32))
-        _expand(self.legs, runs, out)
-        return Bubbles(out)
+    def renamed(self, arcs: Ids) -> "Bubbles":
+        return Bubbles(self.legs.with_values(arcs.take(self.legs.values)))
 
     def mirrored(self, mirrors: Ids, which: Flags) -> "Bubbles":
         """These bubbles, with the chosen ones read on the other strand."""
-        images = self.renamed(mirrors).legs.reversed()
-        return Bubbles(choose(np.repeat(which, 2), images, self.legs))
+        return self._turned(mirrors, which, np.zeros_like(which))
 
     def swapped(self, which: Flags) -> "Bubbles":
         """These bubbles, with the legs of the chosen ones in the other order."""
-        return Bubbles(self.legs.take(np.arange(2 * len(self)) ^ np.repeat(which, 2)))
+        return self._turned(no_ids(0), np.zeros_like(which), which)
+
+    def _turned(self, mirrors: Ids, is_mirrored: Flags, is_swapped: Flags) -> "Bubbles":
+        legs = self.legs.with_values(ids(self.legs.values))
+        turned = Ragged(np.empty_like(legs.values), np.zeros_like(legs.offsets))
+        _turn(legs, mirrors, is_mirrored, is_swapped, turned)
+        return Bubbles(turned)
 
     def leg_lengths(self, graph: Digraph) -> Longs:
         """One row for each bubble, one column for each leg."""
@@ -126,13 +165,17 @@ class Bubbles:
         _add_up(self.legs.with_values(ids(self.legs.values)), graph.lengths, sums)
         return sums.reshape(-1, 2)
 
-    def sizes(self, graph: Digraph) -> Longs:
+    def sizes(self, graph: Digraph, threads: int = 1) -> Longs:
         """The same with the longer leg first."""
-        first, second = self.leg_lengths(graph).T
-        return np.column_stack([np.maximum(first, second), np.minimum(first, second)])
 
-    def shortest_first(self, graph: Digraph) -> Longs:
-        return order_of_sizes(self.sizes(graph))
+        def of_part(part: slice) -> Longs:
+            first, second = self.take(part).leg_lengths(graph).T
+            return np.column_stack([np.maximum(first, second), np.minimum(first, second)])
+
+        return computed(of_part, len(self), threads)
+
+    def shortest_first(self, graph: Digraph, threads: int = 1) -> Longs:
+        return order_of_sizes(self.sizes(graph, threads))
 
 
 def order_of_sizes(sizes: Longs) -> Longs:
@@ -152,18 +195,13 @@ def _add_up(legs: Ragged, lengths: Longs, sums: Longs) -> None:
 
 
 @kernel
-def _expand(legs: Ragged, runs: Ragged, out: Ragged) -> None:
-    """Write the offsets of `out`, and its values too if it has room."""
-    arcs, size = legs.values, 0
+def _turn(legs: Ragged, mirrors: Ids, is_mirrored: Flags, is_swapped: Flags, out: Ragged) -> None:
     for leg in range(len(legs.offsets) - 1):
-        for position in range(legs.offsets[leg], legs.offsets[leg + 1]):
-            if position + 16 < len(arcs):
-                prefetch(runs.offsets, arcs[position + 16])
-                if len(out.values) and arcs[position + 8] < len(runs.offsets):
-                    prefetch(runs.values, runs.offsets[arcs[position + 8]])
-            if arcs[position] < len(runs.offsets) - 1:
-                start, end = runs.offsets[arcs[position]], runs.offsets[arcs[position] + 1]
-                for offset in range(end - start if len(out.values) else 0):
-                    out.values[size + offset] = runs.values[start + offset]
-                size += end - start
-        out.offsets[leg + 1] = size
+        origin, place = leg ^ is_swapped[leg >> 1], out.offsets[leg]
+        start, end = legs.offsets[origin], legs.offsets[origin + 1]
+        out.offsets[leg + 1] = place + end - start
+        for offset in range(end - start):
+            if is_mirrored[leg >> 1]:
+                out.values[place + offset] = mirrors[legs.values[end - 1 - offset]]
+            else:
+                out.values[place + offset] = legs.values[start + offset]

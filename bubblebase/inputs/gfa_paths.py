@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.hashing import look_up
-from bubblebase.arrays.ragged import Ragged, gather, side_by_side, stack
+from bubblebase.arrays.ragged import Ragged, side_by_side, stack
+from bubblebase.arrays.stacking import stack_and_free
 from bubblebase.arrays.text import byte_set, word_if
 from bubblebase.arrays.types import Flags, Longs, ids
 from bubblebase.errors import quoted
-from bubblebase.graph.sequence_graph import LEG_NAME, Paths, SequenceGraph
-from bubblebase.inputs.lines import Lines
+from bubblebase.graph.leg_names import legs_named
+from bubblebase.graph.sequence_graph import Paths, SequenceGraph
+from bubblebase.inputs.lines import Batches, Lines
 from bubblebase.inputs.path_places import place_paths
+from bubblebase.inputs.segment_names import Names
 from bubblebase.runtime.progress import Progress
 
 _RENAMED = b"input."
@@ -22,81 +24,135 @@ _RENAMED = b"input."
 class BubblePaths(NamedTuple):
     """The paths that are named as legs. A step that names no segment is negative."""
 
-    names: Ragged
+    legs: Longs  # Twice the number in its name, and one more for leg b.
     steps: Ragged
     is_valid: Flags
     line_numbers: Longs
 
 
+class _Batch(NamedTuple):
+    """Some lines of one type, sorted by what becomes of them."""
+
+    dropped: Lines
+    text: bytes  # To be written back.
+    spelled: Lines  # Those of them that spell a sequence.
+    steps: Ragged  # Of those.
+
+
+class _PathBatch(NamedTuple):
+    own: _Batch
+    bubbles: BubblePaths
+    renamed: Lines
+    jumping: Lines
+
+
 def read_paths(
-    records: dict[str, Lines], graph: SequenceGraph, progress: Progress
-) -> tuple[Paths, bytes, BubblePaths]:
+    records: dict[str, Batches],
+    graph: SequenceGraph,
+    names: Names,
+    threads: int,
+    progress: Progress,
+) -> tuple[Paths, tuple[bytes, ...], BubblePaths]:
     """The input's own paths, the lines to write back, and the bubbles of an earlier run."""
-    lines, walks = records["P"], records["W"]
-    names = lines.field(1)
-    steps, jumps = path_steps(lines, graph.segments.names)
-    is_valid = ~_any_by_row(steps, _misfits(steps, jumps, graph))
-    is_leg = np.array([bool(LEG_NAME.fullmatch(name)) for name in names.strings()], np.bool_)
-    bubbles = BubblePaths(
-        names.take(is_leg), steps.take(is_leg), is_valid[is_leg], lines.numbers[is_leg]
-    )
-    is_own = ~is_leg if graph.declared_model else np.ones_like(is_leg)
-    _warn_of_dropped(lines.take(is_own & ~is_valid), "path", _path_fault, graph, progress)
-    kept = is_own & is_valid
-    if (kept & is_leg).any():
+    if len(records["P"]) or len(records["W"]):
+        _ = graph.link_index  # Or each thread would make its own.
+    found = records["P"].map(lambda lines: _read_p_lines(lines, graph, names), threads)
+    paths = [batch.own for batch in found]
+    _warn_of_dropped(paths, "path", lambda line: _path_fault(line, graph, names), progress)
+    if len(renamed := _joined([batch.renamed for batch in found])):
         progress.warn(
-            f"{lines.name}: paths named like bubbles, such as "
-            f"{quoted(names.string(int(np.argmax(kept & is_leg))))}, now begin with 'input.'."
+            f"{renamed.name}: paths named like bubbles, such as "
+            f"{quoted(renamed.field(1).string(0))}, now begin with 'input.'."
         )
-    path_lines = side_by_side(b"P\t", word_if(_RENAMED, is_leg), names, lines.after(1)).take(kept)
-    no_overlaps = word_if(b"\t*", lines.field(3).sizes[kept] + lines.after(3).sizes[kept] == 0)
-    texts = [side_by_side(path_lines, no_overlaps)]
-
-    walk_steps, is_walk = _walk_steps(walks, graph)
-    _warn_of_dropped(walks.take(~is_walk), "walk", _walk_fault, graph, progress)
-    walks = walks.take(is_walk)
-    texts.append(walks.whole())
-    for others in (records["J"], records["C"]):
-        ends = [look_up(graph.segments.names, others.field(index)) for index in (1, 3)]
-        is_whole = np.minimum(*ends) >= 0
-        _warn_of_dropped(others.take(~is_whole), "jump or containment", _end_fault, graph, progress)
-        texts.append(others.take(is_whole).whole())
-
-    has_jump = kept & _any_by_row(steps, jumps)
-    if has_jump.any():
+    walks = records["W"].map(lambda lines: _read_w_lines(lines, graph, names), threads)
+    _warn_of_dropped(walks, "walk", lambda line: _walk_fault(line, graph, names), progress)
+    texts = [batch.text for batch in paths + walks]
+    for letter in "JC":
+        others = records[letter].map(lambda lines: _read_other_lines(lines, names), threads)
+        _warn_of_dropped(
+            others, "jump or containment", lambda line: _end_fault(line, names), progress
+        )
+        texts += [batch.text for batch in others]
+    if len(jumping := _joined([batch.jumping for batch in found])):
         progress.note(
-            f"{lines.name}, line {lines.numbers[np.argmax(has_jump)]}: paths with a jump spell no "
+            f"{jumping.name}, line {jumping.numbers[0]}: paths with a jump spell no "
             "sequence, so they are only written back."
         )
-    kept &= ~has_jump
-    all_steps = stack([steps.take(kept), walk_steps.take(is_walk)])
-    paths = place_paths(lines.take(kept), walks, all_steps, graph, progress)
-    return paths, side_by_side(stack(texts, np.uint8), b"\n").values.tobytes(), bubbles
+
+    spelled = [_joined([batch.spelled for batch in batches]) for batches in (paths, walks)]
+    steps, legs = [batch.steps for batch in paths + walks], [batch.bubbles for batch in found]
+    del found, paths, walks
+    placed = place_paths(
+        spelled[0], spelled[1], stack_and_free(steps, np.int32, threads), graph, progress
+    )
+    bubbles = BubblePaths(
+        np.concatenate([some.legs for some in legs]),
+        stack_and_free([some.steps for some in legs], np.int32, threads),
+        np.concatenate([some.is_valid for some in legs]),
+        np.concatenate([some.line_numbers for some in legs]),
+    )
+    return placed, tuple(filter(None, texts)), bubbles
 
 
-def path_steps(lines: Lines, names: Ragged) -> tuple[Ragged, Flags]:
+def _read_p_lines(lines: Lines, graph: SequenceGraph, names: Names) -> _PathBatch:
+    (steps, jumps), legs = path_steps(lines, names), legs_named(lines.field(1))
+    is_valid, is_leg = ~_any_by_row(steps, _misfits(steps, jumps, graph)), legs >= 0
+    bubbles = BubblePaths(legs[is_leg], steps.take(is_leg), is_valid[is_leg], lines.numbers[is_leg])
+    is_own = ~is_leg if graph.declared_model else np.ones_like(is_leg)
+    is_kept, has_jump = is_own & is_valid, _any_by_row(steps, jumps)
+    kept, is_spelled = lines.take(is_kept), is_kept & ~has_jump
+    no_overlaps = word_if(b"\t*", kept.field(3).sizes + kept.after(3).sizes == 0)
+    prefixes = word_if(_RENAMED, is_leg[is_kept])
+    text = side_by_side(b"P\t", prefixes, kept.field(1), kept.after(1), no_overlaps, b"\n")
+    dropped = lines.take(is_own & ~is_valid)
+    own = _Batch(dropped, text.values.tobytes(), lines.take(is_spelled), steps.take(is_spelled))
+    return _PathBatch(own, bubbles, kept.take(is_leg[is_kept]), kept.take(has_jump[is_kept]))
+
+
+def _read_w_lines(lines: Lines, graph: SequenceGraph, names: Names) -> _Batch:
+    steps, begins_well = _walk_steps(lines, names)
+    misfits = _misfits(steps, np.zeros(len(steps.values), np.bool_), graph)
+    is_walk = begins_well & ~_any_by_row(steps, misfits)
+    kept = lines.take(is_walk)
+    return _Batch(lines.take(~is_walk), _text_of(kept), kept, steps.take(is_walk))
+
+
+def _read_other_lines(lines: Lines, names: Names) -> _Batch:
+    is_whole = np.minimum(*(names.find(lines.text, *lines.bounds(index)) for index in (1, 3))) >= 0
+    text = _text_of(lines.take(is_whole))
+    return _Batch(lines.take(~is_whole), text, lines.take(ids([])), Ragged.of_lists([]))
+
+
+def _text_of(lines: Lines) -> bytes:
+    return side_by_side(lines.whole(), b"\n").values.tobytes()
+
+
+def _joined(parts: list[Lines]) -> Lines:
+    return Batches(parts).joined()
+
+
+def path_steps(lines: Lines, names: Names) -> tuple[Ragged, Flags]:
     """Steps such as `1+,2-;3+`, and which of them are followed by `;`, a jump."""
-    text = side_by_side(lines.field(2), b",")
-    is_sign = np.roll(byte_set(b"+-")[text.values], 1)
-    ends = np.flatnonzero((text.values == ord(",")) | ((text.values == ord(";")) & is_sign))
+    text, offsets = side_by_side(lines.field(2), b",")
+    ends = np.flatnonzero((text == ord(",")) | (text == ord(";")))
+    signs, jumps = text.take(ends - 1), text.take(ends) == ord(";")
+    is_signed = (signs == ord("+")) | (signs == ord("-"))
+    if (in_name := jumps & ~is_signed).any():
+        ends, signs, jumps, is_signed = (each[~in_name] for each in (ends, signs, jumps, is_signed))
     starts = np.append(0, ends + 1)[:-1]
-    found = look_up(names, gather(text.values, starts, np.maximum(starts, ends - 1)))
-    steps = np.where(is_sign[ends], 2 * found + (text.values[ends - 1] == ord("-")), -1)
-    return Ragged(ids(steps), np.searchsorted(ends, text.offsets)), text.values[ends] == ord(";")
+    steps = 2 * names.find(text, starts, np.maximum(starts, ends - 1)) + (signs == ord("-"))
+    steps[~is_signed] = -1
+    return Ragged(steps, np.searchsorted(ends, offsets)), jumps
 
 
-def _walk_steps(lines: Lines, graph: SequenceGraph) -> tuple[Ragged, Flags]:
-    """Steps such as `>1<2`."""
-    text = side_by_side(lines.field(6), b"\t")
-    marks = np.flatnonzero(byte_set(b"><\t")[text.values])
-    is_step = text.values[marks] != ord("\t")
-    starts, ends = marks[is_step], marks[np.flatnonzero(is_step) + 1]
-    found = look_up(graph.segments.names, gather(text.values, starts + 1, ends))
-    steps = ids(2 * found + (text.values[starts] == ord("<")))
-    walks = Ragged(steps, np.searchsorted(starts, text.offsets))
-    begins_well = byte_set(b"><")[text.values[text.starts]]
-    misfits = _misfits(walks, np.zeros(len(steps), np.bool_), graph)
-    return walks, begins_well & ~_any_by_row(walks, misfits)
+def _walk_steps(lines: Lines, names: Names) -> tuple[Ragged, Flags]:
+    """Steps such as `>1<2`, and which lines begin with one."""
+    text, offsets = side_by_side(lines.field(6), b"\t")
+    marks = np.flatnonzero((text == ord(">")) | (text == ord("<")) | (text == ord("\t")))
+    is_step = text.take(marks[:-1]) != ord("\t")
+    starts, ends = marks[:-1][is_step], marks[1:][is_step]
+    steps = 2 * names.find(text, starts + 1, ends) + (text.take(starts) == ord("<"))
+    return Ragged(steps, np.searchsorted(starts, offsets)), byte_set(b"><")[text[offsets[:-1]]]
 
 
 def _misfits(paths: Ragged, jumps: Flags, graph: SequenceGraph) -> Flags:
@@ -112,35 +168,33 @@ def _misfits(paths: Ragged, jumps: Flags, graph: SequenceGraph) -> Flags:
 
 
 def _any_by_row(paths: Ragged, flags: Flags) -> Flags:
-    return paths.with_values(flags).sums() > 0
+    found = np.zeros(paths.num_rows, np.bool_)
+    found[np.searchsorted(paths.ends, np.flatnonzero(flags), side="right")] = True
+    return found
 
 
 def _warn_of_dropped(
-    lines: Lines,
-    what: str,
-    fault: Callable[[Lines, SequenceGraph], str],
-    graph: SequenceGraph,
-    progress: Progress,
+    batches: list[_Batch], what: str, fault: Callable[[Lines], str], progress: Progress
 ) -> None:
-    if len(lines):
+    if len(lines := _joined([batch.dropped for batch in batches])):
         first = lines.take(np.arange(1))
         more = f", and {len(lines) - 1:,} more that do not fit the graph" if len(lines) > 1 else ""
         progress.warn(
             f"{lines.name}, line {lines.numbers[0]}: dropped the {what} "
-            f"{quoted(first.field(1).string(0))}, because {fault(first, graph)}{more}."
+            f"{quoted(first.field(1).string(0))}, because {fault(first)}{more}."
         )
 
 
-def _path_fault(line: Lines, graph: SequenceGraph) -> str:
+def _path_fault(line: Lines, graph: SequenceGraph, names: Names) -> str:
     words = re.split(rb",|(?<=[+-]);", line.field(2).string(0))
-    return _step_fault(words, *path_steps(line, graph.segments.names), graph)
+    return _step_fault(words, *path_steps(line, names), graph)
 
 
-def _walk_fault(line: Lines, graph: SequenceGraph) -> str:
+def _walk_fault(line: Lines, graph: SequenceGraph, names: Names) -> str:
     before, *words = re.split(rb"(?=[<>])", line.field(6).string(0))
     if before or not words:
         return "its seventh field is not a walk such as >1<2"
-    walk = _walk_steps(line, graph)[0]
+    walk = _walk_steps(line, names)[0]
     return _step_fault(words, walk, np.zeros(len(words), np.bool_), graph)
 
 
@@ -153,7 +207,7 @@ def _step_fault(words: list[bytes], path: Ragged, jumps: Flags, graph: SequenceG
     return f"no link leads from {quoted(words[at])} to {quoted(words[at + 1])}"
 
 
-def _end_fault(line: Lines, graph: SequenceGraph) -> str:
+def _end_fault(line: Lines, names: Names) -> str:
     ends = stack([line.field(1), line.field(3)], np.uint8)
-    missing = ends.string(int(np.argmin(look_up(graph.segments.names, ends))))
+    missing = ends.string(int(np.argmin(names.find(ends.values, ends.starts, ends.ends))))
     return f"segment {quoted(missing)} has no S line"

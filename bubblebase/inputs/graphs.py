@@ -55,11 +55,11 @@ def load_graph(source: Input, options: Options, progress: Progress) -> ModelledG
         raise InputError(source.name, None, cause, "Leave out -k")
     if options.min_count is not None:
         progress.warn(f"{source.name}: --min-count is ignored, because this is already a graph.")
-    graph = apply_model(sequence_graph, options.model)
+    graph = apply_model(sequence_graph, options.model, options.resources.threads)
     if options.model not in (None, graph.model):
         cause = "its links are not exactly the matching overlaps that the junction model needs"
         raise InputError(source.name, None, cause, "Leave out --model")
-    if options.vcf is not None and k is None and sequence_graph.links.overlaps.any():
+    if options.vcf is not None and k is None and sequence_graph.has_overlaps:
         cause = "its links overlap by different lengths, so variants have no clear position"
         raise InputError(source.name, None, cause, "Leave out --vcf; the TSV has the differences")
     return graph

@@ -1,83 +1,54 @@
 """A tab-separated text as arrays of positions, so that whole columns are read at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, gather
-from bubblebase.arrays.text import byte_set
 from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs
 from bubblebase.errors import InputError, quoted
-from bubblebase.runtime.jit import kernel
+from bubblebase.runtime.intrinsics import lowest_bit, matching_bits
+from bubblebase.runtime.jit import kernel, signed
+from bubblebase.runtime.scan import places_of
 from bubblebase.runtime.threads import ordered_map, slices
 
+Result = TypeVar("Result")
+
 TAB, NEWLINE = 9, 10
-_BLANK = byte_set(b" \t")
 _BYTES_PER_SCAN = 1 << 21
-_NARROW_POSITIONS = 2**31 - 2**10
-_PADDING = b"\n" * 8  # So that a look a few bytes past any position stays in bounds.
+_MARKS_PER_LINE = 8  # At a first guess.
+_PADDING = b"\n" * 65  # So that a look at the 64 bytes from any position stays in bounds.
 
 
 @dataclass(frozen=True)
 class Lines:
-    """Line `i` is `text[starts[i]:ends[i]]`, and its tabs are `num_tabs[i]` from `first_tab[i]`."""
+    """Line `i` is `text[starts[i]:ends[i]]`, without the blanks at its end."""
 
     name: str
     text: Bytes
-    tabs: Array
-    numbers: Array
-    starts: Array
-    ends: Array
-    first_tab: Array
-    num_tabs: Array
-
-    @staticmethod
-    def of(name: str, data: bytearray, numbers: Array | None, threads: int) -> "Lines":
-        """The lines that are not blank. `numbers` gives their places in another file."""
-        data += _PADDING
-        text = np.frombuffer(data, np.uint8)
-
-        # There are several positions for each field, so they outweigh the text.
-        position: Any = np.int32 if len(text) < _NARROW_POSITIONS else np.int64
-
-        def scan(part: slice) -> tuple[Array, Bytes]:
-            found = np.flatnonzero(text[part] <= NEWLINE)
-            return found.astype(position) + part.start, text[part][found]
-
-        scanned = ordered_map(scan, slices(len(text), _BYTES_PER_SCAN), threads)
-        marks, kinds = map(np.concatenate, zip(*scanned, strict=True))
-        line_marks: Array = np.flatnonzero(kinds == NEWLINE).astype(position)
-        if (kinds < TAB).any():
-            line = int(np.searchsorted(line_marks, np.argmax(kinds < TAB))) + 1
-            raise InputError(name, line, "this line holds binary data", "Copy the file again")
-        ends = marks[line_marks]
-        starts = np.append(position(0), ends[:-1] + 1)
-        first_tab = np.append(position(0), line_marks[:-1] + 1)
-        for line in np.flatnonzero(_BLANK[text[ends - 1]]).tolist():
-            ends[line] = starts[line] + len(data[starts[line] : ends[line]].rstrip(b" \t"))
-        if numbers is None:
-            numbers = np.arange(1, len(ends) + 1, dtype=position)
-        else:
-            numbers = np.append(numbers, np.zeros(len(ends) - len(numbers), np.int64))
-        lines = Lines(name, text, marks, numbers, starts, ends, first_tab, line_marks - first_tab)
-        return lines.take(ends > starts)
+    numbers: Longs
+    starts: Longs
+    ends: Longs
 
     def __len__(self) -> int:
         return len(self.starts)
 
     def take(self, rows: Array) -> "Lines":
-        columns = ("numbers", "starts", "ends", "first_tab", "num_tabs")
         rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
-        is_run = len(rows) > len(self) // 4 and (np.diff(rows) == 1).all()
-        # Lines of one type mostly come together, and then they need no copy.
-        chosen = slice(rows[0], rows[-1] + 1) if is_run else rows
-        return replace(self, **{column: getattr(self, column)[chosen] for column in columns})
+        columns = (column.take(rows) for column in (self.numbers, self.starts, self.ends))
+        return Lines(self.name, self.text, *columns)
+
+    @cached_property
+    def num_tabs(self) -> Longs:
+        return self._marks.sizes - 1
 
     def whole(self) -> Ragged:
         return gather(self.text, self.starts, self.ends)
 
-    def bounds(self, index: int) -> tuple[Array, Array]:
+    def bounds(self, index: int) -> tuple[Longs, Longs]:
         """Where a field starts and ends in each line; a missing one is empty."""
         starts = np.minimum(self._tab(index - 1) + 1, self.ends) if index else self.starts
         return starts, self._tab(index)
@@ -91,6 +62,27 @@ class Lines:
             return Ragged(np.zeros(0, np.uint8), np.zeros(len(self) + 1, np.int64))
         return gather(self.text, self._tab(index), self.ends)
 
+    def tag_numbers(
+        self, num_fixed: int, key: bytes, highest: float, is_wanted: Flags | bool = True
+    ) -> Floats:
+        """The value of an `XX:T:value` field after the fixed ones, or NaN where a line lacks it."""
+        marks, tabs = self._marks, np.full(len(self), -1)
+        _find_tag(self.text, marks, num_fixed, key[0], key[1], tabs)
+        rows = np.flatnonzero((tabs >= 0) & is_wanted)
+        ends = np.minimum(marks.values[tabs[rows] + 1], self.ends[rows])
+        texts = gather(self.text, np.minimum(marks.values[tabs[rows]] + 6, ends), ends)
+        values = np.empty(len(rows))
+        _parse_decimals(texts.values, texts.offsets, values)
+        for row in np.flatnonzero(values < 0).tolist():
+            values[row] = _number_or_negative(texts.string(row))
+        is_sensible = ~((values < 0) | (values > highest))
+        if not is_sensible.all():
+            cause = f"{key.decode()} is {{}}, which is not a number from 0 to {highest:,.0f}"
+            self.take(rows).require(is_sensible, cause, "Correct or remove the tag", texts)
+        result = np.full(len(self), np.nan)
+        result[rows] = values
+        return result
+
     def require(self, holds: Flags, cause: str, remedy: str, values: Ragged | None = None) -> None:
         """Refuse the first line where something does not hold. `{}` in `cause` shows its value."""
         if not holds.all():
@@ -99,38 +91,82 @@ class Lines:
                 cause = cause.replace("{}", quoted(values.string(row)))
             raise InputError(self.name, int(self.numbers[row]), cause, remedy)
 
-    def _tab(self, index: int) -> Array:
+    @cached_property
+    def _marks(self) -> Ragged:
+        """The tabs of each line, and then its newline."""
+        marks = Ragged(
+            np.empty(_MARKS_PER_LINE * len(self), np.int64), np.zeros(len(self) + 1, np.int64)
+        )
+        _find_marks(self.text, self.starts, marks)
+        if marks.offsets[-1] > len(marks.values):
+            marks = marks.with_values(np.empty(marks.offsets[-1], np.int64))
+            _find_marks(self.text, self.starts, marks)
+        return marks
+
+    def _tab(self, index: int) -> Longs:
         positions = np.empty_like(self.ends)
-        _find_tabs(self.tabs, self.first_tab, self.num_tabs, self.ends, index, positions)
+        _find_tabs(self._marks, self.ends, index, positions)
         return positions
 
 
-class Tags:
-    """The `XX:T:value` fields that follow the fixed fields of some lines."""
+@dataclass(frozen=True)
+class Batches:
+    """Lines in at least one batch. A batch's fields are found while a thread works on it."""
 
-    def __init__(self, lines: Lines, num_fixed: int) -> None:
-        self._lines, self.has_any = lines, bool((lines.num_tabs >= num_fixed).any())
-        self._first_tabs = lines.first_tab + (num_fixed - 1)
-        self._last_tabs = lines.first_tab + lines.num_tabs
+    parts: list[Lines]
 
-    def numbers(self, key: bytes, highest: float) -> Floats:
-        """A tag's value in each line, NaN where the line lacks it."""
-        lines, tabs = self._lines, np.full(len(self._lines), -1)
-        _find_tag(lines.text, lines.tabs, self._first_tabs, self._last_tabs, key[0], key[1], tabs)
-        rows = np.flatnonzero(tabs >= 0)
-        ends = np.minimum(lines.tabs[tabs[rows] + 1], lines.ends[rows])
-        texts = gather(lines.text, np.minimum(lines.tabs[tabs[rows]] + 6, ends), ends)
-        values = np.empty(len(rows))
-        _parse_decimals(texts.values, texts.offsets, values)
-        for row in np.flatnonzero(values < 0).tolist():
-            values[row] = _number_or_negative(texts.string(row))
-        is_sensible = ~((values < 0) | (values > highest))
-        if not is_sensible.all():
-            cause = f"{key.decode()} is {{}}, which is not a number from 0 to {highest:,.0f}"
-            lines.take(rows).require(is_sensible, cause, "Correct or remove the tag", texts)
-        result = np.full(len(lines), np.nan)
-        result[rows] = values
-        return result
+    @staticmethod
+    def of(name: str, data: bytearray, numbers: Longs | None, threads: int) -> "Batches":
+        """The lines that are not blank. `numbers` gives their places in another file."""
+        size = len(data) + 1
+        data += _PADDING
+        text, parts = np.frombuffer(data, np.uint8), slices(size, _BYTES_PER_SCAN)
+
+        def scan(part: slice) -> tuple[Longs, bool]:
+            return places_of(NEWLINE, text[part]) + part.start, text[part].min() < TAB
+
+        tasks, start, count = [], 0, 0
+        for part, (ends, is_binary) in zip(parts, ordered_map(scan, parts, threads), strict=True):
+            if is_binary:
+                count += int(np.searchsorted(ends, part.start + np.argmax(text[part] < TAB)))
+                raise InputError(
+                    name, count + 1, "this line holds binary data", "Copy the file again"
+                )
+            if len(ends):
+                tasks.append((start, count, ends))
+                start, count = int(ends[-1]) + 1, count + len(ends)
+
+        def lines(task: tuple[int, int, Longs]) -> Lines:
+            start, count, ends = task
+            starts, lasts = np.append(start, ends[:-1] + 1), text.take(ends - 1)
+            for line in np.flatnonzero((lasts == TAB) | (lasts == ord(" "))).tolist():
+                ends[line] = starts[line] + len(data[starts[line] : ends[line]].rstrip(b" \t"))
+            found = Lines(name, text, np.arange(count + 1, count + 1 + len(ends)), starts, ends)
+            found = found if (ends > starts).all() else found.take(ends > starts)
+            return found if numbers is None else replace(found, numbers=numbers[found.numbers - 1])
+
+        return Batches(list(ordered_map(lines, tasks, threads)))
+
+    @property
+    def name(self) -> str:
+        return self.parts[0].name
+
+    def __len__(self) -> int:
+        return sum(map(len, self.parts))
+
+    def map(self, function: Callable[[Lines], Result], threads: int) -> list[Result]:
+        """Over the batches that have lines, or else one that has none."""
+        filled = [part for part in self.parts if len(part)] or self.parts[:1]
+        copies = map(replace, filled)  # What a copy caches goes with it.
+        return list(ordered_map(function, copies, threads if len(filled) > 1 else 1))
+
+    def joined(self) -> Lines:
+        columns = zip(*((part.numbers, part.starts, part.ends) for part in self.parts), strict=True)
+        return Lines(self.name, self.parts[0].text, *map(np.concatenate, columns))
+
+    def require(self, holds: Flags, cause: str, remedy: str, values: Ragged | None = None) -> None:
+        if not holds.all():
+            self.joined().require(holds, cause, remedy, values)
 
 
 def _number_or_negative(word: bytes) -> float:
@@ -141,12 +177,28 @@ def _number_or_negative(word: bytes) -> float:
 
 
 @kernel
-def _find_tabs(
-    tabs: Array, firsts: Array, counts: Array, ends: Array, index: int, positions: Array
-) -> None:
+def _find_marks(text: Bytes, starts: Longs, marks: Ragged) -> None:
+    """Write the offsets of `marks`, and as many of its values as fit."""
+    count, one = np.uint64(0), np.uint64(1)
+    for row in range(len(starts)):
+        start, newlines = starts[row], np.uint64(0)
+        while not newlines:
+            newlines = matching_bits(text, start, NEWLINE)
+            bits = (matching_bits(text, start, TAB) | newlines) & (newlines ^ (newlines - one))
+            while bits:
+                if signed(count) < len(marks.values):
+                    marks.values[count] = start + signed(lowest_bit(bits))
+                count, bits = count + one, bits & (bits - one)
+            start += 64
+        marks.offsets[row + 1] = count
+
+
+@kernel
+def _find_tabs(marks: Ragged, ends: Longs, index: int, positions: Longs) -> None:
     """For each line, the tab after a field, or else its end."""
     for row in range(len(ends)):
-        tab = tabs[firsts[row] + (index if index < counts[row] else counts[row])]
+        place, last = marks.offsets[row] + index, marks.offsets[row + 1] - 1
+        tab = marks.values[np.uint64(place if place < last else last)]
         positions[row] = tab if tab < ends[row] else ends[row]
 
 
@@ -166,11 +218,11 @@ def _parse_decimals(text: Bytes, offsets: Longs, values: Floats) -> None:
 
 @kernel
 def _find_tag(
-    text: Bytes, tabs: Array, firsts: Array, lasts: Array, initial: int, second: int, found: Longs
+    text: Bytes, marks: Ragged, num_fixed: int, initial: int, second: int, found: Longs
 ) -> None:
     """For each line, the tab before its tag with these two letters."""
     for row in range(len(found)):
-        for tab in range(firsts[row], lasts[row]):
-            start = tabs[tab] + 1
+        for tab in range(marks.offsets[row] + num_fixed - 1, marks.offsets[row + 1] - 1):
+            start = marks.values[tab] + 1
             if text[start] == initial and text[start + 1] == second and text[start + 2] == 58:  # :
                 found[row] = tab

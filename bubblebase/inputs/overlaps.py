@@ -8,11 +8,12 @@ from bubblebase.arrays.dna import oriented_slices
 from bubblebase.arrays.hashing import number_distinct
 from bubblebase.arrays.ragged import Ragged, batches, choose
 from bubblebase.arrays.text import words
-from bubblebase.arrays.types import Array, Flags, Longs, longs
+from bubblebase.arrays.types import Array, Flags, longs
 from bubblebase.errors import InputError, quoted
-from bubblebase.graph.sequence_graph import Links, Segments, SequenceGraph
+from bubblebase.graph.sequence_graph import Links, Overlaps, Segments, SequenceGraph
 from bubblebase.inputs.gfa_paths import path_steps
-from bubblebase.inputs.lines import Lines
+from bubblebase.inputs.lines import Batches, Lines
+from bubblebase.inputs.segment_names import Names
 from bubblebase.runtime.progress import Progress
 
 MAX_INFERRED_OVERLAP = 4096
@@ -23,8 +24,8 @@ _GAPLESS = re.compile(rb"(\d+[MX=])+")
 _OTHER_SIDE = bytes.maketrans(b"ID", b"DI")
 
 
-def read_overlaps(given: Ragged, name: str, line_numbers: Longs) -> tuple[Ragged, Longs, Flags]:
-    """Each CIGAR, the bases that it covers on both sides, and whether it is stated at all."""
+def read_overlaps(given: Ragged, lines: Lines) -> tuple[Overlaps, Flags]:
+    """From a CIGAR for each line. Also say which are stated at all."""
     kinds, examples = number_distinct(given)
     texts = given.take(examples).strings()
     cigars, overlaps = [], np.zeros((len(examples), 2), np.int64)
@@ -32,46 +33,50 @@ def read_overlaps(given: Ragged, name: str, line_numbers: Longs) -> tuple[Ragged
         cigars.append(b"0M" if cigar in (b"", b"*", b"0") else cigar)
         if not _CIGAR.fullmatch(cigars[-1]):
             cause = f"the overlap {quoted(cigar)} is not a CIGAR string of sensible size"
-            raise InputError(name, line_numbers[examples[kind]], cause, "Write it as 30M or *")
+            raise InputError(
+                lines.name, lines.numbers[examples[kind]], cause, "Write it as 30M or *"
+            )
         for side, operations in enumerate((rb"(\d+)[MDNX=]", rb"(\d+)[MISX=]")):
             overlaps[kind, side] = sum(map(int, re.findall(operations, cigars[-1])))
-    by_link = np.broadcast_to(overlaps, (len(kinds), 2)) if len(cigars) == 1 else overlaps[kinds]
     is_stated = np.array([text not in (b"", b"*") for text in texts], np.bool_)
-    return words(cigars, kinds), by_link, is_stated[kinds]
+    return Overlaps(kinds, Ragged.of_strings(cigars), overlaps), is_stated.take(kinds)
 
 
-def uniform_overlap(links: Links) -> int | None:
+def uniform_overlap(overlaps: Overlaps) -> int | None:
     """The length of every overlap, if they have one length and no gaps."""
-    examples = number_distinct(links.cigars)[1]
-    sizes = set(links.overlaps[examples, 0].tolist())
-    is_gapless = all(map(_GAPLESS.fullmatch, links.cigars.take(examples).strings()))
+    sizes = set(overlaps.sizes[:, 0].tolist())
+    is_gapless = all(map(_GAPLESS.fullmatch, overlaps.cigars.strings()))
     return sizes.pop() if len(sizes) == 1 and is_gapless else None
 
 
 def with_unstated_overlaps(
-    graph: SequenceGraph, is_stated: Flags, records: dict[str, Lines], progress: Progress
+    graph: SequenceGraph,
+    names: Names,
+    is_stated: Flags,
+    records: dict[str, Batches],
+    progress: Progress,
 ) -> Links:
     """Give each link with `*` the overlap that another line states, or that the sequences show.
 
     The graph has a link for each L line here, so links may repeat.
     """
-    links, lines = graph.links, records["L"]
+    links, lines = graph.links, records["L"].joined()
     firsts = graph.find_links(links.lefts, links.rights)
     stated = np.flatnonzero(is_stated)
     elsewhere = dict(zip(firsts[stated].tolist(), links.cigars.take(stated).strings(), strict=True))
-    elsewhere = _stated_by_paths(records["P"], graph) | elsewhere
+    elsewhere = _stated_by_paths(records["P"].joined(), graph, names) | elsewhere
     if elsewhere:
         texts = [
             elsewhere.get(link) or _mirrored(elsewhere.get(link ^ 1, b""))
             for link in firsts.tolist()
         ]
         given = choose(is_stated, links.cigars, Ragged.of_strings(texts))
-        cigars, overlaps, is_stated = read_overlaps(given, lines.name, lines.numbers)
-        links = links._replace(cigars=cigars, overlaps=overlaps)
+        overlaps, is_stated = read_overlaps(given, lines)
+        links = links._replace(overlaps=overlaps)
     if is_stated.all():
         return links
 
-    usual = uniform_overlap(links.take(is_stated))
+    usual = uniform_overlap(links.overlaps.take(is_stated))
     sizes = range(MAX_INFERRED_OVERLAP, _MIN_INFERRED_OVERLAP - 1, -1) if usual is None else [usual]
     size = _longest_that_fits(graph.segments, links.take(~is_stated), list(sizes))
     where = (
@@ -83,15 +88,14 @@ def with_unstated_overlaps(
         return links
     progress.note(f"{where} It counts as {size}M, which fits them all.")
     cigars = choose(is_stated, links.cigars, words([b"%dM" % size], np.zeros(len(is_stated))))
-    overlaps = np.where(is_stated[:, None], links.overlaps, size)
-    return links._replace(cigars=cigars, overlaps=overlaps)
+    return links._replace(overlaps=read_overlaps(cigars, lines)[0])
 
 
-def _stated_by_paths(lines: Lines, graph: SequenceGraph) -> dict[int, bytes]:
+def _stated_by_paths(lines: Lines, graph: SequenceGraph, names: Names) -> dict[int, bytes]:
     """By link, as `find_links` numbers them. Old vg has a CIGAR for each step, which is none."""
     lines = lines.take(lines.field(3).sizes > 1)
     stated: dict[int, bytes] = {}
-    paths = path_steps(lines, graph.segments.names)[0]
+    paths = path_steps(lines, names)[0]
     for row, text in enumerate(lines.field(3).strings()):
         steps, cigars = paths.row(row), text.split(b",")
         if len(cigars) == len(steps) - 1:

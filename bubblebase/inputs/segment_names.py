@@ -2,49 +2,37 @@
 
 import numpy as np
 
-from bubblebase.arrays.hashing import first_equal, look_up
-from bubblebase.arrays.ragged import Ragged, gather
-from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs, ids
-from bubblebase.runtime.jit import kernel
+from bubblebase.arrays.hashing import Dictionary
+from bubblebase.arrays.parts import counting, in_parts
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.text import whole_numbers
+from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, ids
 
 
 class Names:
-    def __init__(self, texts: Ragged) -> None:
-        self.texts = texts
-        numbers = _as_numbers(texts.values, texts.starts, texts.ends)
-        are_counted = len(numbers) and numbers[0] >= 0 and (np.diff(numbers) == 1).all()
-        self._first = int(numbers[0]) if are_counted else None
+    def __init__(self, texts: Ragged, threads: int = 1) -> None:
+        def numbers(part: slice) -> Longs:
+            return whole_numbers(texts.values, texts.starts[part], texts.ends[part])
+
+        self.texts, self._first = texts, int(numbers(slice(0, 1)).max(initial=-1))
+        are_counted = self._first >= 0 and all(
+            in_parts(
+                lambda part: np.array_equal(numbers(part) - self._first, counting(part)),
+                texts.num_rows,
+                threads,
+            )
+        )
+        self._table = None if are_counted else Dictionary.of(texts)
 
     def are_new(self) -> Flags:
         """Which names no earlier segment has."""
-        texts = self.texts
-        if self._first is not None:
-            return np.ones(texts.num_rows, np.bool_)
-        return first_equal(texts.values, texts.starts, texts.ends) == np.arange(texts.num_rows)
+        return np.ones(self.texts.num_rows, np.bool_) if self._table is None else self._table.is_new
 
-    def find(self, text: Bytes, starts: Array, ends: Array) -> Ids:
+    def find(self, text: Bytes, starts: Longs, ends: Longs) -> Ids:
         """The segment that each slice of a text names, or -1."""
-        if self._first is None:
-            return look_up(self.texts, gather(text, starts, ends))
-        rows = _as_numbers(text, starts, ends)
+        if self._table is not None:
+            return self._table.find(text, starts, ends)
+        rows = whole_numbers(text, starts, ends)
         rows -= self._first
         rows[(rows < 0) | (rows >= self.texts.num_rows)] = -1
         return ids(rows)
-
-
-def _as_numbers(text: Bytes, starts: Array, ends: Array) -> Longs:
-    numbers = np.empty(len(starts), np.int64)
-    _parse(text, starts, ends, numbers)
-    return numbers
-
-
-@kernel
-def _parse(text: Bytes, starts: Array, ends: Array, numbers: Longs) -> None:
-    """-1 unless a slice is a number in its one plain spelling: `07` is another name than `7`."""
-    for row in range(len(numbers)):
-        size, number = ends[row] - starts[row], 0
-        is_plain = size == 1 or (1 < size <= 18 and text[starts[row]] != 48)
-        for position in range(starts[row], ends[row] if is_plain else starts[row]):
-            is_plain &= 48 <= text[position] <= 57
-            number = 10 * number + text[position] - 48
-        numbers[row] = number if is_plain else -1

@@ -7,7 +7,7 @@ import numpy as np
 
 from bubblebase.arrays.hashing import first_equal
 from bubblebase.arrays.ragged import Ragged, gather, side_by_side, stack
-from bubblebase.arrays.types import Flags, Longs, longs, run_starts
+from bubblebase.arrays.types import Flags, Longs, run_starts
 from bubblebase.errors import BubblebaseError
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph, apply_model
@@ -43,7 +43,7 @@ class StoredBasis:
 
 def read_basis(path: str, progress: Progress) -> StoredBasis:
     file = read_graph(open_input(path), None, False, available_cores(), progress)
-    graph = apply_model(file.graph)
+    graph = apply_model(file.graph, None, available_cores())
     numbers, rows, repeated = _pair_legs(file)
     is_valid = np.append(file.bubbles.is_valid, True)[rows].all(axis=1)
     faults: dict[str, Any] = {
@@ -71,11 +71,10 @@ def read_basis(path: str, progress: Progress) -> StoredBasis:
 
 def _pair_legs(file: GraphFile) -> tuple[Longs, Longs, Flags]:
     """Each bubble's number, the paths of its legs or -1, and whether it has a path twice."""
-    names = file.bubbles.names.strings()
-    numbers, owners = np.unique(longs([int(name[6:-2]) for name in names]), return_inverse=True)
-    legs = 2 * owners + longs([name.endswith(b"b") for name in names])
+    numbers, owners = np.unique(file.bubbles.legs >> 1, return_inverse=True)
+    legs = 2 * owners + (file.bubbles.legs & 1)
     rows = np.full(2 * len(numbers), -1)
-    rows[legs] = np.arange(len(names))
+    rows[legs] = np.arange(len(legs))
     repeated = np.bincount(legs, minlength=len(rows)).reshape(-1, 2).max(axis=1, initial=0) > 1
     return numbers, rows.reshape(-1, 2), repeated
 

@@ -7,8 +7,9 @@ from bubblebase.engines.selection import Selection
 from bubblebase.engines.skeleton import skeleton_of
 from bubblebase.engines.topological import Topology
 from bubblebase.errors import BubblebaseError
-from bubblebase.graph.normaliser import normalise, with_auxiliary, without_auxiliary
+from bubblebase.graph.normaliser import normalise, with_auxiliary
 from bubblebase.queries.reading import StoredBasis
+from bubblebase.runtime.machine import available_cores
 from bubblebase.runtime.progress import Progress
 
 _LONGEST_EXAMPLE = 400
@@ -23,12 +24,13 @@ class Verdict(NamedTuple):
 def verify(stored: StoredBasis, progress: Progress) -> Verdict:
     """Raise an error that names the first fault."""
     progress.stage("Checking independence")
-    skeleton = skeleton_of(stored.graph.digraph)
-    graph = skeleton.graph
-    simple = normalise(graph)
-    topology = Topology(simple)
-    selection = Selection(simple, topology.coordinate_arcs)
-    gains = selection.offer(with_auxiliary(skeleton.contracted(stored.bubbles), graph, simple))
+    threads = available_cores()
+    graph, runs = skeleton_of(stored.graph.digraph, threads)
+    simple = normalise(graph, threads)
+    topology = Topology(simple, threads)
+    selection = Selection(simple, topology.coordinate_arcs, threads)
+    bubbles = runs.contracted(stored.bubbles, threads)
+    gains = selection.offer(bubbles.changed(lambda b: with_auxiliary(b, graph, simple), threads))
     if not gains.all():
         raise stored.error(int(gains.argmin()), "is a sum of bubbles before it")
     stored.require_bubbles()
@@ -39,7 +41,7 @@ def verify(stored: StoredBasis, progress: Progress) -> Verdict:
     if selection.span.rank > rank:
         missing = selection.kept().take(slice(len(gains), None))
         shortest = missing.take(missing.shortest_first(simple)[:1])
-        example = without_auxiliary(shortest, graph.num_arcs).expanded(skeleton.runs)
+        example = runs.expanded(shortest)
         paths = b" and ".join(
             filter(None, stored.graph.path_texts(stored.graph.paths(example)).strings())
         )

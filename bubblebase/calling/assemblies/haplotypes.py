@@ -16,7 +16,7 @@ from bubblebase.calling.edits import Edits
 from bubblebase.calling.records import Column
 from bubblebase.errors import BubblebaseError
 from bubblebase.graph.haplotypes import haplotypes_of, paths_named
-from bubblebase.graph.sequence_graph import LEG_NAME
+from bubblebase.graph.leg_names import LEG_NAME
 from bubblebase.options import MAX_PLOIDY
 from bubblebase.runtime.threads import ordered_map
 from bubblebase.walks.chaining.chains import KMERS, PATHS
