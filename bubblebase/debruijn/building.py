@@ -201,7 +201,7 @@ def join_fragments(
     )
     facts = [sample for sample in samples if not sample.is_reference]
     census = Census(facts, end_histograms[is_sample] // 2, depths, int(num_kmers.sum()))
-    return link_unitigs(segments, shape.k, shape.stranded), census
+    return link_unitigs(segments, shape.k, shape.stranded, threads), census
 
 
 class _Shared:
