@@ -95,7 +95,7 @@ def count(
     threads: shared.Threads = None,
     quiet: shared.Quiet = False,
 ) -> None:
-    """Count the k-mers in each shard, which holds one partition of one sample."""
+    """Count the runs of k-mers in each shard, which holds one partition of one sample."""
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
@@ -112,7 +112,7 @@ def compact(
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
-        from bubblebase.stages.scatter import compact_stage
+        from bubblebase.stages.compact import compact_stage
 
         compact_stage(shards, output, Resources.given(threads, None, None).threads, display)
 

@@ -73,6 +73,10 @@ class Counter:
 
         Only one portion of the records is in memory at a time.
         """
+        merged = (distinct_records(words, self._shape.k) for words in portions)
+        return self.count_merged(merged, histogram)
+
+    def count_merged(self, portions: Iterable[Distinct], histogram: Longs) -> Counted:
         shape, width = self._shape, len(self._shape.masks)
         queue = Queue(
             np.empty(_QUEUE_SIZE * width, np.uint64),
@@ -82,9 +86,8 @@ class Counter:
         )
         table = Table(no_ids(0), np.empty(0, np.uint64), np.empty(0, np.uint32))
         num_rows = num_records = 0
-        for words in portions:
-            distinct, done = distinct_records(words, shape.k), 0
-            num_records += len(distinct.places)
+        for distinct in portions:
+            done, num_records = 0, num_records + len(distinct.places)
             while done < len(distinct.places):
                 if len(table.counts) < 8 * (num_rows + _QUEUE_SIZE):
                     expected = int(1.3 * self._rows_per_record * num_records)

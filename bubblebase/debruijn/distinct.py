@@ -18,11 +18,41 @@ class Distinct(NamedTuple):
     places: Ids
     copies: Ids
 
+    @staticmethod
+    def of_packed(words: Words, copies: Ids, k: int) -> "Distinct":
+        """From what `packed` gave, or from several such in a row."""
+        places = np.empty_like(copies)
+        _find_places(words, k, places)
+        return Distinct(words, places, copies)
+
+    def packed(self, k: int) -> Words:
+        """One copy of each, with nothing between them."""
+        words = np.empty_like(self.words)
+        return words[: _pack(self, k, words)]
+
 
 def distinct_records(words: Words, k: int) -> Distinct:
     places, copies = np.empty((2, len(words)), np.int32)
     count = _find_distinct(words, k, no_ids(len(words) + 1), places, copies)
     return Distinct(words, places[:count], copies[:count])
+
+
+@kernel
+def _find_places(words: Words, k: int, places: Ids) -> None:
+    place = 0
+    for record in range(len(places)):
+        places[record] = place
+        place += record_size(signed(words[place]) & MAX_VERTICES, k)
+
+
+@kernel
+def _pack(distinct: Distinct, k: int, out: Words) -> int:
+    end = 0
+    for place in distinct.places:
+        for word in range(record_size(signed(distinct.words[place]) & MAX_VERTICES, k)):
+            out[end] = distinct.words[place + word]
+            end += 1
+    return end
 
 
 @kernel

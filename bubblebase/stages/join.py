@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bubblebase.analysis import Loaded
-from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.ragged import Ragged, batches
 from bubblebase.debruijn.building import join_fragments
 from bubblebase.debruijn.census import Census
 from bubblebase.debruijn.compaction import Fragments
@@ -39,6 +39,7 @@ from bubblebase.walks.genome import Genome
 from bubblebase.walks.reading import Atlas, thread_sample
 
 _SAME_RUN = (*SAME_GRAPH, "samples", "fingerprints")
+_BYTES_PER_READ = 1 << 22
 
 
 def thread_stage(paths: list[str], sample: Sample, options: Options, progress: Progress) -> None:
@@ -159,13 +160,11 @@ def _join(
 
 
 def _fragments(source: ShardReader) -> Iterator[Fragments]:
-    header = source.header
-    for _ in header.bins:
-        text, offsets, endings, counts, kmers = source.read(
-            np.uint8, np.int64, np.uint8, np.int64, np.uint64
-        )
-        counts, kmers = (
-            counts.reshape(-1, len(header.samples)),
-            kmers.reshape(-1, (header.k + 31) // 32),
-        )
-        yield Fragments(Ragged(text, offsets), endings, counts, kmers)
+    header, dtypes = source.header, [np.uint8, np.int64, np.uint8, np.int64, np.uint64]
+    for bins in batches(source.bin_sizes, _BYTES_PER_READ):
+        blocks = source.read(*dtypes * (bins.stop - bins.start))
+        for first in range(0, len(blocks), len(dtypes)):
+            text, offsets, endings, counts, kmers = blocks[first : first + len(dtypes)]
+            counts = counts.reshape(-1, len(header.samples))
+            kmers = kmers.reshape(-1, (header.k + 31) // 32)
+            yield Fragments(Ragged(text, offsets), endings, counts, kmers)

@@ -1,4 +1,4 @@
-"""The scattered stages: split and count by sample, and compact by partition."""
+"""The first stages: split one sample into super-k-mers, and count the copies of each."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.ragged import batches
-from bubblebase.arrays.types import Longs, Words
+from bubblebase.arrays.types import Ids, Words
 from bubblebase.debruijn.building import affordable_threads, buffer_bytes, split_sample
-from bubblebase.debruijn.counting import Counted, Counter, new_histogram
+from bubblebase.debruijn.distinct import distinct_records
 from bubblebase.debruijn.packing import Shape
-from bubblebase.debruijn.pooling import compact_samples
 from bubblebase.debruijn.store import BinStore
 from bubblebase.debruijn.superkmers import NUM_BINS
-from bubblebase.errors import InputError, UsageError, quoted
+from bubblebase.errors import UsageError
 from bubblebase.exporters.outputs import Outputs
 from bubblebase.inputs.reference import read_reference
 from bubblebase.inputs.sources import open_sample
@@ -24,7 +23,6 @@ from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import ordered_map
 from bubblebase.stages.shards import (
-    SAME_GRAPH,
     Header,
     ShardReader,
     ShardWriter,
@@ -87,7 +85,7 @@ def split_stage(sample: Sample, splitting: Splitting, options: Options, progress
             )
             with writing_shard(outputs, path, header) as shard:
                 if is_counted:
-                    _count(_tasks_in(store, header.bins), shape, shard, threads, progress)
+                    _count(_tasks_in(store, header.bins), shape.k, shard, threads, progress)
                     continue
                 for number in header.bins:
                     shard.write(store.records(slice(number, number + 1)))
@@ -113,55 +111,21 @@ def count_stage(paths: list[str], targets: list[str], threads: int, progress: Pr
             header = replace(source.header, stage="count")
             tasks: Iterator[Task] = ([source.read(np.uint64)] for _ in header.bins)
             with writing_shard(outputs, target, header) as shard:
-                _count(tasks, header.shape, shard, threads, progress)
+                _count(tasks, header.k, shard, threads, progress)
             source.finish()
 
 
 def _count(
-    tasks: Iterator[Task], shape: Shape, shard: ShardWriter, threads: int, progress: Progress
+    tasks: Iterator[Task], k: int, shard: ShardWriter, threads: int, progress: Progress
 ) -> None:
-    counter, total = Counter(shape), new_histogram()
+    """As k-mers with their counts, the same would take several times the room."""
 
-    def count(task: Task) -> tuple[list[Counted], Longs]:
-        histogram = new_histogram()
-        return [counter.count(portions, histogram) for portions in task], histogram
+    def merged(portions: Iterable[Words]) -> tuple[Words, Ids]:
+        parts = (distinct_records(words, k) for words in portions)
+        words, copies = zip(*((part.packed(k), part.copies) for part in parts), strict=True)
+        return np.concatenate(words), np.concatenate(copies)
 
-    for bins, histogram in ordered_map(count, tasks, threads):
-        for counted in bins:
-            shard.write(*counted)
-        total += histogram
+    for bins in ordered_map(lambda task: list(map(merged, task)), tasks, threads):
+        for blocks in bins:
+            shard.write(*blocks)
         progress.advance(len(bins))
-    shard.write(total)
-
-
-def compact_stage(paths: list[str], output: str, threads: int, progress: Progress) -> None:
-    """One shard for each sample, in the order that the outputs should list the samples."""
-    sources = [ShardReader(path, "count") for path in paths]
-    samples = [source.header.samples[0] for source in sources]
-    seen: dict[tuple[str, bool], str] = {}
-    for index, (source, sample) in enumerate(zip(sources, samples, strict=True)):
-        source.require_same(sources[0], *SAME_GRAPH, "partition")
-        earlier = seen.setdefault((sample.name, sample.is_reference), source.path)
-        if len(seen) <= index:
-            cause = f"it holds sample {quoted(sample.name)}, and so does {earlier}"
-            raise InputError(source.path, None, cause, "Give one shard for each sample")
-    if all(sample.is_reference for sample in samples):
-        raise UsageError("Give the shard of at least one sample besides the reference's.")
-    fingerprints = [source.header.fingerprints[0] for source in sources]
-    header = replace(sources[0].header, stage="compact", samples=samples, fingerprints=fingerprints)
-    bins = (
-        [Counted(*source.read(np.uint64, np.uint8, np.uint32)) for source in sources]
-        for _ in header.bins
-    )
-    with Outputs(paths) as outputs:
-        outputs.claim(output)
-        progress.stage("Compacting k-mers", len(header.bins))
-        with writing_shard(outputs, output, header) as shard:
-            for part in ordered_map(
-                lambda counted: compact_samples(counted, samples, header.shape), bins, threads
-            ):
-                shard.write(*part.sequences, *part[1:])
-                progress.advance()
-            shard.write(np.array([source.read(np.int64)[0] for source in sources]))
-        for source in sources:
-            source.finish()

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import struct
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -11,7 +12,7 @@ from typing import BinaryIO
 import numpy as np
 from isal.isal_zlib import crc32
 
-from bubblebase.arrays.types import Array
+from bubblebase.arrays.types import Array, Longs, longs
 from bubblebase.debruijn.census import SampleFacts
 from bubblebase.debruijn.packing import Shape
 from bubblebase.debruijn.superkmers import NUM_BINS
@@ -20,14 +21,15 @@ from bubblebase.exporters.outputs import Outputs
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.options import Library
 
-FORMAT_VERSION = 1
+_VERSIONS = {"split": 1, "count": 2, "compact": 1, "thread": 1}  # Earlier ones are read too.
 # What all shards of one run agree on.
 SAME_GRAPH = ("k", "stranded", "num_partitions", "rna", "library_type", "min_share")
 _MAGIC = b"BUBBLESH"
 _START = struct.Struct("<8sI")
 _BLOCK = struct.Struct("<QI")  # The payload's size, and the CRC-32 of all payloads up to here.
 _END = 2**64 - 1
-_BLOCKS = {"split": (1, 0), "count": (3, 1), "compact": (5, 1)}  # For each bin, and after them.
+# By stage and version: the blocks for each bin, and after them.
+_BLOCKS = {("split", 1): (1, 0), ("count", 1): (3, 1), ("count", 2): (2, 0), ("compact", 1): (5, 1)}
 _REMEDY = "Delete it, and run the step that makes it again"
 
 
@@ -76,7 +78,7 @@ class ShardWriter:
 @contextlib.contextmanager
 def writing_shard(outputs: Outputs, path: str, header: Header) -> Iterator[ShardWriter]:
     with outputs.writing(path, may_compress=False) as file:
-        file.write(_START.pack(_MAGIC, FORMAT_VERSION))
+        file.write(_START.pack(_MAGIC, _VERSIONS[header.stage]))
         writer = ShardWriter(file)
         writer.write(np.frombuffer(json.dumps(asdict(header)).encode(), np.uint8))
         yield writer
@@ -92,8 +94,8 @@ class ShardReader:
             start, self._size = file.read(_START.size), file.seek(0, 2)
             if len(start) < _START.size or not start.startswith(_MAGIC):
                 raise self.error("it is not a bubblebase shard, or it is truncated")
-            if (version := _START.unpack(start)[1]) != FORMAT_VERSION:
-                raise self.error(f"its format version is {version}, and we read {FORMAT_VERSION}")
+            self.version: int = _START.unpack(start)[1]
+            self._require_version(max(_VERSIONS.values()))
             file.seek(self._size - _BLOCK.size)
             last, self._final_checksum = _BLOCK.unpack(file.read())
             if last != _END:
@@ -105,21 +107,28 @@ class ShardReader:
             raise InputError(
                 path, None, cause, "Run the stages in order: split, count, compact, thread, join"
             )
-        self._require_all_blocks()
+        self._require_version(_VERSIONS[stage])
+        self.bin_sizes = self._measure_bins()
 
-    def _require_all_blocks(self) -> None:
+    def _require_version(self, newest: int) -> None:
+        if not 1 <= self.version <= newest:
+            raise self.error(f"its format version is {self.version}, and we read up to {newest}")
+
+    def _measure_bins(self) -> Longs:
         """No checksum sees an empty block that is lost or doubled, yet it shifts all the rest."""
         # A shard of stage thread says in its first block how many follow.
-        per_bin, last = _BLOCKS.get(self.header.stage) or (0, int(self.read(np.int64)[0].sum()))
-        position, end = self._position, self._size - _BLOCK.size
+        layout, num_bins = _BLOCKS.get((self.header.stage, self.version)), len(self.header.bins)
+        per_bin, last = layout or (0, int(self.read(np.int64)[0].sum()))
+        position, end, sizes = self._position, self._size - _BLOCK.size, []
         with self._open() as file:
-            for _ in range(per_bin * len(self.header.bins) + last):
-                file.seek(position)
-                position += _BLOCK.size + _BLOCK.unpack(file.read(_BLOCK.size))[0]
+            for _ in range(per_bin * num_bins + last):
+                sizes.append(_BLOCK.unpack(os.pread(file.fileno(), _BLOCK.size, position))[0])
+                position += _BLOCK.size + sizes[-1]
                 if position > end:
                     raise self.error("it is damaged: a block runs past its end")
         if position != end:
             raise self.error("it is damaged: it has too many blocks")
+        return longs(sizes[: per_bin * num_bins]).reshape(num_bins, per_bin).sum(axis=1)
 
     def read(self, *dtypes: type) -> list[Array]:
         arrays: list[Array] = []
