@@ -9,7 +9,6 @@ import numpy as np
 from bubblebase.arrays.types import Floats, Ids, Longs
 from bubblebase.bubbles.depths import Depths
 from bubblebase.bubbles.labels import label_bubbles
-from bubblebase.bubbles.support import leg_support
 from bubblebase.bubbles.table import BubbleTable, arrange, describe
 from bubblebase.calling.caller import Called, call_legs, call_on_genome, call_paths
 from bubblebase.calling.legs.on_legs import Reading, call_on_legs
@@ -22,6 +21,7 @@ from bubblebase.exporters.result import Result
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.scale import scale_of
 from bubblebase.graph.sequence_graph import Contig
+from bubblebase.observed.bubbles import Observed, observe
 from bubblebase.options import Options, Preference
 from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.progress import Progress
@@ -29,9 +29,9 @@ from bubblebase.runtime.threads import both
 from bubblebase.splicing.findings import Counted, find_events
 from bubblebase.walks.genome import Genome
 from bubblebase.walks.kept import KeptWalks
-from bubblebase.walks.observed.bubbles import Observed, observe
 from bubblebase.walks.reading import Atlas, Threaded
 from bubblebase.walks.reference import Reference, walk_paths
+from bubblebase.walks.support import leg_support
 
 
 @dataclass(frozen=True)

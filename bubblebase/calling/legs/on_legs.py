@@ -14,7 +14,6 @@ from bubblebase.arrays.ragged import Ragged, group, offsets_of, ranges
 from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, ids, longs, run_starts
 from bubblebase.bubbles.depths import Depths
 from bubblebase.bubbles.labels import Filter, looks_repeated
-from bubblebase.bubbles.support import are_taken, count_reads
 from bubblebase.bubbles.table import BubbleTable
 from bubblebase.calling.genotypes import genotype
 from bubblebase.calling.legs.leg_sites import (
@@ -31,6 +30,7 @@ from bubblebase.graph.models import ModelledGraph
 from bubblebase.options import Options
 from bubblebase.walks.genome import Genome
 from bubblebase.walks.kept import KeptWalks
+from bubblebase.walks.support import are_taken, count_reads
 
 
 class Reading(NamedTuple):

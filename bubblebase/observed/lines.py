@@ -12,8 +12,8 @@ import numpy as np
 
 from bubblebase.arrays.types import Ids, Longs
 from bubblebase.bubbles.balance import Rule
+from bubblebase.observed.pool import Pool, is_anchor
 from bubblebase.runtime.jit import inline, signed
-from bubblebase.walks.observed.pool import Pool, is_anchor
 
 MOST_LINES, MOST_STEPS = 256, 1 << 14
 _MOST_LINES_OF_READS = 16  # In one sample.

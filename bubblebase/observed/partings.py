@@ -7,10 +7,10 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged, stack
 from bubblebase.arrays.types import Ids, Longs, grown, ids, no_ids
 from bubblebase.bubbles.balance import Rule
+from bubblebase.observed.lines import MOST_STEPS, Lines, draw_lines
+from bubblebase.observed.pool import Pool, is_anchor
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.threads import ordered_map, slices
-from bubblebase.walks.observed.lines import MOST_STEPS, Lines, draw_lines
-from bubblebase.walks.observed.pool import Pool, is_anchor
 
 _FIRST_LIMIT, _GROWTH = 4, 4  # In steps.
 _MOST_PARTNERS = 12  # Every line is compared with this many, so the work stays linear.

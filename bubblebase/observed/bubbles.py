@@ -17,10 +17,10 @@ from bubblebase.bubbles.depths import PRESENT, Depths
 from bubblebase.errors import UsageError
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.models import ModelledGraph
+from bubblebase.observed.partings import NEAR, find_partings
+from bubblebase.observed.pool import Pool, Source
 from bubblebase.options import Model, Options
 from bubblebase.runtime.jit import kernel
-from bubblebase.walks.observed.partings import NEAR, find_partings
-from bubblebase.walks.observed.pool import Pool, Source
 from bubblebase.walks.reading import Atlas
 from bubblebase.walks.tally import ReadWalks
 
