@@ -14,6 +14,7 @@ from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.runtime.allocator import release_memory
+from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.threads import ordered_map
 from bubblebase.walks.kept import KeptWalks
@@ -31,6 +32,7 @@ class _Paths(NamedTuple):
     partners: Longs  # Where a read must also be, as -1, 0 or 1 steps from there.
     by_arc: Ids  # The rows, grouped by their key arcs.
     bounds: Longs
+    neighbours: Ids  # By entry of `by_arc`: the arcs before and after its key arc, or -1.
 
 
 def leg_support(
@@ -88,7 +90,11 @@ def count_reads(
         paths = Ragged(both_ways, np.append(paths.offsets, len(paths.values) + paths.ends))
     rows = np.flatnonzero(is_used)
     by_arc = group(paths.values[keys[rows]], digraph.num_arcs)
-    index = _Paths(*paths, keys, partners, ids(rows[by_arc.values]), by_arc.offsets)
+    rows = rows[by_arc.values]
+    beside = keys[rows, None] + [-1, 1]
+    is_inside = (beside >= paths.starts[rows, None]) & (beside < paths.ends[rows, None])
+    neighbours = ids(np.where(is_inside, paths.values.take(beside, mode="clip"), -1))
+    index = _Paths(*paths, keys, partners, ids(rows), by_arc.offsets, neighbours)
     required = anchors or Ragged(no_ids(0), np.zeros(count + 1, np.int64))
 
     def count_some(some: ReadWalks) -> Ids:
@@ -173,15 +179,36 @@ def _is_near(walk: Ids, place: int, segments: Ids) -> bool:
     return False
 
 
+@inline
+def _differ(one: int, other: int) -> bool:
+    """-1 is unknown, and differs from nothing."""
+    return (one != other) & (one | other >= 0)
+
+
+@inline
+def _look_ahead(steps: Ids, place: int, arcs: Ids, paths: _Paths) -> None:
+    if place + 24 < len(steps):
+        prefetch(arcs, steps[place + 24])
+        prefetch(paths.bounds, arcs[steps[place + 16]])
+        prefetch(paths.neighbours, 2 * paths.bounds[arcs[steps[place + 8]]])
+
+
 @kernel
 def _count(
     walks: ReadWalks, arcs: Ids, paths: _Paths, anchors: Ragged, last_walks: Ids, counts: Ids
 ) -> None:
     for number in range(len(walks.forward)):
         walk = walks.steps[walks.offsets[number] : walks.offsets[number + 1]]
+        arc, after = -1, arcs[walk[0]] if len(walk) else -1
         for place in range(len(walk)):
-            arc = arcs[walk[place]]
+            _look_ahead(walks.steps, walks.offsets[number] + place, arcs, paths)
+            before, arc = arc, after
+            after = arcs[walk[place + 1]] if place + 1 < len(walk) else -1
             for entry in range(paths.bounds[arc], paths.bounds[arc + 1] if arc >= 0 else 0):
+                # In a tangle many paths share a key arc, and most part from a read at once.
+                left, right = paths.neighbours[entry, 0], paths.neighbours[entry, 1]
+                if _differ(left, before) | _differ(right, after):
+                    continue
                 row = signed(paths.by_arc[entry])
                 strand = signed(row >= len(counts))
                 path = row - strand * len(counts)
