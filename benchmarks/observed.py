@@ -21,11 +21,12 @@ from measure import (
     ratio,
     row,
 )
-from workloads import once, read_fasta, standard
+from workloads import human, once, read_fasta, standard
 
 SHARED = ROOT.parent / "shared"
 SCORER = runpy.run_path(str(TOOLS / "score-bubbles"))
 OBSERVED = ("--prefer", "observed")
+WIDER = ("-k", 37, "--min-count", 2)
 _VERTEX = 30
 _DISCO_SECONDS = 600
 
@@ -42,17 +43,13 @@ def inputs():
     """Folders by title. Those that cannot be made here are left out."""
     standard("diploid")
     folders = {"diploid": WORK / "diploid"}
-    maker = next(
-        (p for p in (TOOLS / "make-human", SHARED / "tools/make-human") if p.exists()), None
-    )
-    if (WORK / "human10").exists() or (
-        maker and subprocess.run([maker, WORK, "human10"]).returncode == 0
-    ):
+    if human("human10"):
         folders["human10"] = WORK / "human10"
         folders["human10 at 15x"] = thinned("human10-15x", lambda _: 0.5)
         folders["human10, 30x to 9x as GC rises"] = thinned(
             "human10-uneven", lambda gc: max(0.3, 1 - 3 * (gc - 0.35))
         )
+        folders["chr20"] = human("chr20")
     if (SHARED / "real/hg002-illumina").is_dir():
         folders["HG002, real Illumina reads of 100 kb"] = phased(SHARED / "real/hg002-illumina")
     return folders
@@ -110,10 +107,11 @@ def scores(folder, table):
 
 
 def accuracy():
-    header("precision / SNP recall / indel recall", "shortest", "observed", "most indels at k = 31")
+    settings = "shortest", "observed", "observed, at k = 37 and a count of 2"
+    header("precision / SNP recall / indel recall", *settings, "most indels at k = 31")
     for title, folder in inputs().items():
         cells = []
-        for flags in ((), OBSERVED):
+        for flags in ((), OBSERVED, OBSERVED + WIDER):
             run = measure(bubblebase(*reads_in(folder), *flags))
             subprocess.run(["bubblebase", "verify", run.gfa], check=True, capture_output=True)
             cells.append(scores(folder, run.folder / "out.tsv"))

@@ -62,10 +62,12 @@ def scattered(folder=None, counts=(4, 16)):
         "sample\tfile\n" + "".join(f"s\t{f}\n" for f in sorted(folder.glob("*.fq.gz")))
     )
     flags = ["--reference", folder / "ref.fa", "--vcf", "calls.vcf.gz", "--report", "report.html"]
-    single = measure(bubblebase("--sample-sheet", sheet, *flags), "single")
-    print(f"\nThe single command: {single}")
+    single = bubblebase("--sample-sheet", sheet, *flags)
+    workflow = ["snakemake", "-s", ROOT / "Snakefile", "-c", THREADS]
+    measure(workflow)  # The example compiles the stages.
     header(
         "partitions",
+        "the single command",
         "Snakemake: wall / CPU / largest job",
         "CPU over the single command's",
         "MB by rule",
@@ -78,18 +80,17 @@ def scattered(folder=None, counts=(4, 16)):
             "partitions": partitions,
         }
         config.write_text(json.dumps(settings))
-        run = measure(
-            ["snakemake", "-s", ROOT / "Snakefile", "--configfile", config, "-c", THREADS]
-        )
+        runs = alternate({"single": single, "workflow": [*workflow, "--configfile", config]})
+        alone, run = map(median, runs.values())
         results = run.folder / "results"
         for name in ("gfa", "tsv"):
             (results / f"bubbles.{name}").rename(results / f"out.{name}")
-        same = _same(single.folder, results, ["out.gfa", "out.tsv", "calls.vcf.gz"])
+        same = _same(alone.folder, results, ["out.gfa", "out.tsv", "calls.vcf.gz"])
         peaks = ", ".join(
             f"{rule} {_peak(results, rule):,.0f}"
             for rule in ("count", "compact", "thread", "join", "verify")
         )
-        row(partitions, run, f"{run.cpu / single.cpu:.2f}", peaks, same)
+        row(partitions, alone, run, ratio(runs["workflow"], runs["single"], "cpu"), peaks, same)
 
 
 def _same(first, second, names):
