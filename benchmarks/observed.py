@@ -150,18 +150,19 @@ def _lies_in_a_bubble(position, first, second, reach=500):
 
 
 def against_disco():
-    header("DiscoSnp++", "precision / SNP recall / indel recall", "wall / CPU / MB")
+    """With `-b 0`, its default, no leg may branch. With `-b 1`, only one at a time."""
+    header("DiscoSnp++", "-b", "precision / SNP recall / indel recall", "wall / CPU / MB")
     for title, folder in inputs().items():
-        row(title, *disco(folder))
+        for branching in (0, 1):
+            row(title, branching, *disco(folder, branching))
 
 
-def disco(folder):
+def disco(folder, branching):
     """Its bubbles are those with coherent reads, without the extensions in lower case."""
     (WORK / "disco-files.txt").write_text("".join(f"{path}\n" for path in reads_in(folder)))
     (WORK / "disco-set.txt").write_text(f"{WORK}/disco-files.txt\n")
-    command = (
-        f'timeout {_DISCO_SECONDS} run_discoSnp++.sh -r "$1" -u {THREADS} -c 3 -b 1 -P 5; true'
-    )
+    flags = f"-u {THREADS} -c 3 -b {branching} -P 5"
+    command = f'timeout {_DISCO_SECONDS} run_discoSnp++.sh -r "$1" {flags}; true'
     run = measure(["bash", "-c", command, "-", WORK / "disco-set.txt"], "disco")
     found = next(run.folder.glob("*_coherent.fa"), None)
     if found is None:
