@@ -7,7 +7,7 @@ from bubblebase.arrays.ragged import Ragged
 from bubblebase.bubbles import alignment
 from bubblebase.bubbles.alignment import GAP_EXTEND, GAP_OPEN, MISMATCH, align_pairs
 
-bases = st.text("ACG", max_size=14)
+bases = st.text("ACG", max_size=14) | st.text("AC", min_size=20, max_size=30)
 
 
 def align(a, b):

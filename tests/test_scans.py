@@ -3,7 +3,17 @@
 import numpy as np
 
 from bubblebase.runtime.jit import kernel
-from bubblebase.runtime.scan import places_of, running_minima
+from bubblebase.runtime.lanes import (
+    filled,
+    if_less,
+    if_unequal,
+    lesser,
+    load,
+    running_minima,
+    shifted,
+    store,
+)
+from bubblebase.runtime.scan import places_of
 
 
 def test_places_of_a_byte():
@@ -14,14 +24,17 @@ def test_places_of_a_byte():
             assert np.array_equal(places_of(byte, text), np.flatnonzero(text == byte))
 
 
-def test_running_minima():
-    def scan(values, minima, start, end):
-        running_minima(values, minima, np.uint64(start), np.uint64(end))
+def test_lanes_compile_to_what_their_bodies_say():
+    def mix(values, out):
+        first, second = load(values, 1), load(values, 20)
+        marks = if_less(first, second, 100) + if_unequal(first, values[3], 1000) + filled(7)
+        store(out, 2, running_minima(second, shifted(first, lesser(first, second))) + marks + 1)
 
-    scan.__module__ = "bubblebase.runtime.scan"
-    compiled, rng = kernel(scan), np.random.default_rng(2)
-    for size in range(1, 70):
-        values = (rng.integers(-50, 50, size + 5) - 3 * np.arange(size + 5)).astype(np.int32)
-        minima = np.zeros_like(values)
-        compiled(values, minima, 3, 3 + size)
-        assert minima.tolist() == [0] * 3 + np.minimum.accumulate(values[3:-2]).tolist() + [0] * 2
+    mix.__module__ = "bubblebase.runtime.lanes"
+    compiled, rng = kernel(mix), np.random.default_rng(2)
+    for _ in range(50):
+        values = (rng.integers(-9, 9, 40) - np.arange(40) % 20).astype(np.int32)
+        found, expected = np.zeros((2, 20), np.int32)
+        compiled(values, found)
+        mix(values, expected)
+        assert found.tolist() == expected.tolist()

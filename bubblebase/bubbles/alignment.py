@@ -11,7 +11,17 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged, batches, ranges
 from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.runtime.scan import running_minima
+from bubblebase.runtime.lanes import (
+    LANES,
+    filled,
+    if_less,
+    if_unequal,
+    lesser,
+    load,
+    running_minima,
+    shifted,
+    store,
+)
 from bubblebase.runtime.threads import ordered_map
 
 # Legs are free of read errors, so a long gap is one event and costs little more than a short one.
@@ -21,7 +31,7 @@ _FIRST_BAND = 4
 _ALWAYS_ALIGNED, _COST_PER_RELATED_BASE = 40, 3
 _CELLS_PER_TASK = 1 << 22
 _NEVER = 1 << 30
-_ONE = np.uint64(1)
+_MARGIN = 2 * LANES  # The aligner works in whole blocks, which reach beyond what it needs.
 _DELETION, _INSERTION, _LONGER_DELETION, _LONGER_INSERTION = 1, 2, 4, 8
 
 
@@ -48,14 +58,13 @@ class Workspace(NamedTuple):
 
     costs: Ids
     deletions: Ids
-    not_inserted: Ids  # One place to the right, after the cost in column 0.
-    least_before: Ids
+    columns: Ids  # The second sequence, between margins.
     moves: Bytes
 
     @staticmethod
     def for_length(longest: int, max_cells: int) -> "Workspace":
-        diagonals = np.empty((4, min(2 * longest + 4, max_cells + 4)), np.int32)
-        moves = np.empty(min((longest + 1) * (2 * longest + 1), max_cells), np.uint8)
+        diagonals = np.zeros((3, min(2 * longest + 4, max_cells + 4) + _MARGIN), np.int32)
+        moves = np.empty(min((longest + 1) * (2 * longest + 1), max_cells) + _MARGIN, np.uint8)
         return Workspace._make([*diagonals, moves])
 
 
@@ -92,38 +101,40 @@ def align_pairs(sequences: Ragged, threads: int = 1) -> Alignments:
 
 
 @inline
+def _fits(a: Bytes, b: Bytes, width: int, work: Workspace) -> bool:
+    has_cells = (len(a) + 1) * width + _MARGIN <= len(work.moves)
+    return has_cells and max(width + 2, len(b)) + _MARGIN <= len(work.costs)
+
+
+@inline
 def _fill(a: Bytes, b: Bytes, low: int, width: int, work: Workspace) -> int:
     """Gotoh's recurrence on diagonals `low` up to `low + width`. Return the best cost."""
-    costs, deletions, not_inserted, least_before, moves = work
-    for diagonal in range(width + 1):
-        column = low + diagonal
-        inside = column >= 0 and diagonal < width
-        costs[diagonal] = (GAP_OPEN * (column > 0) + GAP_EXTEND * low) if inside else _NEVER
-        deletions[diagonal] = _NEVER
+    costs, deletions, columns, moves = work
+    for column in range(len(b)):
+        columns[np.uint64(LANES + column)] = b[column]
+    for diagonal in range(width + LANES):
+        inside = 0 <= low + diagonal < low + width
+        top = GAP_OPEN * (low + diagonal > 0) + GAP_EXTEND * low
+        costs[diagonal], deletions[diagonal] = top if inside else _NEVER, _NEVER
     for row in range(1, len(a) + 1):
-        first, last = 1 - row - low, len(b) - row - low + 1
-        start = np.uint64(first if first > 0 else 0)
-        end = np.uint64(last if last < width else width)
-        not_inserted[start] = _NEVER
-        if first > 0:
-            leading_gap = GAP_OPEN + GAP_EXTEND * (row - first + 1)
-            not_inserted[start] = costs[first - 1] = deletions[first - 1] = leading_gap
-        base, first_column, cell = a[row - 1], np.uint64(row + low - 1), np.uint64(row * width)
-        # Only the minima depend on the cell to the left, so both loops vectorise.
-        for here in range(start, end):
-            deletion, opened = deletions[here + _ONE], np.int32(costs[here + _ONE] + GAP_OPEN)
-            move = _LONGER_DELETION * (deletion < opened)
-            deletion = np.int32((deletion if deletion < opened else opened) + 2 * GAP_EXTEND)
-            cost = np.int32(costs[here] + MISMATCH * (base != b[first_column + here]))
-            moves[cell + here] = move | _DELETION * (deletion < cost)
-            not_inserted[here + _ONE] = deletion if deletion < cost else cost
-            deletions[here] = deletion
-        running_minima(not_inserted, least_before, start, end)
-        for here in range(start, end):
-            insertion, cost = np.int32(least_before[here] + GAP_OPEN), not_inserted[here + _ONE]
-            move = _LONGER_INSERTION * (least_before[here] < not_inserted[here])
-            moves[cell + here] |= move | _INSERTION * (insertion < cost)
-            costs[here] = insertion if insertion < cost else cost
+        # The blocks that cover columns 0 to `len(b)`. No cell depends on one to its right.
+        start, end = max(-row - low, 0) & -LANES, min(len(b) - row - low + 1, width)
+        not_inserted = least_before = filled(_NEVER)
+        for here in range(start, end, LANES):
+            longer, opened = load(deletions, here + 1), load(costs, here + 1) + GAP_OPEN
+            deletion = lesser(longer, opened) + 2 * GAP_EXTEND
+            bases = load(columns, LANES + row + low + here - 1)
+            cost = load(costs, here) + if_unequal(bases, a[row - 1], MISMATCH)
+            move = if_less(longer, opened, _LONGER_DELETION) + if_less(deletion, cost, _DELETION)
+            cost = lesser(deletion, cost)
+            to_the_left, not_inserted = shifted(not_inserted, cost), cost
+            least_before = running_minima(least_before, to_the_left)
+            insertion = least_before + GAP_OPEN
+            move = move + if_less(least_before, to_the_left, _LONGER_INSERTION)
+            store(moves, row * width + here, move + if_less(insertion, cost, _INSERTION))
+            store(deletions, here, deletion)
+            store(costs, here, lesser(insertion, cost))
+        costs[width] = deletions[width] = _NEVER
     final = len(b) - len(a) - low
     return costs[final] + GAP_EXTEND * final
 
@@ -172,10 +183,13 @@ def align_pair(a: Bytes, b: Bytes, work: Workspace, edits: Ids, first: int) -> i
     excess, band = len(b) - len(a), _FIRST_BAND
     shorter, gap = (len(a), excess) if excess > 0 else (len(b), -excess)
     low = width = signed(0)
+    # Where the first band would cover much of each row, it is quicker to cover all of it at once.
+    if len(b) <= 2 * (gap + LANES) and _fits(a, b, gap + 2 * shorter + 1, work):
+        band = shorter
     while shorter:
         band = band if band < shorter else shorter
         low, width = (0 if excess > 0 else excess) - band, gap + 2 * band + 1
-        if (len(a) + 1) * width > len(work.moves) or width + 2 > len(work.costs):
+        if not _fits(a, b, width, work):
             return -1
         # To leave the band takes two gaps, each longer than the band is wide.
         spare = _fill(a, b, low, width, work) - 2 * GAP_OPEN - GAP_EXTEND * gap

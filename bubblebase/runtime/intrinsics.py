@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bubblebase.arrays.types import Bytes, Ids
-
-LANES = 16
+from bubblebase.arrays.types import Bytes
 
 
 def prefetch(values: Any, index: int) -> None:
@@ -38,10 +36,3 @@ def reversed_bytes(word: np.uint64) -> np.uint64:
 def matching_bits(text: Bytes, start: int, byte: int) -> np.uint64:
     """A bit for each of the 64 bytes from `start` that equals `byte`. All must exist."""
     return np.uint64(np.packbits(text[start:][:64] == byte, bitorder="little").view("<u8")[0])
-
-
-def block_minima(values: Ids, minima: Ids, start: np.uint64, least: np.int32) -> np.int32:
-    """The running minima of one block, none of them above `least`. Return the last."""
-    block = slice(int(start), int(start) + LANES)
-    minima[block] = np.minimum(np.minimum.accumulate(values[block]), least)
-    return np.int32(minima[block][-1])

@@ -8,8 +8,6 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
 from bubblebase.runtime.intrinsics import (
-    LANES,
-    block_minima,
     lowest_bit,
     matching_bits,
     move_bytes,
@@ -18,7 +16,6 @@ from bubblebase.runtime.intrinsics import (
     word_at,
 )
 
-type_callable(block_minima)(lambda context: lambda values, minima, start, least: types.int32)
 type_callable(matching_bits)(lambda context: lambda text, start, byte: types.uint64)
 type_callable(move_bytes)(lambda context: lambda source, start, target, place, size: types.none)
 type_callable(word_at)(lambda context: lambda values, start: types.uint64)
@@ -74,28 +71,6 @@ def _move_bytes(context: Any, builder: Any, signature: Any, arguments: Any) -> A
         addresses.append(builder.gep(array.data, [index]))
     cgutils.raw_memcpy(builder, *addresses, size, 1)
     return context.get_dummy_value()
-
-
-@lower_builtin(block_minima, types.Array, types.Array, types.uint64, types.int32)  # type: ignore[untyped-decorator]
-def _block_minima(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    vector, (start, least) = ir.VectorType(ir.IntType(32), LANES), arguments[2:]
-
-    def address(place: int) -> Any:
-        array = context.make_array(signature.args[place])(context, builder, arguments[place])
-        return builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer())
-
-    def lesser(first: Any, second: Any) -> Any:
-        return builder.select(builder.icmp_signed("<", first, second), first, second)
-
-    def shuffled(block: Any, lanes: list[int]) -> Any:
-        return builder.shuffle_vector(block, block, vector(lanes))
-
-    block = builder.load(address(0), align=4)
-    for power in range(LANES.bit_length() - 1):
-        block = lesser(block, shuffled(block, [max(i - 2**power, 0) for i in range(LANES)]))
-    carried = shuffled(builder.insert_element(block, least, start.type(0)), [0] * LANES)
-    builder.store(lesser(block, carried), address(1), align=4)
-    return lesser(least, builder.extract_element(block, start.type(LANES - 1)))
 
 
 @lower_builtin(matching_bits, types.Array, types.Integer, types.Integer)  # type: ignore[untyped-decorator]

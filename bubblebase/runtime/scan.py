@@ -2,21 +2,9 @@
 
 import numpy as np
 
-from bubblebase.arrays.types import Bytes, Ids, Longs
-from bubblebase.runtime.intrinsics import LANES, block_minima, lowest_bit, matching_bits
-from bubblebase.runtime.jit import inline, kernel, signed
-
-
-@inline
-def running_minima(values: Ids, minima: Ids, start: np.uint64, end: np.uint64) -> None:
-    """From `start` up to `end`, `minima[i]` becomes the least of `values[start : i + 1]`."""
-    least = np.int32(values[start])
-    while start + np.uint64(LANES) <= end:
-        least = block_minima(values, minima, start, least)
-        start += np.uint64(LANES)
-    for here in range(signed(start), signed(end)):
-        value = values[np.uint64(here)]
-        least = minima[np.uint64(here)] = least if least < value else value
+from bubblebase.arrays.types import Bytes, Longs
+from bubblebase.runtime.intrinsics import lowest_bit, matching_bits
+from bubblebase.runtime.jit import kernel, signed
 
 
 def places_of(byte: int, text: Bytes) -> Longs:
