@@ -65,6 +65,7 @@ class _Judged(NamedTuple):
 
 def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
     graph, census, threads = loaded.graph, loaded.census, options.resources.threads
+    release_memory(graph.segments.lengths.nbytes)
     radius, max_length = scale_of(graph).unless_given(options)
 
     def gather() -> _Evidence:

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from bubblebase.arrays.types import Flags, Ids, no_ids
+from bubblebase.arrays.parts import filled
+from bubblebase.arrays.types import Flags, Ids
 from bubblebase.runtime.jit import kernel
 
 
-def repeated_pairs(firsts: Ids, seconds: Ids, num_ids: int) -> Flags:
+def repeated_pairs(firsts: Ids, seconds: Ids, num_ids: int, threads: int) -> Flags:
     """Which pairs equal an earlier one."""
-    repeats, chains = np.empty(len(firsts), np.bool_), np.empty(len(firsts), np.int32)
-    _mark_repeats(firsts, seconds, no_ids(num_ids), chains, no_ids(num_ids), repeats)
+    repeats, chains = np.empty(len(firsts), np.bool_), filled(len(firsts), -1, threads)
+    heads, seen_with = (filled(num_ids, -1, threads) for _ in range(2))
+    _mark_repeats(firsts, seconds, heads, chains, seen_with, repeats)
     return repeats
 
 

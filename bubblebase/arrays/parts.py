@@ -10,7 +10,8 @@ from bubblebase.runtime.threads import ordered_map, slices
 
 Result = TypeVar("Result")
 
-_ROWS_PER_PART = 1 << 17
+_ROWS_PER_PART = 1 << 18
+_ROWS_PER_FILL = 1 << 21  # A few huge pages, so that threads seldom wait for the same one.
 
 
 def in_parts(function: Callable[[slice], Result], size: int, threads: int) -> list[Result]:
@@ -27,6 +28,14 @@ def computed(function: Callable[[slice], Array], size: int, threads: int) -> Arr
     model = function(slice(0, 0))
     result = np.empty((size, *model.shape[1:]), model.dtype)
     in_parts(lambda part: np.copyto(result[part], function(part)), size, threads)
+    return result
+
+
+def filled(size: int, value: int, threads: int) -> Ids:
+    """As `np.full`. The first touch of memory can cost more than the serial kernel that uses it."""
+    result = np.empty(size, np.int32)
+    parts = slices(size, _ROWS_PER_FILL)
+    list(ordered_map(lambda part: result[part].fill(value), parts, threads if parts[1:] else 1))
     return result
 
 
@@ -54,8 +63,7 @@ def concatenated(parts: list[Array], threads: int) -> Array:
 
 def places_among(members: Ids, size: int, threads: int) -> Ids:
     """For each number below `size`, its place among the distinct `members`, or -1."""
-    places = np.empty(size, np.int32)
-    in_parts(lambda part: places[part].fill(-1), size, threads)
+    places = filled(size, -1, threads)
     in_parts(lambda part: places.put(members[part], counting(part)), len(members), threads)
     return places
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bubblebase.arrays.types import Flags, Longs, ids, longs
-from bubblebase.engines.elementary import ElementarySearch
+from bubblebase.engines.elementary import ElementarySearch, Survey
 from bubblebase.engines.gaussian import Budget, Guarantee, offer_shortest, warn_if_slow
 from bubblebase.engines.gf2 import UNLIMITED
 from bubblebase.engines.promise import equally_short_up_to, proven_shortest
@@ -13,6 +13,7 @@ from bubblebase.engines.selection import Ordered, Selection
 from bubblebase.engines.skeleton import skeleton_of
 from bubblebase.engines.source_trees import SourceTrees
 from bubblebase.engines.topological import Topology
+from bubblebase.engines.traversal import strong_components
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.normaliser import normalise, with_auxiliary
 from bubblebase.options import Engine
@@ -58,14 +59,13 @@ def compute_basis(
     if preferred is not None:
         preferred = with_auxiliary(runs.contracted(preferred, threads), skeleton, simple)
     del skeleton
-    topology = Topology(simple, threads)
+    topology, search = _prepared(simple, engine, threads)
     release_memory(simple.lengths.nbytes)
     selection = Selection(simple, topology.coordinate_arcs, threads)
     guarantee = Guarantee(0, ids([]), longs([]))
     limits = shortest_up_to, Budget.for_graph(simple)
     radius, budget = (UNLIMITED, Budget()) if engine == Engine.GAUSSIAN else limits
-    if engine in (Engine.AUTO, Engine.GAUSSIAN):
-        search = ElementarySearch(simple, topology.on_back_arc)
+    if search is not None:
         guarantee = offer_shortest(search, selection, radius, budget, threads, progress)
         del search  # Its trees are as large as the graph.
 
@@ -111,6 +111,20 @@ def compute_basis(
         num_core_arcs=topology.core.num_arcs,
         num_dropped=num_dropped,
     )
+
+
+def _prepared(
+    graph: Digraph, engine: Engine, threads: int
+) -> tuple[Topology, ElementarySearch | None]:
+    """There is no search for an engine that does not look for short bubbles."""
+    if engine not in (Engine.AUTO, Engine.GAUSSIAN):
+        return Topology(graph, threads), None
+    components, survey = both(
+        lambda: strong_components(graph, threads), lambda: Survey.of(graph), threads
+    )
+    search, labels = ElementarySearch(graph, survey, components.on_back_arc), components.labels
+    del components
+    return Topology(graph, threads, labels), search
 
 
 def _complete(

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bubblebase.arrays.parts import chosen, computed, counting
+from bubblebase.arrays.parts import chosen, computed, counting, filled
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Flags, Ids, Longs, no_ids
+from bubblebase.arrays.types import Flags, Ids, Longs
 from bubblebase.engines.tracing import lifted
 from bubblebase.engines.traversal import Forest
 from bubblebase.graph.digraph import Bubbles, Digraph
@@ -29,12 +29,15 @@ class Level:
     """A graph cut into clusters. The arcs in `surviving` make up the graph of the next level."""
 
     graph: Digraph
-    down: Forest
-    up: Forest
+    down: Forest | None  # None if arcs leave a cluster only from its root.
+    up: Forest | None  # The same for those that enter it.
     surviving: Ids
 
     def lift(self, bubbles: Bubbles) -> Bubbles:
-        return lifted(self.graph, self.down, self.up, bubbles)
+        down, up = (
+            each or Forest.of_roots(self.graph.num_vertices) for each in (self.down, self.up)
+        )
+        return lifted(self.graph, down, up, bubbles)
 
 
 @dataclass(frozen=True)
@@ -69,10 +72,9 @@ def contract(dag: Digraph, threads: int = 1) -> Iterator[Pass]:
 
 def _one_pass(dag: Digraph, forward: bool, threads: int) -> Pass | None:
     oriented, size = dag if forward else dag.reversed(), dag.num_vertices
-    clusters, nothing = computed(counting, size, threads), no_ids(size)
-    forest, bare = Forest.of_roots(size), Forest(nothing, nothing, np.zeros(size, np.int32))
+    clusters, forest = computed(counting, size, threads), Forest.of_roots(size, threads)
     arcs = oriented.tails, oriented.heads, dag.lengths
-    _join_predecessors(*arcs, forward, np.empty_like(dag.tails), clusters, forest)
+    _join_predecessors(*arcs, forward, filled(dag.num_arcs, -1, threads), clusters, forest)
 
     def partners(arcs: Ids | slice) -> Ids:
         return forest.via.take(oriented.heads[arcs])
@@ -85,7 +87,7 @@ def _one_pass(dag: Digraph, forward: bool, threads: int) -> Pass | None:
     if len(surviving) == dag.num_arcs:
         return None
     closing = chosen(closes, dag.num_arcs, threads)
-    down, up = (forest, bare) if forward else (bare, forest)
+    down, up = (forest, None) if forward else (None, forest)
     parallel = computed(lambda part: partners(closing[part]), len(closing), threads)
     result = dag.quotient(clusters, surviving, threads)
     return Pass(dag, down, up, surviving, closing, parallel, result)

@@ -34,6 +34,28 @@ class Arcs(NamedTuple):
     seeks_cycles: Flags
 
 
+class Survey(NamedTuple):
+    """What searches need to know of a graph, besides where its cycles are."""
+
+    vertices: Ids  # As in `Arcs`.
+    is_fork: Flags
+    max_branches: int
+    typical_length: int
+    total_length: int
+
+    @staticmethod
+    def of(graph: Digraph) -> "Survey":
+        """The arcs must be sorted by tail, as those of a normalised skeleton are."""
+        assert (graph.tails[1:] >= graph.tails[:-1]).all()
+        vertices = np.zeros(2 * graph.num_vertices + 1, np.int32)
+        _index_vertices(graph.tails, graph.heads, vertices)
+        degrees, positive = np.diff(vertices[::2]), graph.lengths[graph.lengths > 0]
+        typical = int(np.median(positive, overwrite_input=True)) if len(positive) else 1
+        return Survey(
+            vertices, degrees > 1, int(degrees.max(initial=0)), typical, int(positive.sum())
+        )
+
+
 class Tree(NamedTuple):
     """One search's arcs, numbered as they were queued. Entry 0 stands for the source."""
 
@@ -63,27 +85,19 @@ class Harvest(NamedTuple):
 class ElementarySearch:
     """Searches from the vertices in `sources`, which between them find every elementary bubble."""
 
-    def __init__(self, graph: Digraph, on_back_arc: Flags) -> None:
-        """The arcs must be sorted by tail, as those of a normalised skeleton are."""
-        assert (graph.tails[1:] >= graph.tails[:-1]).all()
-        vertices = np.zeros(2 * graph.num_vertices + 1, np.int32)
-        _index_vertices(graph.tails, graph.heads, vertices)
-        out_degrees = np.diff(vertices[::2])
-        self._arcs = Arcs(vertices, graph.heads, graph.lengths, on_back_arc)
-        self.sources = where((out_degrees > 1) | on_back_arc)
-        self.signatures = np.zeros(graph.num_arcs, np.uint64)  # Of the round under way.
-        self._max_branches = int(out_degrees.max(initial=0))
+    def __init__(self, graph: Digraph, survey: Survey, on_back_arc: Flags) -> None:
+        self.survey = survey
+        self._arcs = Arcs(survey.vertices, graph.heads, graph.lengths, on_back_arc)
+        self.sources = where(survey.is_fork | on_back_arc)
         self._idle_trees: list[Tree] = []
 
-    def run(self, sources: Ids, radius: int, step_limit: int) -> Harvest:
+    def run(self, sources: Ids, signatures: Words, radius: int, step_limit: int) -> Harvest:
         """Search from each source, with `step_limit` steps for each. Any thread may call this."""
         outcomes = Outcomes(*np.zeros((3, len(sources)), np.int64))
         out = Ragged(np.empty(1 << 16, np.int32), np.zeros(1 << 14, np.int64))
         limits, tree, done = (radius, step_limit), self._tree(), 0
         while (
-            done := _search_all(
-                self._arcs, self.signatures, sources, done, limits, tree, outcomes, out
-            )
+            done := _search_all(self._arcs, signatures, sources, done, limits, tree, outcomes, out)
         ) < len(sources):
             out = Ragged(grown(out.values, 0), grown(out.offsets, 0))
         self._idle_trees.append(tree)
@@ -101,7 +115,7 @@ class ElementarySearch:
             potentials=np.empty(size, np.uint64),
             arrivals=np.zeros(len(self._arcs.seeks_cycles), np.uint32),
             clock=np.ones(1, np.int64),
-            loose_ends=np.zeros(self._max_branches + 1, np.int64),
+            loose_ends=np.zeros(self.survey.max_branches + 1, np.int64),
             queue=new_buckets(size),
         )
 

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.parts import chosen
-from bubblebase.arrays.types import Flags, Ids, Longs
-from bubblebase.engines.elementary import EXHAUSTED, ElementarySearch
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.stacking import stack_and_free
+from bubblebase.arrays.types import Flags, Ids, Longs, Words
+from bubblebase.engines.elementary import EXHAUSTED, ElementarySearch, Survey
 from bubblebase.engines.gf2 import UNLIMITED
 from bubblebase.engines.selection import Selection
 from bubblebase.graph.digraph import Bubbles, Digraph
@@ -67,13 +69,11 @@ def offer_shortest(
         warn_if_slow(_estimated_steps(search, graph), threads, progress)
     rounds = _Rounds(search, budget, threads, progress)
     horizon = radius
-    for round_radius in _radii(graph, radius):
+    for round_radius in _radii(search.survey, radius):
         if span.is_full or rounds.reaches.min(initial=EXHAUSTED) >= radius:
             break
         release_memory(graph.lengths.nbytes)
-        del search.signatures
-        search.signatures = span.signatures(threads)
-        found = rounds.extend_to(round_radius)
+        found = rounds.extend_to(round_radius, span.signatures(threads))
         order = found.shortest_first(graph, threads)
         num_done = len(selection.offer(found, budget.elimination_steps, order))
         if num_done < len(found):
@@ -100,6 +100,9 @@ class _Task(NamedTuple):
     bubbles: Bubbles
     is_final: Flags  # By bubble: whether one of the others found it.
 
+    def finished(self) -> Bubbles:
+        return self.bubbles.take(self.is_final) if len(self.short) else self.bubbles
+
 
 class _Rounds:
     """How far each search has got, and what is left of the budget."""
@@ -112,29 +115,32 @@ class _Rounds:
         self.reaches: Longs = np.full(len(search.sources), -1)
         self.is_cut: Flags = np.zeros(len(search.sources), np.bool_)
 
-    def extend_to(self, radius: int) -> Bubbles:
+    def extend_to(self, radius: int, signatures: Words) -> Bubbles:
         """Give the searches equal shares. Those that run out start again on what the rest left."""
         pending = chosen(
             lambda part: (self.reaches[part] < radius) & ~self.is_cut[part],
             len(self.reaches),
             self.threads,
         )
-        found: list[Bubbles] = []
+        found: list[Ragged] = []
         while len(pending):
             share = max(self.steps_left // len(pending), self.least_share)
-            tasks = self._run(pending, radius, share)
+            tasks = self._run(pending, signatures, radius, share)
             self.steps_left -= sum(task.steps for task in tasks)
             pending = np.concatenate([task.short for task in tasks])
             if self.steps_left <= 2 * share * len(pending):
-                self.is_cut[pending] = True
-                return Bubbles.joined(found + [task.bubbles for task in tasks], self.threads)
-            found += [task.bubbles.take(task.is_final) for task in tasks]
-        return Bubbles.joined(found, self.threads)
+                self.is_cut[pending], pending = True, pending[:0]
+            found += [(task.finished() if len(pending) else task.bubbles).legs for task in tasks]
+            del tasks
+        del signatures
+        return Bubbles(stack_and_free(found, np.int32, self.threads))
 
-    def _run(self, searches: Ids, radius: int, share: int) -> list[_Task]:
+    def _run(self, searches: Ids, signatures: Words, radius: int, share: int) -> list[_Task]:
         def run(part: slice) -> _Task:
             rows = searches[part]
-            outcomes, bubbles = self.search.run(self.search.sources[rows], radius, share)
+            outcomes, bubbles = self.search.run(
+                self.search.sources[rows], signatures, radius, share
+            )
             self.reaches[rows] = np.maximum(self.reaches[rows], outcomes.reaches)
             is_short = outcomes.reaches < radius
             is_final = np.repeat(~is_short, outcomes.num_bubbles)
@@ -146,12 +152,10 @@ class _Rounds:
         return list(ordered_map(run, slices(len(searches), size), self.threads))
 
 
-def _radii(graph: Digraph, radius: int) -> list[int]:
+def _radii(survey: Survey, radius: int) -> list[int]:
     """From about the length of one arc up to `radius`."""
-    positive = graph.lengths[graph.lengths > 0]
-    typical = int(np.median(positive, overwrite_input=True)) if len(positive) else 1
-    radii = [min(radius, int(positive.sum()))]
-    while 2 * (radii[-1] // _GROWTH) >= typical:
+    radii = [min(radius, survey.total_length)]
+    while 2 * (radii[-1] // _GROWTH) >= survey.typical_length:
         radii.append(radii[-1] // _GROWTH)
     return radii[::-1]
 
@@ -159,6 +163,8 @@ def _radii(graph: Digraph, radius: int) -> list[int]:
 def _estimated_steps(search: ElementarySearch, graph: Digraph) -> int:
     """From a sample. A search that outlasts its trial is taken to cover the whole graph."""
     sample = search.sources[:: len(search.sources) // _SAMPLE_SIZE + 1].copy()
-    outcomes = search.run(sample, UNLIMITED, _TRIAL_STEPS).outcomes
+    outcomes = search.run(
+        sample, np.zeros(graph.num_arcs, np.uint64), UNLIMITED, _TRIAL_STEPS
+    ).outcomes
     steps = np.where(outcomes.reaches == EXHAUSTED, outcomes.steps, graph.num_arcs)
     return int(steps.sum()) * len(search.sources) // max(1, len(sample))

@@ -48,17 +48,16 @@ def skeleton_of(graph: Digraph, threads: int = 1) -> tuple[Digraph, Runs]:
     runs, lasts, lengths = _unbranched_runs(graph, threads)
     ends = taken(graph.tails, runs.firsts, threads), taken(graph.heads, lasts, threads)
     images = None if graph.mirrors is None else taken(graph.mirrors, lasts, threads)
-    unordered = Digraph(graph.num_vertices, *ends, lengths).without_isolated_vertices(threads)
+    unordered = Digraph(graph.num_vertices, *ends, lengths).close_gaps(threads)
     del ends, lasts
 
-    vertex_order = strong_components(unordered).finish_order[::-1]
-    vertices = places_among(vertex_order, len(vertex_order), threads)
-    renamed = unordered.renamed(vertices, len(vertices), threads)
-    del unordered, vertex_order, vertices
-    order = group(renamed.tails, renamed.num_vertices).values
+    vertex_order = strong_components(unordered, threads).finish_order[::-1]
+    unordered.rename_in_place(places_among(vertex_order, len(vertex_order), threads), threads)
+    del vertex_order
+    order = group(unordered.tails, unordered.num_vertices).values
     runs = runs._replace(firsts=taken(runs.firsts, order, threads))
-    ordered = renamed.subgraph(order, threads)
-    del renamed, lengths
+    ordered = unordered.subgraph(order, threads)
+    del unordered, lengths
     if images is None:
         return ordered, runs
     numbers = places_among(runs.firsts, len(runs.following), threads)

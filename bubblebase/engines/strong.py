@@ -13,11 +13,15 @@ import numpy as np
 
 from bubblebase.arrays.parts import places_among
 from bubblebase.arrays.ragged import Ragged, offsets_of
+from bubblebase.arrays.stacking import stack_and_free
 from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, no_ids
 from bubblebase.engines.tracing import tree_bubbles
 from bubblebase.engines.traversal import Forest, closing_arcs, search_forest
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.runtime.jit import kernel
+from bubblebase.runtime.threads import ordered_map, slices
+
+_EARS_PER_TASK = 1 << 11
 
 
 class StrongComponents:
@@ -54,7 +58,7 @@ class StrongComponents:
         up = _search(self._within().reversed(), self._roots)[0]
         return self._in_whole_graph(self._down), self._in_whole_graph(up)
 
-    def bubbles(self, which: Flags) -> Bubbles:
+    def bubbles(self, which: Flags, threads: int) -> Bubbles:
         """Bubbles that, with their mirrors, account for these of the closing arcs."""
         if not which.any():
             return Bubbles.joined([])
@@ -67,13 +71,19 @@ class StrongComponents:
         _follow_ears(*walk, sizes, Ragged(ids([]), offsets_of(sizes)))
         ears = Ragged.of_sizes(np.empty(sizes.sum(), np.int32), sizes)
         _follow_ears(*walk, sizes, ears)
-        return tree_bubbles(within, self._down, ears).renamed(self._inner)
+
+        def closed(part: slice) -> Ragged:
+            return tree_bubbles(within, self._down, ears.take(part)).renamed(self._inner).legs
+
+        parts = slices(len(closing), _EARS_PER_TASK)
+        legs = list(ordered_map(closed, parts, threads if parts[1:] else 1))
+        return Bubbles(stack_and_free(legs, np.int32, threads))
 
     def _within(self) -> Digraph:
         """Not kept: it can be as large as the graph."""
         graph, inner = self.graph, self._inner
-        vertices = places_among(self._vertices, graph.num_vertices, 1)
-        within = graph.subgraph(inner).renamed(vertices, len(self._vertices))
+        within = replace(graph.subgraph(inner), num_vertices=len(self._vertices))
+        within.rename_in_place(places_among(self._vertices, graph.num_vertices, 1))
         if graph.mirrors is None:
             return within
         return replace(within, mirrors=places_among(inner, graph.num_arcs, 1)[graph.mirrors[inner]])

@@ -34,10 +34,10 @@ class CoreBasis:
 
 
 class Topology:
-    def __init__(self, graph: Digraph, threads: int = 1) -> None:
-        components, self._threads = strong_components(graph), threads
-        self.on_back_arc, self._labels = components.on_back_arc, components.labels
-        del components
+    def __init__(self, graph: Digraph, threads: int = 1, labels: Ids | None = None) -> None:
+        """`labels` are those of the strong components, if they are known."""
+        self._labels = strong_components(graph, threads).labels if labels is None else labels
+        self._threads = threads
 
         def is_inner(part: slice) -> Flags:
             return self._labels.take(graph.tails[part]) == self._labels.take(graph.heads[part])
@@ -78,7 +78,7 @@ class Topology:
     def complete(self, selection: Selection, progress: Progress) -> int | None:
         """Extend a selection made on `coordinate_arcs` to a basis. Return the number dropped."""
         span = selection.span
-        selection.offer(self._strong.bubbles(span.lacks_pivot(self._strong.closing)))
+        selection.offer(self._strong.bubbles(span.lacks_pivot(self._strong.closing), self._threads))
         for depth, closing in enumerate(self._closing):
             if (is_missing := span.lacks_pivot(closing)).any():
                 selection.offer(self._lift(self._levels[1][depth].bubbles(is_missing), depth))

@@ -1,14 +1,9 @@
-"""Writing out bubbles whose legs follow trees: tree bubbles, and lifts through clusters.
-
-The kernels here write as much as fits and return the room that they need.
-"""
-
-from collections.abc import Callable
+"""Writing out bubbles whose legs follow trees: tree bubbles, and lifts through clusters."""
 
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Ids, no_ids
+from bubblebase.arrays.types import Ids, Longs, no_ids
 from bubblebase.engines.traversal import Forest, common_ancestor
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.runtime.jit import inline, kernel, signed
@@ -16,7 +11,11 @@ from bubblebase.runtime.jit import inline, kernel, signed
 
 def tree_bubbles(graph: Digraph, forest: Forest, ears: Ragged) -> Bubbles:
     """The bubble that each ear, a path that leaves a tree and returns to it, closes (3.17)."""
-    return _traced(ears.num_rows, lambda out: _close(graph.tails, graph.heads, forest, ears, out))
+    offsets = np.zeros(2 * ears.num_rows + 1, np.int64)
+    _measure(graph.tails, graph.heads, forest, ears, offsets)
+    legs = Ragged(np.empty(offsets[-1], np.int32), offsets)
+    _close(graph.tails, graph.heads, forest, ears, legs)
+    return Bubbles(legs)
 
 
 def lifted(graph: Digraph, down: Forest, up: Forest, bubbles: Bubbles) -> Bubbles:
@@ -26,15 +25,11 @@ def lifted(graph: Digraph, down: Forest, up: Forest, bubbles: Bubbles) -> Bubble
     where they leave. The legs are trimmed to their last and first common vertices.
     """
     arcs, marks = (graph.tails, graph.heads), no_ids(graph.num_vertices)
-    return _traced(len(bubbles), lambda out: _lift(*arcs, down, up, bubbles.legs, marks, out))
-
-
-def _traced(count: int, trace: Callable[[Ragged], int]) -> Bubbles:
-    out = Ragged(np.empty(16 * count, np.int32), np.zeros(2 * count + 1, np.int64))
-    needed = trace(out)
+    out = Ragged(np.empty(16 * len(bubbles), np.int32), np.zeros_like(bubbles.legs.offsets))
+    needed = _lift(*arcs, down, up, bubbles.legs, marks, out)
     if needed > len(out.values):
         out = out.with_values(np.empty(needed, np.int32))
-        trace(out)
+        _lift(*arcs, down, up, bubbles.legs, marks, out)
     return Bubbles(out.with_values(out.values[:needed]))
 
 
@@ -76,25 +71,42 @@ def _turning_point(down: Forest, up: Forest, entry: int, departure: int, marks: 
 
 
 @kernel
-def _close(tails: Ids, heads: Ids, forest: Forest, ears: Ragged, out: Ragged) -> int:
-    size = signed(0)
+def _measure(tails: Ids, heads: Ids, forest: Forest, ears: Ragged, offsets: Longs) -> None:
+    """Both legs begin where the paths to the ear's two ends part."""
     for row in range(len(ears.offsets) - 1):
         start, end = ears.offsets[row], ears.offsets[row + 1]
         departure, sink = tails[ears.values[start]], heads[ears.values[end - 1]]
-        source = common_ancestor(forest, departure, sink)
-        size = _descend(forest, source, departure, out.values, size)
-        for position in range(start, end):
-            size = _put(out.values, size, ears.values[position])
-        out.offsets[2 * row + 1] = size
-        size = _descend(forest, source, sink, out.values, size)
-        out.offsets[2 * row + 2] = size
-    return size
+        above = forest.depths[common_ancestor(forest, departure, sink)]
+        offsets[2 * row + 1] = offsets[2 * row] + forest.depths[departure] - above + end - start
+        offsets[2 * row + 2] = offsets[2 * row + 1] + forest.depths[sink] - above
+
+
+@kernel
+def _close(tails: Ids, heads: Ids, forest: Forest, ears: Ragged, legs: Ragged) -> None:
+    """Fill legs of known size from their ends. Climbing both at once overlaps the cache misses."""
+    for row in range(len(ears.offsets) - 1):
+        start, end = ears.offsets[row], ears.offsets[row + 1]
+        first, middle, last = (
+            legs.offsets[2 * row],
+            legs.offsets[2 * row + 1],
+            legs.offsets[2 * row + 2],
+        )
+        ear = middle - (end - start)
+        for offset in range(end - start):
+            legs.values[ear + offset] = ears.values[start + offset]
+        one, other = tails[ears.values[start]], heads[ears.values[end - 1]]
+        for climbed in range(1, 1 + max(ear - first, last - middle)):
+            if ear - climbed >= first:
+                legs.values[ear - climbed], one = forest.via[one], forest.parents[one]
+            if last - climbed >= middle:
+                legs.values[last - climbed], other = forest.via[other], forest.parents[other]
 
 
 @kernel
 def _lift(
     tails: Ids, heads: Ids, down: Forest, up: Forest, legs: Ragged, marks: Ids, out: Ragged
 ) -> int:
+    """Write as much as fits, and return the room that is needed."""
     arcs, offsets = legs
     size = signed(0)
     for first in range(0, len(offsets) - 1, 2):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.arrays.parts import filled
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Ids, Longs, no_ids, where
 from bubblebase.engines.buckets import Buckets, clear, is_empty, new_buckets, put, take
@@ -29,6 +30,13 @@ class Components(NamedTuple):
         return lowest
 
 
+class _Successors(NamedTuple):
+    """As a `Ragged`, but with narrow offsets."""
+
+    values: Ids
+    offsets: Ids
+
+
 class _Stacks(NamedTuple):
     """The depth-first path, and the visited vertices that have no label yet."""
 
@@ -46,8 +54,10 @@ class Forest(NamedTuple):
     depths: Ids
 
     @staticmethod
-    def of_roots(num_vertices: int) -> "Forest":
-        return Forest(no_ids(num_vertices), no_ids(num_vertices), np.zeros(num_vertices, np.int32))
+    def of_roots(size: int, threads: int = 1) -> "Forest":
+        return Forest(
+            filled(size, -1, threads), filled(size, -1, threads), np.zeros(size, np.int32)
+        )
 
 
 class Pruned(NamedTuple):
@@ -58,13 +68,13 @@ class Pruned(NamedTuple):
     is_kept: Flags  # By arc.
 
 
-def strong_components(graph: Digraph) -> Components:
+def strong_components(graph: Digraph, threads: int = 1) -> Components:
     size = graph.num_vertices
-    found = Components(np.empty(size, np.int32), np.empty(size, np.int32), np.zeros(size, np.bool_))
-    successors = Ragged(np.empty_like(graph.heads), np.zeros(size + 2, np.int32))
+    successors = _Successors(filled(graph.num_arcs, 0, threads), filled(size + 2, 0, threads))
+    places, labels, finish_order = (filled(size, 0, threads) for _ in range(3))
+    found = Components(labels, finish_order, np.zeros(size, np.bool_))
     _list_successors(graph.tails, graph.heads, successors)
-    stacks = _Stacks(*np.empty((4, size), np.int32))
-    _tarjan(successors, np.zeros(size, np.int32), stacks, found)
+    _tarjan(successors, places, _Stacks(*np.empty((4, size), np.int32)), found)
     return found
 
 
@@ -142,7 +152,7 @@ def common_ancestor(forest: Forest, first: int, second: int) -> int:
 
 
 @kernel
-def _list_successors(tails: Ids, heads: Ids, successors: Ragged) -> None:
+def _list_successors(tails: Ids, heads: Ids, successors: _Successors) -> None:
     """A counting sort. Entry `v + 1` of the offsets moves from its row's start to its end."""
     values, offsets = successors
     for tail in tails:
@@ -155,7 +165,7 @@ def _list_successors(tails: Ids, heads: Ids, successors: Ragged) -> None:
 
 
 @kernel
-def _tarjan(successors: Ragged, places: Ids, stacks: _Stacks, out: Components) -> None:
+def _tarjan(successors: _Successors, places: Ids, stacks: _Stacks, out: Components) -> None:
     """`places` counts from 1 along `pending`, and is negative for the vertices on the path."""
     (values, offsets), (path, cursors, lows, pending) = successors, stacks
     finished = labelled = num_pending = 0

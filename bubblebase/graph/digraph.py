@@ -1,7 +1,7 @@
 """The digraph that the engines see, and bubbles as lists of its arcs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -54,11 +54,6 @@ class Digraph:
         columns = (taken(each, arcs, threads) for each in (self.tails, self.heads, self.lengths))
         return Digraph(self.num_vertices, *columns)
 
-    def renamed(self, vertices: Ids, num_vertices: int, threads: int = 1) -> "Digraph":
-        """The same arcs, with `vertices[v]` for each end `v`."""
-        tails, heads = (taken(vertices, ends, threads) for ends in (self.tails, self.heads))
-        return Digraph(num_vertices, tails, heads, self.lengths, self.mirrors)
-
     def quotient(self, clusters: Ids, arcs: Ids, threads: int = 1) -> "Digraph":
         """These arcs as arcs between clusters. Clusters that they do not touch are left out."""
 
@@ -67,7 +62,7 @@ class Digraph:
 
         ends = of_clusters(self.tails), of_clusters(self.heads)
         between = Digraph(self.num_vertices, *ends, taken(self.lengths, arcs, threads))
-        return between.without_isolated_vertices(threads)
+        return between.close_gaps(threads)
 
     def touched_vertices(self, threads: int = 1) -> Ids:
         touched = np.zeros(self.num_vertices, np.bool_)
@@ -79,13 +74,21 @@ class Digraph:
         in_parts(touch, self.num_arcs, threads)
         return chosen(lambda part: touched[part], len(touched), threads)
 
-    def without_isolated_vertices(self, threads: int = 1) -> "Digraph":
-        """The others keep their order."""
+    def close_gaps(self, threads: int = 1) -> "Digraph":
+        """Without its isolated vertices; the others keep their order. This graph is used up."""
         touched = self.touched_vertices(threads)
-        if len(touched) == self.num_vertices:
-            return self
-        numbers = places_among(touched, self.num_vertices, threads)
-        return self.renamed(numbers, len(touched), threads)
+        if len(touched) < self.num_vertices:
+            self.rename_in_place(places_among(touched, self.num_vertices, threads), threads)
+        return replace(self, num_vertices=len(touched))
+
+    def rename_in_place(self, vertices: Ids, threads: int = 1) -> None:
+        """Each end `v` becomes `vertices[v]`."""
+
+        def rename(part: slice) -> None:
+            for ends in (self.tails, self.heads):
+                ends[part] = vertices.take(ends[part])
+
+        in_parts(rename, self.num_arcs, threads)
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ def _arcs_to_split(graph: Digraph, threads: int) -> Ids:
     tails, heads = graph.tails, graph.heads
     lows = computed(lambda part: np.minimum(tails[part], heads[part]), len(tails), threads)
     highs = computed(lambda part: np.maximum(tails[part], heads[part]), len(tails), threads)
-    repeats = repeated_pairs(lows, highs, graph.num_vertices)
+    repeats = repeated_pairs(lows, highs, graph.num_vertices, threads)
 
     def must_split(part: slice) -> Flags:
         if graph.mirrors is None:

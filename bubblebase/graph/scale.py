@@ -37,8 +37,9 @@ def scale_of(graph: ModelledGraph) -> Scale:
     usual = Scale(DEFAULT_RADIUS, DEFAULT_MAX_LENGTH)
     if not graph.segments.count or (graph.model == Model.JUNCTION and graph.overlap < MAX_K):
         return usual
-    quartile = int(np.quantile(graph.segments.lengths, 0.25, method="lower"))
-    if quartile < _LONG_SEGMENT:
+    lengths = graph.segments.lengths
+    if np.count_nonzero(lengths < _LONG_SEGMENT) > (len(lengths) - 1) // 4:
         return usual
+    quartile = int(np.quantile(lengths, 0.25, method="lower"))
     rounded = quartile - quartile % 10 ** (len(str(quartile)) - 1)
     return Scale(_SEGMENTS_IN_RADIUS * rounded, _SEGMENTS_SPELLED * rounded)

@@ -1,7 +1,9 @@
 """GFA 1.0 to 1.2 and rGFA. Every other graph format is first turned into this one."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -33,16 +35,19 @@ class GraphFile:
 
 def read_gfa(
     name: str,
-    data: bytearray,
+    blocks: Iterator[bytes],
     numbers: Longs | None,
     stranded: bool,
     threads: int,
     progress: Progress,
 ) -> GraphFile:
-    if re.match(rb"H\tVN:Z:1\.\d(\tks:i:\d+)?\tgm:Z:", data):
-        data = bytearray(OWN_STYLE.sub(b"", data))
-    records = _by_record_type(Batches.of(name, data, numbers, threads), threads, progress)
-    header = _header(records["H"].joined())
+    """`blocks` are as `in_blocks` cuts them."""
+    first = next(blocks)
+    blocks = chain([first], blocks)
+    if re.match(rb"H\tVN:Z:1\.\d(\tks:i:\d+)?\tgm:Z:", first):
+        blocks = (OWN_STYLE.sub(b"", block) for block in blocks)
+    records = _by_record_type(Batches.of(name, blocks, numbers, threads), threads, progress)
+    header = _header(records["H"])
     stranded = stranded or header.get(b"ss:") == b"ss:i:1"
     given = read_segments(records["S"], threads, progress)
     links = read_links(records, given, stranded, threads, progress)
@@ -98,8 +103,13 @@ def _sorted_batch(lines: Lines) -> tuple[dict[str, Lines], Ragged]:
     )
 
 
-def _header(lines: Lines) -> dict[bytes, bytes]:
-    fields = [field for line in lines.after(0).strings() for field in line.split(b"\t")]
+def _header(lines: Batches) -> dict[bytes, bytes]:
+    fields = [
+        field
+        for part in lines.map(lambda some: some.after(0), 1)
+        for line in part.strings()
+        for field in line.split(b"\t")
+    ]
     return {field[:3]: field for field in fields if re.match(rb"\w\w:\w:", field)}
 
 

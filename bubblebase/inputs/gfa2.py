@@ -15,9 +15,10 @@ _ALIGNMENT_AND_TAGS = rb"(?:\t(?!\w\w:\w:)[^\t]+)?(\t.*|)"
 _EDGE = re.compile(rb"E\t([^\t]+)" + _ORIENTED * 2 + _POSITION * 4 + _ALIGNMENT_AND_TAGS)
 
 
-def is_gfa2(data: bytearray) -> bool:
+def is_gfa2(data: bytes) -> bool | None:
+    """None if there is no segment to tell by."""
     first_segment = re.search(rb"^S\t[^\t\n]*\t(\d+\t)?", data, re.MULTILINE)
-    return bool(first_segment and first_segment[1])
+    return None if first_segment is None else bool(first_segment[1])
 
 
 def gfa2_as_gfa(name: str, data: bytes, progress: Progress) -> Iterator[tuple[int, bytes]]:

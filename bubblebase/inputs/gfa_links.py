@@ -33,7 +33,9 @@ def read_links(
             lines.require(
                 fits, "the overlap {} is longer than a segment", "Correct it", links.cigars
             )
-    repeats = repeated_pairs(*links.on_one_strand(stranded, threads), 2 * given.segments.count)
+    repeats = repeated_pairs(
+        *links.on_one_strand(stranded, threads), 2 * given.segments.count, threads
+    )
     return links.take(np.flatnonzero(~repeats)) if repeats.any() else links
 
 

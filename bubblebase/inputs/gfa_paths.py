@@ -59,10 +59,10 @@ def read_paths(
     found = records["P"].map(lambda lines: _read_p_lines(lines, graph, names), threads)
     paths = [batch.own for batch in found]
     _warn_of_dropped(paths, "path", lambda line: _path_fault(line, graph, names), progress)
-    if len(renamed := _joined([batch.renamed for batch in found])):
+    if len(renamed := Batches([batch.renamed for batch in found])):
         progress.warn(
             f"{renamed.name}: paths named like bubbles, such as "
-            f"{quoted(renamed.field(1).string(0))}, now begin with 'input.'."
+            f"{quoted(renamed.first().field(1).string(0))}, now begin with 'input.'."
         )
     walks = records["W"].map(lambda lines: _read_w_lines(lines, graph, names), threads)
     _warn_of_dropped(walks, "walk", lambda line: _walk_fault(line, graph, names), progress)
@@ -73,13 +73,13 @@ def read_paths(
             others, "jump or containment", lambda line: _end_fault(line, names), progress
         )
         texts += [batch.text for batch in others]
-    if len(jumping := _joined([batch.jumping for batch in found])):
+    if len(jumping := Batches([batch.jumping for batch in found])):
         progress.note(
             f"{jumping.name}, line {jumping.numbers[0]}: paths with a jump spell no "
             "sequence, so they are only written back."
         )
 
-    spelled = [_joined([batch.spelled for batch in batches]) for batches in (paths, walks)]
+    spelled = [Batches([batch.spelled for batch in batches]) for batches in (paths, walks)]
     steps, legs = [batch.steps for batch in paths + walks], [batch.bubbles for batch in found]
     del found, paths, walks
     placed = place_paths(
@@ -127,10 +127,6 @@ def _text_of(lines: Lines) -> bytes:
     return side_by_side(lines.whole(), b"\n").values.tobytes()
 
 
-def _joined(parts: list[Lines]) -> Lines:
-    return Batches(parts).joined()
-
-
 def path_steps(lines: Lines, names: Names) -> tuple[Ragged, Flags]:
     """Steps such as `1+,2-;3+`, and which of them are followed by `;`, a jump."""
     text, offsets = side_by_side(lines.field(2), b",")
@@ -176,8 +172,8 @@ def _any_by_row(paths: Ragged, flags: Flags) -> Flags:
 def _warn_of_dropped(
     batches: list[_Batch], what: str, fault: Callable[[Lines], str], progress: Progress
 ) -> None:
-    if len(lines := _joined([batch.dropped for batch in batches])):
-        first = lines.take(np.arange(1))
+    if len(lines := Batches([batch.dropped for batch in batches])):
+        first = lines.first()
         more = f", and {len(lines) - 1:,} more that do not fit the graph" if len(lines) > 1 else ""
         progress.warn(
             f"{lines.name}, line {lines.numbers[0]}: dropped the {what} "

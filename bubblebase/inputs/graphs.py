@@ -1,6 +1,8 @@
 """Any graph file, through the adapter for its format."""
 
 import re
+from collections.abc import Iterator
+from itertools import chain
 
 from bubblebase.arrays.types import longs
 from bubblebase.errors import InputError
@@ -8,6 +10,7 @@ from bubblebase.graph.models import ModelledGraph, apply_model
 from bubblebase.inputs.detect import Format, Input
 from bubblebase.inputs.gfa import GraphFile, read_gfa
 from bubblebase.inputs.gfa2 import gfa2_as_gfa, is_gfa2
+from bubblebase.inputs.lines import in_blocks
 from bubblebase.inputs.linked_fasta import fastg_as_gfa, unitigs_as_gfa
 from bubblebase.options import Options
 from bubblebase.runtime.progress import Progress
@@ -23,22 +26,36 @@ def read_graph(
         cause = f"it is {(source.flat_file or source.format).value}, not a graph"
         raise InputError(name, None, cause, "Give a GFA")
     progress.stage("Reading the graph", source.size)
-    data = bytearray()
-    for chunk in source.chunks(progress.advance):
-        data += chunk
-    if source.format == Format.GFA and b'"' in data:  # A spreadsheet has quoted some fields.
-        data = bytearray(_QUOTED_FIELD.sub(lambda field: field[1].replace(b'""', b'"'), data))
-
+    blocks = in_blocks(source.chunks(progress.advance))
     if source.format == Format.FASTG:
-        lines = list(fastg_as_gfa(name, bytes(data), k))
+        lines = list(fastg_as_gfa(name, b"\n".join(blocks), k))
     elif source.format == Format.UNITIGS:
-        lines = list(unitigs_as_gfa(name, bytes(data), k))
-    elif is_gfa2(data):
-        lines = list(gfa2_as_gfa(name, bytes(data), progress))
+        lines = list(unitigs_as_gfa(name, b"\n".join(blocks), k))
     else:
-        return read_gfa(name, data, None, stranded, threads, progress)
-    data = bytearray(b"\n".join(line for _, line in lines))
-    return read_gfa(name, data, longs([number for number, _ in lines]), stranded, threads, progress)
+        is_second_version, blocks = _with_version(map(_unquoted, blocks))
+        if not is_second_version:
+            return read_gfa(name, blocks, None, stranded, threads, progress)
+        lines = list(gfa2_as_gfa(name, b"\n".join(blocks), progress))
+    blocks = in_blocks([b"\n".join(line for _, line in lines)])
+    return read_gfa(
+        name, blocks, longs([number for number, _ in lines]), stranded, threads, progress
+    )
+
+
+def _unquoted(block: bytes) -> bytes:
+    """A spreadsheet may have quoted some fields."""
+    if b'"' not in block:
+        return block
+    return _QUOTED_FIELD.sub(lambda field: field[1].replace(b'""', b'"'), block)
+
+
+def _with_version(blocks: Iterator[bytes]) -> tuple[bool, Iterator[bytes]]:
+    """Whether it is GFA 2, which its first segment tells, and all the blocks again."""
+    seen, verdict = [], None
+    while verdict is None and (block := next(blocks, None)) is not None:
+        seen.append(block)
+        verdict = is_gfa2(block)
+    return bool(verdict), chain(seen, blocks)
 
 
 def load_graph(source: Input, options: Options, progress: Progress) -> ModelledGraph:

@@ -1,13 +1,13 @@
 """A tab-separated text as arrays of positions, so that whole columns are read at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, gather
+from bubblebase.arrays.ragged import Ragged, gather, stack
 from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs
 from bubblebase.errors import InputError, quoted
 from bubblebase.runtime.intrinsics import lowest_bit, matching_bits
@@ -20,7 +20,8 @@ Result = TypeVar("Result")
 TAB, NEWLINE = 9, 10
 _BYTES_PER_SCAN = 1 << 21
 _MARKS_PER_LINE = 8  # At a first guess.
-_PADDING = b"\n" * 65  # So that a look at the 64 bytes from any position stays in bounds.
+# So that a look at the 64 bytes from any position stays in bounds.
+_PADDING = np.full(65, NEWLINE, np.uint8)
 
 
 @dataclass(frozen=True)
@@ -85,11 +86,7 @@ class Lines:
 
     def require(self, holds: Flags, cause: str, remedy: str, values: Ragged | None = None) -> None:
         """Refuse the first line where something does not hold. `{}` in `cause` shows its value."""
-        if not holds.all():
-            row = int(np.argmin(holds))
-            if values is not None:
-                cause = cause.replace("{}", quoted(values.string(row)))
-            raise InputError(self.name, int(self.numbers[row]), cause, remedy)
+        _require(self, holds, cause, remedy, values)
 
     @cached_property
     def _marks(self) -> Ragged:
@@ -116,40 +113,43 @@ class Batches:
     parts: list[Lines]
 
     @staticmethod
-    def of(name: str, data: bytearray, numbers: Longs | None, threads: int) -> "Batches":
+    def of(name: str, blocks: Iterable[bytes], numbers: Longs | None, threads: int) -> "Batches":
         """The lines that are not blank. `numbers` gives their places in another file."""
-        size = len(data) + 1
-        data += _PADDING
-        text, parts = np.frombuffer(data, np.uint8), slices(size, _BYTES_PER_SCAN)
 
-        def scan(part: slice) -> tuple[Longs, bool]:
-            return places_of(NEWLINE, text[part]) + part.start, text[part].min() < TAB
+        def scanned(block: bytes) -> tuple[Bytes, Longs, bool]:
+            text = np.concatenate([np.frombuffer(block, np.uint8), _PADDING])
+            return text, places_of(NEWLINE, text[: len(block) + 1]), text.min() < TAB
 
-        tasks, start, count = [], 0, 0
-        for part, (ends, is_binary) in zip(parts, ordered_map(scan, parts, threads), strict=True):
-            if is_binary:
-                count += int(np.searchsorted(ends, part.start + np.argmax(text[part] < TAB)))
-                raise InputError(
-                    name, count + 1, "this line holds binary data", "Copy the file again"
-                )
-            if len(ends):
-                tasks.append((start, count, ends))
-                start, count = int(ends[-1]) + 1, count + len(ends)
+        def counted() -> Iterator[tuple[Bytes, Longs, int]]:
+            first = 1
+            for text, ends, is_binary in ordered_map(scanned, blocks, threads):
+                if is_binary:
+                    line = first + int(np.searchsorted(ends, np.argmax(text < TAB)))
+                    raise InputError(
+                        name, line, "this line holds binary data", "Copy the file again"
+                    )
+                yield text, ends.copy(), first
+                first += len(ends)
 
-        def lines(task: tuple[int, int, Longs]) -> Lines:
-            start, count, ends = task
-            starts, lasts = np.append(start, ends[:-1] + 1), text.take(ends - 1)
+        def lines(task: tuple[Bytes, Longs, int]) -> Lines:
+            text, ends, first = task
+            starts, lasts = np.append(0, ends[:-1] + 1), text.take(ends - 1)
             for line in np.flatnonzero((lasts == TAB) | (lasts == ord(" "))).tolist():
-                ends[line] = starts[line] + len(data[starts[line] : ends[line]].rstrip(b" \t"))
-            found = Lines(name, text, np.arange(count + 1, count + 1 + len(ends)), starts, ends)
+                kept = text[starts[line] : ends[line]].tobytes().rstrip(b" \t")
+                ends[line] = starts[line] + len(kept)
+            found = Lines(name, text, np.arange(first, first + len(ends)), starts, ends)
             found = found if (ends > starts).all() else found.take(ends > starts)
             return found if numbers is None else replace(found, numbers=numbers[found.numbers - 1])
 
-        return Batches(list(ordered_map(lines, tasks, threads)))
+        return Batches(list(ordered_map(lines, counted(), threads)))
 
     @property
     def name(self) -> str:
         return self.parts[0].name
+
+    @property
+    def numbers(self) -> Longs:
+        return np.concatenate([part.numbers for part in self.parts])
 
     def __len__(self) -> int:
         return sum(map(len, self.parts))
@@ -160,13 +160,38 @@ class Batches:
         copies = map(replace, filled)  # What a copy caches goes with it.
         return list(ordered_map(function, copies, threads if len(filled) > 1 else 1))
 
-    def joined(self) -> Lines:
-        columns = zip(*((part.numbers, part.starts, part.ends) for part in self.parts), strict=True)
-        return Lines(self.name, self.parts[0].text, *map(np.concatenate, columns))
+    def field(self, index: int) -> Ragged:
+        return stack(self.map(lambda lines: lines.field(index), 1), np.uint8)
+
+    def first(self) -> Lines:
+        """There must be a line."""
+        return next(filter(len, self.parts)).take(np.arange(1))
 
     def require(self, holds: Flags, cause: str, remedy: str, values: Ragged | None = None) -> None:
-        if not holds.all():
-            self.joined().require(holds, cause, remedy, values)
+        _require(self, holds, cause, remedy, values)
+
+
+def in_blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """The text cut at some of its newlines, which are left out."""
+    unfinished: list[memoryview] = []
+    for chunk in chunks:
+        view, start = memoryview(chunk), 0
+        for part in slices(len(chunk), _BYTES_PER_SCAN):
+            if (end := chunk.rfind(b"\n", part.start, part.stop)) >= 0:
+                yield b"".join([*unfinished, view[start:end]])
+                unfinished, start = [], end + 1
+        unfinished.append(view[start:])
+    yield b"".join(unfinished)
+
+
+def _require(
+    lines: Lines | Batches, holds: Flags, cause: str, remedy: str, values: Ragged | None
+) -> None:
+    if not holds.all():
+        row = int(np.argmin(holds))
+        if values is not None:
+            cause = cause.replace("{}", quoted(values.string(row)))
+        raise InputError(lines.name, int(lines.numbers[row]), cause, remedy)
 
 
 def _number_or_negative(word: bytes) -> float:

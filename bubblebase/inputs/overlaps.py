@@ -1,6 +1,7 @@
 """How far a GFA's links overlap: as they say, or else as the rest of the file shows."""
 
 import re
+from collections import ChainMap
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _GAPLESS = re.compile(rb"(\d+[MX=])+")
 _OTHER_SIDE = bytes.maketrans(b"ID", b"DI")
 
 
-def read_overlaps(given: Ragged, lines: Lines) -> tuple[Overlaps, Flags]:
+def read_overlaps(given: Ragged, lines: Lines | Batches) -> tuple[Overlaps, Flags]:
     """From a CIGAR for each line. Also say which are stated at all."""
     kinds, examples = number_distinct(given)
     texts = given.take(examples).strings()
@@ -60,11 +61,12 @@ def with_unstated_overlaps(
 
     The graph has a link for each L line here, so links may repeat.
     """
-    links, lines = graph.links, records["L"].joined()
+    links, lines = graph.links, records["L"]
     firsts = graph.find_links(links.lefts, links.rights)
     stated = np.flatnonzero(is_stated)
     elsewhere = dict(zip(firsts[stated].tolist(), links.cigars.take(stated).strings(), strict=True))
-    elsewhere = _stated_by_paths(records["P"].joined(), graph, names) | elsewhere
+    by_paths = [_stated_by_paths(part, graph, names) for part in records["P"].parts if len(part)]
+    elsewhere = dict(ChainMap(elsewhere, *by_paths[::-1]))
     if elsewhere:
         texts = [
             elsewhere.get(link) or _mirrored(elsewhere.get(link ^ 1, b""))

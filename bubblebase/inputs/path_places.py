@@ -10,7 +10,7 @@ from bubblebase.arrays.types import Ids, longs
 from bubblebase.errors import quoted
 from bubblebase.graph.haplotypes import split_subrange
 from bubblebase.graph.sequence_graph import Paths, SequenceGraph
-from bubblebase.inputs.lines import Lines
+from bubblebase.inputs.lines import Batches
 from bubblebase.runtime.progress import Progress
 
 _PLAIN_OVERLAP = re.compile(rb"(\d{1,11})[M=]")
@@ -19,7 +19,7 @@ Place = tuple[bytes, int | None]  # The start is None where the line does not gi
 
 
 def place_paths(
-    paths: Lines, walks: Lines, steps: Ragged, graph: SequenceGraph, progress: Progress
+    paths: Batches, walks: Batches, steps: Ragged, graph: SequenceGraph, progress: Progress
 ) -> Paths:
     """`steps` has a row for each P line, and then for each W line."""
     _warn_of_other_overlaps(paths, steps, graph, progress)
@@ -58,7 +58,7 @@ def place_paths(
 
 
 def _warn_of_other_overlaps(
-    lines: Lines, steps: Ragged, graph: SequenceGraph, progress: Progress
+    lines: Batches, steps: Ragged, graph: SequenceGraph, progress: Progress
 ) -> None:
     """A P line may state overlaps of its own, but a link has just one here."""
     texts = lines.field(3)
