@@ -6,7 +6,7 @@ from support import EXAMPLE, write
 from bubblebase.arrays import parts, stacking
 from bubblebase.bubbles import batching
 from bubblebase.debruijn import chains, glue
-from bubblebase.engines import selection
+from bubblebase.engines import selection, strong
 from bubblebase.graph import digraph
 from bubblebase.inputs import lines
 
@@ -20,6 +20,7 @@ def test_small_batches_give_the_same_bytes(k, find, monkeypatch):
     monkeypatch.setattr(glue, "_BASES_PER_BATCH", 300)
     monkeypatch.setattr(chains, "_CHAINS_PER_BATCH", 5)
     monkeypatch.setattr(selection, "_BUBBLES_PER_OFFER", 5)
+    monkeypatch.setattr(strong, "_EARS_PER_TASK", 2)
     monkeypatch.setattr(digraph, "_BUBBLES_PER_PART", 3)
     monkeypatch.setattr(parts, "_ROWS_PER_PART", 11)
     monkeypatch.setattr(stacking, "_BYTES_WORTH_RELEASING", 0)

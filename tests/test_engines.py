@@ -11,6 +11,7 @@ from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import ids, longs
 from bubblebase.engines import contraction, frontier, topological
 from bubblebase.engines.basis import compute_basis
+from bubblebase.engines.elementary import ElementarySearch
 from bubblebase.engines.frontier import frontier_basis
 from bubblebase.engines.gaussian import Budget
 from bubblebase.engines.traversal import strong_components
@@ -321,6 +322,20 @@ def test_normaliser_gives_a_simple_digraph_with_the_same_bubbles(shape):
         if simple.mirrors is not None:
             assert np.array_equal(simple.mirrors[simple.mirrors], np.arange(simple.num_arcs))
             assert np.array_equal(simple.vertex_mirrors[simple.tails], simple.heads[simple.mirrors])
+
+
+def test_searches_outlast_their_clock(monkeypatch):
+    """It has 32 bits, and counts the arcs of all the searches on one thread."""
+    cases, fresh = graphs("cyclic", 30), ElementarySearch._tree
+    expected = [legs_of(solve(graph).bubbles) for graph in cases]
+
+    def nearly_run_out(search):
+        tree = fresh(search)
+        tree.clock[0] = max(tree.clock[0], 2**32 - len(tree.arcs) - 3)
+        return tree
+
+    monkeypatch.setattr(ElementarySearch, "_tree", nearly_run_out)
+    assert [legs_of(solve(graph).bubbles) for graph in cases] == expected
 
 
 def test_strong_components_and_back_arcs():

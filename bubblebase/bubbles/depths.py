@@ -34,6 +34,7 @@ PRESENT = 0.5  # The least mean count of a segment that a sample has.
 # In k-mers.
 _REGION, _LONG_CHAIN, _LONGEST_BRANCH, _LONGEST_TIP = 200_000, 2000, 1000, 100
 _MOST_STEPS = 24
+_HEAD, _LENGTH, _MARK = range(3)
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class Depths:
         return np.concatenate(in_batches(lambda some: self._of_legs(graph, some), bubbles, threads))
 
     def _of_legs(self, graph: ModelledGraph, bubbles: Bubbles) -> Floats:
-        legs, segments = bubbles.legs, graph.steps[bubbles.legs.values] >> 1
+        legs, segments = bubbles.legs, graph.steps_of(bubbles.legs.values) >> 1
         owners = legs.owners()
         # Legs share no arc, so they share a segment only where a bubble crosses it both ways.
         pairs = np.sort(owners >> 1 << 32 | segments)
@@ -89,6 +90,7 @@ class _Ways(NamedTuple):
     heads: Ids
     lengths: Longs
     deepest: Ids  # By vertex: its deepest arc out, or -1.
+    hops: Ids  # By vertex, in one cache line: that arc's head and length, and a mark.
 
 
 def _single_copy(graph: ModelledGraph, depths: Floats) -> tuple[Floats, Ids]:
@@ -126,9 +128,10 @@ def _single_copy(graph: ModelledGraph, depths: Floats) -> tuple[Floats, Ids]:
 
 def _lasting_forks(graph: Digraph, depths: Floats) -> Flags:
     """By vertex: whether a branch leaves it that neither ends nor rejoins the deepest one soon."""
-    ways = _Ways(graph.tails, graph.heads, graph.lengths, no_ids(graph.num_vertices))
+    hops = np.full((graph.num_vertices, 4), -1, np.int32)
+    ways = _Ways(graph.tails, graph.heads, graph.lengths, no_ids(graph.num_vertices), hops)
     forks = np.zeros(graph.num_vertices, np.bool_)
-    _find_forks(ways, depths, no_ids(graph.num_vertices), forks)
+    _find_forks(ways, depths, forks)
     return forks
 
 
@@ -146,35 +149,37 @@ def _weighted_medians(values: Floats, weights: Floats, groups: Ids) -> Floats:
 
 
 @inline
-def _runs_on(ways: _Ways, arc: int, marks: Ids, mark: int, is_marking: bool) -> bool:
-    """Follow the deepest arcs. False if they soon end, or reach what bears the mark."""
-    source, length = ways.tails[arc], 0
+def _runs_on(hops: Ids, source: int, vertex: int, length: int, is_marking: bool) -> bool:
+    """Follow the deepest arcs. False if they soon end, or reach what bears the source's mark."""
     for _ in range(_MOST_STEPS):
-        vertex, length = ways.heads[arc], length + ways.lengths[arc]
         if length > _LONGEST_BRANCH or vertex == source:
             break
         if is_marking:
-            marks[vertex] = mark
-        elif marks[vertex] == mark:
+            hops[vertex, _MARK] = source
+        elif hops[vertex, _MARK] == source:
             return False
-        arc = signed(ways.deepest[vertex])
-        if arc < 0:
+        if hops[vertex, _HEAD] < 0:
             return length > _LONGEST_TIP
+        vertex, length = signed(hops[vertex, _HEAD]), length + hops[vertex, _LENGTH]
     return True
 
 
 @kernel
-def _find_forks(ways: _Ways, depths: Floats, marks: Ids, forks: Flags) -> None:
+def _find_forks(ways: _Ways, depths: Floats, forks: Flags) -> None:
+    tails, heads, lengths, deepest, hops = ways
     for arc in range(len(depths)):
-        best = ways.deepest[ways.tails[arc]]
-        if best < 0 or depths[arc] > depths[best]:
-            ways.deepest[ways.tails[arc]] = arc
+        vertex = tails[arc]
+        if deepest[vertex] < 0 or depths[arc] > depths[deepest[vertex]]:
+            deepest[vertex], hops[vertex, _HEAD] = arc, heads[arc]
+            hops[vertex, _LENGTH] = min(lengths[arc], _LONGEST_BRANCH + 1)
     for arc in range(len(depths)):
-        vertex = ways.tails[arc]
-        best = signed(ways.deepest[vertex])
-        if arc != best and not forks[vertex]:
-            lasts = _runs_on(ways, best, marks, arc, True)
-            forks[vertex] = lasts and _runs_on(ways, arc, marks, arc, False)
+        vertex = signed(tails[arc])
+        if arc != deepest[vertex] and not forks[vertex]:
+            best = signed(hops[vertex, _HEAD]), signed(hops[vertex, _LENGTH])
+            lasts = _runs_on(hops, vertex, best[0], best[1], True)
+            forks[vertex] = lasts and _runs_on(
+                hops, vertex, signed(heads[arc]), lengths[arc], False
+            )
 
 
 @inline

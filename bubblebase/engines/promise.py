@@ -5,9 +5,9 @@ docs/algorithm.md states and proves the theorem behind `proven_shortest`.
 
 import numpy as np
 
-from bubblebase.arrays.heap import drop_top, new_heap, push
 from bubblebase.arrays.ragged import Ragged, interleave
 from bubblebase.arrays.types import Flags, Ids, Longs, ids
+from bubblebase.engines.buckets import Buckets, clear, is_empty, new_buckets, put, take
 from bubblebase.engines.gaussian import Guarantee
 from bubblebase.engines.gf2 import UNLIMITED, Span
 from bubblebase.engines.selection import Ordered
@@ -57,9 +57,9 @@ def _doubts(graph: Digraph, guarantee: Guarantee, longest: int) -> Longs:
     cuts = guarantee.cut_sources[order], guarantee.cut_reaches[order]
     doubts = np.full(graph.num_arcs, longest + 1)
     distances = np.full(graph.num_vertices, UNLIMITED)
-    heap = new_heap(graph.num_arcs + len(order))
+    queue = new_buckets(graph.num_arcs)
     arcs = graph.leaving(), graph.heads, graph.lengths
-    _spread_doubt(*arcs, *cuts, longest, distances, heap, doubts)
+    _spread_doubt(*arcs, *cuts, longest, distances, queue, doubts)
     return doubts.astype(np.min_scalar_type(longest + 1))
 
 
@@ -72,25 +72,29 @@ def _spread_doubt(
     reaches: Longs,
     longest: int,
     distances: Longs,
-    heap: Longs,
+    queue: Buckets,
     doubts: Longs,
 ) -> None:
     """Dijkstra from the sources of each reach in turn, only where they are the nearest so far."""
-    size = signed(0)
-    for index in range(len(sources)):
-        distances[sources[index]] = 0
-        size = push(heap, size, signed(0), signed(sources[index]))
-        if index + 1 < len(sources) and reaches[index + 1] == reaches[index]:
-            continue
-        while size:
-            distance, vertex = heap[0, 0], heap[0, 1]
-            size = drop_top(heap, size)
-            if distance > distances[vertex]:
-                continue
+    index = 0
+    while index < len(sources):
+        reach = reaches[index]
+        clear(queue)
+        while True:
+            if index < len(sources) and reaches[index] == reach:
+                distance, vertex, index = signed(0), signed(sources[index]), index + 1
+                distances[vertex] = 0
+            elif is_empty(queue):
+                break
+            else:
+                distance, arc = take(queue)
+                vertex = signed(heads[arc])
+                if distance > distances[vertex]:
+                    continue
             for position in range(leaving.offsets[vertex], leaving.offsets[vertex + 1]):
-                arc = leaving.values[position]
+                arc = signed(leaving.values[position])
                 further = distance + lengths[arc]
-                doubts[arc] = min(doubts[arc], max(further, reaches[index] + 1))
+                doubts[arc] = min(doubts[arc], max(further, reach + 1))
                 if further <= longest and further < distances[heads[arc]]:
                     distances[heads[arc]] = further
-                    size = push(heap, size, further, signed(heads[arc]))
+                    put(queue, further, arc)

@@ -78,7 +78,13 @@ class Topology:
     def complete(self, selection: Selection, progress: Progress) -> int | None:
         """Extend a selection made on `coordinate_arcs` to a basis. Return the number dropped."""
         span = selection.span
-        selection.offer(self._strong.bubbles(span.lacks_pivot(self._strong.closing), self._threads))
+        in_strong = span.lacks_pivot(self._strong.closing)
+        in_passes = any(span.lacks_pivot(closing).any() for closing in self._closing)
+        both(
+            lambda: selection.offer(self._strong.bubbles(in_strong, self._threads)),
+            lambda: in_passes and self._levels,  # Made meanwhile, as they are about to be needed.
+            self._threads,
+        )
         for depth, closing in enumerate(self._closing):
             if (is_missing := span.lacks_pivot(closing)).any():
                 selection.offer(self._lift(self._levels[1][depth].bubbles(is_missing), depth))

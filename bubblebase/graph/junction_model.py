@@ -18,6 +18,11 @@ class Junctions(NamedTuple):
     steps: Ids  # By arc.
     arcs: Ids  # By step; -1 for a reversed step of a stranded graph.
 
+    @property
+    def are_arcs_steps(self) -> bool:
+        """Whether each has the other's number, as with two strands and no palindrome."""
+        return len(self.steps) == len(self.arcs)
+
 
 def junctions_of(sequences: Ragged, k: int, stranded: bool, threads: int) -> Junctions:
     steps = np.arange(0, 2 * sequences.num_rows, 1 + stranded, dtype=np.int32)

@@ -67,15 +67,15 @@ class ModelledGraph:
         return self.arcs_of(counting(slice(0, 2 * self.segments.count)))
 
     def steps_of(self, arcs: Ids) -> Ids:
-        """As `steps[arcs]`."""
+        """As `steps[arcs]`, but mostly without the cache misses. It need not be a copy."""
         if self.junctions is not None:
-            return self.junctions.steps.take(arcs)
+            return arcs if self.junctions.are_arcs_steps else self.junctions.steps.take(arcs)
         return steps_of_arcs(self.sequence_graph, arcs)
 
     def arcs_of(self, steps: Ids) -> Ids:
-        """As `arcs[steps]`."""
+        """The same for `arcs[steps]`."""
         if self.junctions is not None:
-            return self.junctions.arcs.take(steps)
+            return steps if self.junctions.are_arcs_steps else self.junctions.arcs.take(steps)
         return arcs_of_steps(self.sequence_graph, steps)
 
     @property

@@ -29,7 +29,9 @@ def arcs_of_steps(graph: SequenceGraph, steps: Ids) -> Ids:
 
 def arcs_of_links(graph: SequenceGraph, links: Array) -> Ids:
     """For links and their mirrors as `find_links` numbers them, and -1 for -1."""
-    places = links >> 1 if graph.stranded else links - np.searchsorted(graph.hairpins, links >> 1)
+    places = links >> graph.stranded
+    if not graph.stranded and len(graph.hairpins):
+        places = places - np.searchsorted(graph.hairpins, links >> 1)
     return ids(np.where(links < 0, -1, places + num_steps(graph)))
 
 

@@ -16,6 +16,9 @@ from bubblebase.inputs.gfa import GraphFile
 from bubblebase.inputs.graphs import read_graph
 from bubblebase.runtime.machine import available_cores
 from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.threads import ordered_map, slices
+
+_BUBBLES_PER_BATCH = 1 << 13
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,9 @@ class StoredBasis:
 
 
 def read_basis(path: str, progress: Progress) -> StoredBasis:
-    file = read_graph(open_input(path), None, False, available_cores(), progress)
-    graph = apply_model(file.graph, None, available_cores())
+    threads = available_cores()
+    file = read_graph(open_input(path), None, False, threads, progress)
+    graph = apply_model(file.graph, None, threads)
     numbers, rows, repeated = _pair_legs(file)
     is_valid = np.append(file.bubbles.is_valid, True)[rows].all(axis=1)
     faults: dict[str, Any] = {
@@ -52,9 +56,26 @@ def read_basis(path: str, progress: Progress) -> StoredBasis:
         "a step follows no link, or names no segment": ~is_valid,
     }
     count, cause = _first(faults, len(numbers), None)
-    paths = stack([file.bubbles.steps, Ragged.of_lists([[]])]).take(rows[:count].ravel())
+    paths = stack([file.bubbles.steps, Ragged.of_lists([[]])])
+    _ = graph.digraph  # Or each thread would make its own.
+
+    def check(part: slice) -> tuple[Bubbles, str | None]:
+        return _checked(graph, paths.take(rows[part].ravel()), rows[part, 1] < 0)
+
+    parts = []
+    for bubbles, own_cause in ordered_map(check, slices(count, _BUBBLES_PER_BATCH), threads):
+        parts.append(bubbles)
+        if own_cause is not None:
+            count, cause = sum(map(len, parts)), own_cause
+            break
+    lines = file.bubbles.line_numbers[np.where(rows[:, 0] < 0, rows[:, 1], rows[:, 0])]
+    fault = None if cause is None else (count, cause)
+    return StoredBasis(file.name, graph, Bubbles.joined(parts, threads), numbers, lines, fault)
+
+
+def _checked(graph: ModelledGraph, paths: Ragged, is_cycle: Flags) -> tuple[Bubbles, str | None]:
+    """The bubbles that pairs of paths make, up to the first pair that makes none, and why not."""
     bubbles = _without_flanks(graph, paths)
-    is_cycle = rows[:count, 1] < 0
     spellings = first_equal(paths.values.view(np.uint8), 4 * paths.starts, 4 * paths.ends)
     is_hollow = bubbles.legs.sizes.reshape(-1, 2) == 0
     faults = {
@@ -62,11 +83,9 @@ def read_basis(path: str, progress: Progress) -> StoredBasis:
         "its two paths are the same": spellings[::2] == spellings[1::2],
         "one of its paths is only flanks": is_hollow[:, 0] | (is_hollow[:, 1] & ~is_cycle),
     }
-    count, cause = _first(faults, count, cause)
+    count, cause = _first(faults, len(bubbles), None)
     count, cause = _first(_shape_faults(graph, bubbles.take(slice(count))), count, cause)
-    lines = file.bubbles.line_numbers[np.where(rows[:, 0] < 0, rows[:, 1], rows[:, 0])]
-    fault = None if cause is None else (count, cause)
-    return StoredBasis(file.name, graph, bubbles.take(slice(count)), numbers, lines, fault)
+    return bubbles.take(slice(count)), cause
 
 
 def _pair_legs(file: GraphFile) -> tuple[Longs, Longs, Flags]:
