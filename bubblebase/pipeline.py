@@ -24,7 +24,7 @@ from bubblebase.runtime.spill import SpillFile
 from bubblebase.runtime.threads import both
 from bubblebase.splicing.findings import Counted, check_options, conditions_of
 from bubblebase.splicing.pruning import prune
-from bubblebase.splicing.reading import count_junctions, propose
+from bubblebase.splicing.reading import read_trails, survey_of
 from bubblebase.walks.reading import Atlas, Threaded, thread_sample
 
 
@@ -59,10 +59,10 @@ def _load(
         return [thread_sample(*pair, atlas, spill, progress, whole) for pair in samples]
 
     def count() -> Counted:
-        candidates, threads = propose(graph, progress), options.resources.threads
+        survey, threads = survey_of(graph, progress), options.resources.threads
         samples = (sample for sample in sources.samples if not sample.is_reference)
-        counts = [count_junctions(sample, candidates, threads, progress) for sample in samples]
-        return Counted(candidates, counts, conditions_of(listed), sources.contigs)
+        trails = [read_trails(sample, survey, threads, progress) for sample in samples]
+        return Counted(graph, survey.terrain, trails, conditions_of(listed), sources.contigs)
 
     return Loaded(
         graph,

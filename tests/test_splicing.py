@@ -46,6 +46,10 @@ def reads_on(row, sample="sample"):
     return [int(row[f"{f}_{s}:{sample}"]) for f in ("long", "short") for s in ("left", "right")]
 
 
+def fitted(text, sample, *keys):
+    return [int(re.search(rf"\|{key}{sample}_(\d+)", text)[1]) for key in keys]
+
+
 @pytest.fixture
 def events(find):
     """The events of some reads, and what else the run gave."""
@@ -102,21 +106,16 @@ def test_the_fasta_is_laid_out_as_kissplice_does(find):
     assert len(lines) == 4 * len(rows)
     for number, row in enumerate(rows):
         upper, long, lower, short = lines[4 * number : 4 * number + 4]
-        name, reads = (
-            f">bcc_{row['group']}|Cycle_{number + 1}|Type_1|",
-            [reads_on(row, s) for s in SAMPLES],
-        )
-        cells = (
-            rf"\|AS{n}_{r[0]}\|SB{n}_{r[1]}\|S{n}_\d+\|ASSB{n}_\d+" for n, r in enumerate(reads, 1)
-        )
+        name = re.escape(f">bcc_{row['group']}|Cycle_{number + 1}|Type_1|")
+        cells = "".join(rf"\|AS{n}_\d+\|SB{n}_\d+\|S{n}_\d+\|ASSB{n}_\d+" for n in range(1, 5))
         rank = r"\|rank_[01]\.\d{5}"
-        assert re.fullmatch(
-            f"{re.escape(name)}upper_path_length_{len(long)}{''.join(cells)}{rank}", upper
-        )
-        cells = (rf"\|AB{n}_{round((r[2] + r[3]) / 2)}" for n, r in enumerate(reads, 1))
-        assert re.fullmatch(
-            f"{re.escape(name)}lower_path_length_{len(short)}{''.join(cells)}{rank}", lower
-        )
+        assert re.fullmatch(f"{name}upper_path_length_{len(long)}{cells}{rank}", upper)
+        cells = "".join(rf"\|AB{n}_\d+" for n in range(1, 5))
+        assert re.fullmatch(f"{name}lower_path_length_{len(short)}{cells}{rank}", lower)
+        for n, sample in enumerate(SAMPLES, 1):
+            left, right, skipping = fitted(upper + lower, n, "AS", "SB", "AB")
+            psi = (left + right) / (left + right + 2 * skipping)
+            assert psi == pytest.approx(float(row[f"psi:{sample}"]), abs=0.015)
         assert (long, short) == (row["sequence_long"], row["sequence_short"])
         assert (long[:K], long[-K:]) == (short[:K], short[-K:])
 
@@ -151,8 +150,14 @@ def test_counts_are_the_reads_with_a_kmer_that_spans_the_junction(seed, events):
     if right[5:25] not in row["sequence_long"]:
         first, last = last, first
     assert reads_on(row) == [len(first), len(last), len(skipping), len(skipping)]
-    inside, both = len(anywhere - first - last), len(first & last)
-    assert f"|S1_{inside}|ASSB1_{both}|" in Path("events.fa").read_text()
+    # The likeliest rate of a form is its reads over the places that they can start at.
+    rates = len(anywhere) / (len(own) + 69), len(skipping) / (len(junction) + 69)
+    assert float(row["psi:sample"]) == pytest.approx(rates[0] / sum(rates), abs=0.002)
+    *ends, inside, both, skips = fitted(
+        Path("events.fa").read_text(), 1, "AS", "SB", "S", "ASSB", "AB"
+    )
+    assert sum(ends) - both + inside == pytest.approx(len(anywhere), abs=1)
+    assert skips == len(skipping)
     assert (row["length_long"], row["length_short"]) == (str(len(exon)), "0")
 
 
@@ -180,7 +185,7 @@ def test_the_sieve_spares_other_reads_and_changes_no_count(k, flags, events, mon
         assert events(reads, "-k", k, *flags)[0]
         outputs.append(Path("events.fa").read_text())
     assert outputs[0] == outputs[1]
-    assert 0 < sum(passed) < 1000
+    assert 0 < sum(passed) < (1500 if k < 16 else 1000)
 
 
 def test_a_junction_of_two_isoforms_is_shared_out(events):
@@ -190,6 +195,76 @@ def test_a_junction_of_two_isoforms_is_shared_out(events):
     assert float(rows["300"]["psi:sample"]) == pytest.approx(0.5, abs=0.03)
     assert float(rows["300"]["own_share"]) == pytest.approx(0.2, abs=0.02)
     assert {row["group"] for row in rows.values()} == {"1"}
+
+
+def test_reads_link_choices_further_apart_than_k(events):
+    start, one, two, middle, three, four, end = bases(7, 200, 60, 90, 45, 70, 110, 200)
+    forms = [one + middle + three, two + middle + four, ""]
+    rows, _ = events([read for form in forms for read in tiled(start + form + end, 2)])
+    skips = [row for row in rows if row["length_short"] == "0"]
+    assert sorted(int(row["length_long"]) for row in skips) == [175, 245]
+    assert [float(row["psi:sample"]) for row in skips] == pytest.approx([0.5, 0.5], abs=0.02)
+
+
+def test_choices_that_no_read_links_are_not_guessed(events):
+    start, one, two, middle, three, four, end = bases(7, 200, 60, 90, 150, 70, 110, 200)
+    forms = [one + middle + three, two + middle + four, ""]
+    rows, found = events([read for form in forms for read in tiled(start + form + end, 2)])
+    lengths = {(row["length_long"], row["length_short"]) for row in rows}
+    assert lengths == {("90", "60"), ("109", "69")}
+    assert found.summary["splicing"]["set_aside"]["ambiguous"] == 4
+
+
+def test_an_exon_made_of_a_repeat_is_found_and_spelled_as_its_own_copy(events):
+    rng, (left, repeat, right) = random.Random(8), bases(8, 200, 130, 200)
+    copies, reads = [], []
+    for number in range(60):
+        copy = repeat
+        for place in rng.sample(range(130), 5):
+            copy = with_snp(copy, place)
+        copies.append(copy)
+        reads += tiled(copy.join(bases(200 + number, 80, 80)), 5) * bool(number)
+    rows, found = events(reads + tiled(left + copies[0] + right) + tiled(left + right))
+    (row,) = rows
+    assert copies[0] in row["sequence_long"] + mirror(row["sequence_long"])
+    assert float(row["psi:sample"]) == pytest.approx(0.5, abs=0.05)
+    assert found.summary["splicing"]["tangled_segments"]
+
+
+@pytest.mark.parametrize("distance", [3, 20])
+def test_a_snp_beside_the_fork_does_not_tell_the_forms_apart(distance, events):
+    left, exon, right = bases(9, 200, 80, 200)
+    reads = []
+    # Each form has more of another allele.
+    for start, strides in ((left, (2, 3)), (with_snp(left, 200 - distance), (3, 2))):
+        reads += tiled(start + exon + right, strides[0]) + tiled(start + right, strides[1])
+    (row,), _ = events(reads)
+    assert float(row["psi:sample"]) == pytest.approx(0.5, abs=0.02)
+    assert reads_on(row) == pytest.approx([82] * 4, abs=4)
+
+
+def test_a_short_first_exon_does_not_bias_psi_or_inflate_counts(events):
+    first, exon, rest = bases(10, 40, 200, 300)
+    (row,), _ = events(tiled(first + exon + rest, 1) + tiled(first + rest, 1))
+    assert float(row["psi:sample"]) == pytest.approx(0.5, abs=0.02)
+    assert fitted(Path("events.fa").read_text(), 1, "AB")[0] <= reads_on(row)[2] < 45
+
+
+def test_a_sample_gets_no_reads_from_another(find):
+    left, exon, right = bases(11, 200, 80, 200)
+    forms = {"a": left + exon + right, "b": left + right, "c": bases(12, 200)[0]}
+    samples = [f"--sample={name}={write(name, fastq(tiled(form)))}" for name, form in forms.items()]
+    find(*samples, "--rna", "--events", "events.tsv")
+    (row,) = table("events.tsv")
+    assert [row[f"psi:{name}"] for name in forms] == ["1.0000", "0.0000", "."]
+
+
+def test_an_error_at_the_junction_costs_no_read(events):
+    left, exon, right = bases(13, 200, 80, 200)
+    clean = tiled(left + exon + right) + tiled(left + right)
+    damaged = [with_snp(left + right, place)[150:250] for place in range(195, 205)]
+    (before,), (after,) = events(clean)[0], events(clean + damaged, "--min-share", 0.3)[0]
+    assert reads_on(after)[2] == reads_on(before)[2] + len(damaged)
 
 
 LEFT, RIGHT, PART = bases(2, 200, 200, 120)
@@ -325,7 +400,7 @@ def test_a_repeat_that_joins_many_transcripts_is_cut_and_said_to_be(events, comm
         reads += [left + copy + right] * 4
     rows, found = events(reads, "--min-share", 0, "--shortest-up-to", 0)
     assert [row["length_long"] for row in rows] == ["120"]
-    assert found.summary["splicing"]["searches_cut"] > 0
+    assert found.summary["splicing"]["tangled_segments"] > 1000
     assert "cut in tangles" in found.err
     assert command("verify", "out.gfa").code == 0
 

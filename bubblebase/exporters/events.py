@@ -7,7 +7,7 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, interleave, side_by_side
 from bubblebase.arrays.text import delimited, encoded, integers, or_dot, tabulated, words
-from bubblebase.arrays.types import Floats
+from bubblebase.arrays.types import Floats, longs
 from bubblebase.bubbles.spelling import walk_texts
 from bubblebase.bubbles.table import BubbleTable
 from bubblebase.exporters.outputs import sibling
@@ -15,8 +15,8 @@ from bubblebase.exporters.tsv import FORMULA_STARTS
 from bubblebase.splicing.events import Events
 from bubblebase.splicing.findings import Findings
 from bubblebase.splicing.forms import LEFT, LONG, RIGHT, SHORT
-from bubblebase.splicing.junctions import BOTH, INSIDE
 from bubblebase.splicing.loci import Locus, Splice
+from bubblebase.splicing.support import BOTH, INSIDE, JUNCTION
 
 _FORMS = {"long": LONG, "short": SHORT}
 _LOCUS_COLUMNS: dict[str, Callable[[Locus], object]] = {
@@ -71,14 +71,17 @@ def event_columns(findings: Findings, bubble_names: Ragged) -> dict[str, Ragged]
 
 
 def write_events_fasta(file: BinaryIO, findings: Findings) -> None:
-    """Four lines for each event. A short form with two junctions has their mean as its AB."""
-    events, counts = findings.events, findings.events.counts
+    """Four lines for each event. The counts are the fitted ones, so that they give its PSI."""
+    events, long = findings.events, findings.events.fitted[:, LONG]
     numbers = integers(np.arange(1, len(events) + 1))
     name = side_by_side(b">bcc_", integers(events.groups), b"|Cycle_", numbers, b"|Type_1|")
     rank = Ragged.of_strings([b"|rank_%.5f\n" % rank for rank in _ranks(events).tolist()])
-    kinds = {"AS": LEFT, "SB": RIGHT, "S": INSIDE, "ASSB": BOTH}
-    upper = {key: counts[:, LONG, kind] for key, kind in kinds.items()}
-    lower = {"AB": np.rint(events.support[:, SHORT]).astype(np.int64)}
+    # The two junctions are rounded together. An odd read goes to the one that was seen more often.
+    total, seen = longs(np.rint(2 * long[:, JUNCTION])), events.counts[:, LONG]
+    left = (total + (seen[:, LEFT] >= seen[:, RIGHT])) // 2
+    inside, both = (longs(np.rint(long[:, kind])) for kind in (INSIDE, BOTH))
+    upper = {"AS": left, "SB": total - left, "S": inside, "ASSB": np.minimum(both, total // 2)}
+    lower = {"AB": longs(np.rint(events.support[:, SHORT]))}
     records = []
     for form, title, fields in ((LONG, b"upper", upper), (SHORT, b"lower", lower)):
         texts = events.sequences.take(slice(form, None, 2))

@@ -39,7 +39,10 @@ def headline_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         counts = {**(splicing["classes"] or {}), "unplaced": splicing["unplaced"]}
         kinds = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
         rows.append(("events", f"{splicing['events']:,}" + f" ({kinds})" * bool(kinds)))
-        if splicing["searches_cut"] or splicing["crowded_out"]:
-            text = "{searches_cut:,} searches kept to deeper paths, {crowded_out:,} events left out"
+        if splicing["tangled_segments"] or splicing["searches_cut"] or splicing["crowded_out"]:
+            text = (
+                "{tangled_segments:,} segments where no event may start or end, "
+                "{searches_cut:,} searches kept to deeper paths, {crowded_out:,} events left out"
+            )
             rows.append(("cut in tangles", text.format(**splicing)))
     return rows

@@ -12,14 +12,13 @@ from bubblebase.bubbles.spelling import spell_paths
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.splicing.candidates import LEAST_RETENTION, Candidates
-from bubblebase.splicing.folding import folded_depths
-from bubblebase.splicing.forms import LEFT, LONG, RIGHT, SHORT
-from bubblebase.splicing.junctions import BOTH, INSIDE, NUM_COUNTS
+from bubblebase.splicing.forms import LEFT, LONG, RIGHT
 from bubblebase.splicing.kinds import Kind
+from bubblebase.splicing.support import JUNCTION, Support
 
 _PRIOR_READS = 30  # Without its intron, added to a sample before its retention is judged.
-# An event that the graph leaves in doubt, or that has four junctions, needs more reads on each.
-_CERTAIN, _FEWEST_READS, _FEWEST_IF_IN_DOUBT = 0.6, 2, 6
+_FEWEST_READS = 1.5  # Two, once rounded.
+_LEAST_CERTAINTY, _MOST_DOUBT = 0.5, 0.15
 
 
 @dataclass(frozen=True)
@@ -27,8 +26,9 @@ class Events:
     graph: ModelledGraph
     bubbles: Bubbles  # The long form first.
     variable_lengths: Longs  # By event and form: the bases between those that both have.
-    counts: Longs  # By event, form, kind of count and sample: the reads given to that form.
-    own_shares: Floats  # By event: the least share of a junction's reads that its form was given.
+    counts: Longs  # As `seen` in `Support`, in whole reads.
+    fitted: Floats  # This and the next are as there.
+    own_shares: Floats
 
     def __len__(self) -> int:
         return len(self.bubbles)
@@ -61,8 +61,8 @@ class Events:
 
     @property
     def support(self) -> Floats:
-        """By event, form and sample: the mean of its two junctions' reads."""
-        return (self.counts[:, :, LEFT] + self.counts[:, :, RIGHT]) / 2
+        """By event, form and sample: the reads that the fit gives each of its junctions."""
+        return self.fitted[:, :, JUNCTION]
 
     def psi(self, samples: Sequence[int]) -> Floats:
         """The long form's share in these samples together; NaN where they have no read."""
@@ -71,43 +71,33 @@ class Events:
             return support[:, LONG] / support.sum(axis=1)
 
     def take(self, rows: Array) -> "Events":
-        columns = self.variable_lengths[rows], self.counts[rows], self.own_shares[rows]
-        return Events(self.graph, self.bubbles.take(rows), *columns)
+        columns = self.variable_lengths[rows], self.counts[rows], self.fitted[rows]
+        return Events(self.graph, self.bubbles.take(rows), *columns, self.own_shares[rows])
 
     def mirrored(self, which: Flags) -> "Events":
         """With the chosen ones on the other strand, unless the graph has only one."""
         if self.graph.digraph.mirrors is None:
             return self
         counts = self.counts.copy()
-        counts[which] = counts[which][:, :, [RIGHT, LEFT, BOTH, INSIDE]]
+        counts[which] = counts[which][:, :, [RIGHT, LEFT]]
         bubbles = self.bubbles.mirrored(self.graph.digraph.mirrors, which)
         return replace(self, bubbles=bubbles, counts=counts)
 
 
-def judge(candidates: Candidates, counted: Sequence[Longs], depths: Floats) -> tuple[Events, Longs]:
-    """The events, and how many bubbles there were of each kind.
-
-    `counted` is by sample, as its counter gave it, and `depths` by segment and sample.
-    """
-    forms = candidates.forms
-    reads = np.stack([counts.reshape(-1, 2, NUM_COUNTS) for counts in counted], axis=3)
-    by_sample = [forms.own_shares(folded_depths(forms.arcs, candidates.folds, d)) for d in depths.T]
-    shares = np.stack(by_sample, axis=2).reshape(-1, 2, 2, len(counted))
-    counts = reads.copy()
-    counts[:, :, :BOTH] = np.maximum(np.rint(reads[:, :, :BOTH] * shares), reads[:, :, BOTH, None])
-    counts[:, :, INSIDE] = np.rint(reads[:, :, INSIDE] * shares.mean(axis=2))
-    given, seen = (table[:, :, :BOTH].sum(axis=3).reshape(-1, 4) for table in (counts, reads))
-    own_shares = (given / np.maximum(seen, 1)).min(axis=1, initial=1)
-    events = Events(candidates.graph, forms.bubbles, forms.variable_lengths, counts, own_shares)
-
-    support = events.support
-    steadied = support[:, LONG] / (support.sum(axis=1) + _PRIOR_READS)
-    retention = np.fmax(events.psi(range(len(counted))), steadied.max(axis=1, initial=0))
-    in_doubt = (forms.certainty < _CERTAIN) | (events.variable_lengths[:, SHORT] > 0)
-    fewest = np.where(in_doubt, _FEWEST_IF_IN_DOUBT, _FEWEST_READS)
+def judge(candidates: Candidates, support: Support) -> tuple[Events, Longs]:
+    """The events, and how many bubbles there were of each kind."""
+    forms, columns = candidates.forms, (longs(np.rint(support.seen)), support.fitted)
+    events = Events(
+        candidates.graph, forms.bubbles, forms.variable_lengths, *columns, support.own_shares
+    )
+    reads = events.support
+    steadied = reads[:, LONG] / (reads.sum(axis=1) + _PRIOR_READS)
+    retention = np.fmax(events.psi(range(reads.shape[2])), steadied.max(axis=1, initial=0))
+    is_unseen = (events.counts.sum(axis=3) == 0).any(axis=(1, 2))
     rules = {
-        Kind.UNSUPPORTED: (given == 0).any(axis=1) | (support.sum(axis=2).min(axis=1) < fewest),
+        Kind.UNSUPPORTED: is_unseen | (reads.sum(axis=2).min(axis=1) < _FEWEST_READS),
         Kind.PRE_MRNA: candidates.is_intron & (retention < LEAST_RETENTION),
+        Kind.AMBIGUOUS: (support.certainty <= _LEAST_CERTAINTY) | (support.doubt > _MOST_DOUBT),
     }
     kinds = np.select(list(rules.values()), list(rules), Kind.SPLICING)
     num_by_kind = candidates.num_by_kind.copy()

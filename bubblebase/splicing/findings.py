@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Longs
 from bubblebase.debruijn.census import Census
 from bubblebase.engines.selection import Selection
 from bubblebase.engines.topological import Topology
 from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.options import Options, Sample
 from bubblebase.runtime.progress import Progress
@@ -20,6 +20,9 @@ from bubblebase.splicing.candidates import Candidates
 from bubblebase.splicing.events import Events, judge
 from bubblebase.splicing.kinds import Kind
 from bubblebase.splicing.loci import EventClass, Locus, locate_events
+from bubblebase.splicing.support import Support
+from bubblebase.splicing.terrain import Terrain
+from bubblebase.splicing.trails import Trails
 from bubblebase.walks.genome import Genome
 
 _FEWEST_TO_JUDGE_STRANDS = 10
@@ -29,8 +32,9 @@ _FEWEST_TO_JUDGE_STRANDS = 10
 class Counted:
     """What the second pass brings to the last step."""
 
-    candidates: Candidates
-    counts: Sequence[Longs]  # By sample.
+    graph: ModelledGraph
+    terrain: Terrain
+    trails: Sequence[Trails]  # By sample.
     conditions: Mapping[str, str]  # By sample name, for those that have one.
     contigs: list[Contig] | None
 
@@ -62,9 +66,11 @@ def conditions_of(samples: Iterable[Sample]) -> dict[str, str]:
 
 
 def find_events(counted: Counted, census: Census, basis: Bubbles, progress: Progress) -> Findings:
-    progress.stage("Judging splicing events")
-    candidates, graph, loci = counted.candidates, counted.candidates.graph, None
-    events, num_by_kind = judge(candidates, counted.counts, census.depths)
+    progress.stage("Looking for splicing")
+    graph, terrain, loci = counted.graph, counted.terrain, None
+    candidates = Candidates.of(graph, terrain, counted.trails)
+    progress.stage("Sharing out the reads")
+    events, num_by_kind = judge(candidates, Support.of(candidates, counted.trails))
     if counted.contigs is not None:
         progress.stage("Placing events on the reference")
         loci = locate_events(events.sequences, Genome(counted.contigs), graph.overlap + 1)
@@ -88,6 +94,7 @@ def find_events(counted: Counted, census: Census, basis: Bubbles, progress: Prog
         "set_aside": {k.name.lower(): int(num_by_kind[k]) for k in Kind if k != Kind.SPLICING},
         "searches_cut": candidates.num_searches_cut,
         "crowded_out": candidates.num_crowded_out,
+        "tangled_segments": len(np.unique(terrain.arcs.segments[terrain.is_tangled])),
     }
     sums = _as_sums(events.bubbles, basis, graph.digraph)
     return Findings(events, sums, loci, samples, conditions, summary)

@@ -87,6 +87,13 @@ def folded_depths(arcs: Arcs, folds: Folds, depths: Floats) -> Floats:
     return totals
 
 
+def folded_onto(arcs: Arcs, folds: Folds, is_chosen: Flags) -> Flags:
+    """By arc: whether it is closed, and some of it is folded onto a chosen arc."""
+    found = np.zeros(len(is_chosen), np.bool_)
+    _mark_folded(arcs, folds, is_chosen, found)
+    return found
+
+
 @inline
 def home_of(arcs: Arcs, folds: Folds, arc: int, offset: int) -> tuple[int, int, int]:
     """The open arc or -1 that stands for a k-mer, its offset, and how many k-mers go with it."""
@@ -199,6 +206,19 @@ def _find_rival(arcs: Arcs, bases: Ragged, route: Ids, last_own: int, room: _Roo
 
 
 @inline
+def _is_fainter(arcs: Arcs, way: Ids, rival: Ids, end: int) -> bool:
+    """False if `way` parts from the rival (`end` 0) or meets it (-1) by the deeper arc."""
+    vertices = arcs.heads if end else arcs.tails
+    for ours in way:
+        for theirs in rival:
+            if ours != theirs and vertices[ours] == vertices[theirs]:
+                one, other = arcs.segments[ours], arcs.segments[theirs]
+                lead = arcs.depths[one] - arcs.depths[other]
+                return lead < 0 or (lead == 0 and one >= other)
+    return True
+
+
+@inline
 def _fold(arcs: Arcs, own: Ids, skip: int, rival: Ids, folds: Folds, used: int) -> int:
     """Point `own`, which lies `skip` k-mers into `rival`, and its mirror. Return the new `used`."""
     mirrored, total = used + len(rival) + 1, 0
@@ -253,6 +273,11 @@ def _fold_all(
         if is_faint_tip:
             continue
         size = _find_rival(arcs, bases, route[first : last + 1], last_own - first, room)
+        # A SNP beside a fork is in both its branches, and both must keep the same allele.
+        if size and done <= len(order) // _PASSES:
+            size *= _is_fainter(arcs, route[first:first_own], room.rival[:size], signed(0))
+        if size and done <= len(order) // _PASSES:
+            size *= _is_fainter(arcs, route[last_own + 1 : last + 1], room.rival[:size], signed(-1))
         if size:
             skip = signed(0)
             for member in route[first:first_own]:
@@ -274,4 +299,14 @@ def _add_depths(arcs: Arcs, folds: Folds, depths: Floats, totals: Floats) -> Non
                 totals[arcs.segments[home]] += (
                     depths[arcs.segments[arc]] * count / arcs.lengths[home]
                 )
+            done += count
+
+
+@kernel
+def _mark_folded(arcs: Arcs, folds: Folds, is_chosen: Flags, found: Flags) -> None:
+    for arc in range(len(found)):
+        done = signed(0)
+        while done < arcs.lengths[arc] and not arcs.is_open[arcs.segments[arc]]:
+            home, _, count = home_of(arcs, folds, arc, done)
+            found[arc] |= home >= 0 and is_chosen[home]
             done += count

@@ -34,6 +34,7 @@ class Kind(IntEnum):
     REPEAT_COPIES = 3
     PRE_MRNA = 4
     UNSUPPORTED = 5
+    AMBIGUOUS = 6
 
 
 class Comparison(NamedTuple):

@@ -1,8 +1,8 @@
 """The bubbles of the splice graph whose legs transcripts are likely to take.
 
 A path's flow is the depth of its first arc, times its share of the depth wherever others leave it:
-how many transcripts take all of it, if they choose at each fork independently. Following only
-paths with some flow finds nested events, and runs dry in a repeat.
+how many transcripts take all of it. Reads give those shares, so a path keeps its flow through a
+repeat only on the way that its own transcripts take.
 """
 
 from typing import NamedTuple
@@ -12,17 +12,22 @@ import numpy as np
 from bubblebase.arrays.hashing import first_equal
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Floats, Ids, Longs, grown, no_ids, where
-from bubblebase.engines.traversal import strong_components, without_tips
+from bubblebase.engines.traversal import strong_components
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.splicing.folding import Arcs
+from bubblebase.splicing.guidance import MOST_WAYS, Guide, share_out
+from bubblebase.splicing.terrain import Terrain
 
 LONGEST_FORM, LONGEST_SHORT_FORM = 10_000, 1_000  # In k-mers.
 MOST_PATHS, MOST_BUBBLES = 2_000, 32  # From one vertex.
 _MOST_ARCS, _MOST_COMPARISONS = 500, 10_000
 _LEAST_FLOW, _FIRST_CUT = 0.7, 0.005  # A search that is too large starts again with a higher bar.
 # Of the depth of a leg's faintest arc. With less, other paths explain that arc better.
-LEAST_EXPLAINED = 0.3
+_LEAST_EXPLAINED = 0.1
+_LEAST_SHARE_IN_TANGLE = 0.05  # There every sequencing error leads into some other copy.
+# A stretch that is longer than most exons and as faint as pre-mRNA is taken for an intron.
+FAINT_SHARE, LONGEST_FAINT_EXON = 0.04, 300
 
 
 class Found(NamedTuple):
@@ -40,8 +45,11 @@ class _Paths(NamedTuple):
     earlier: Ids  # The path before it that ends at the same vertex and may be a leg, or -1.
     next_choices: Longs
     lengths: Longs
+    faint_lengths: Longs
     flows: Floats
     widths: Floats
+    shares: Floats  # By path and way on.
+    current: Ids  # The arcs of the path that is being followed.
     latest: Ids  # By vertex.
     is_on_path: Flags  # By vertex.
 
@@ -52,18 +60,16 @@ class _Legs(NamedTuple):
     flows: Floats
 
 
-def find_bubbles(arcs: Arcs, graph: Digraph) -> Found:
-    is_open, size = arcs.is_open[arcs.segments], graph.num_vertices
-    outflows = np.bincount(arcs.tails[is_open], arcs.depths[arcs.segments[is_open]], size).astype(
-        float
-    )
-    leaving, sources = _choices(graph, where(is_open))
-    arcs = arcs._replace(leaving=leaving)
+def find_bubbles(terrain: Terrain, guide: Guide, graph: Digraph) -> Found:
+    """None begins or ends in a tangle."""
+    size, sources = graph.num_vertices, _forks(terrain, graph)
     paths = _Paths._make(
         [
             *np.zeros((4, MOST_PATHS), np.int32),
-            *np.zeros((2, MOST_PATHS), np.int64),
+            *np.zeros((3, MOST_PATHS), np.int64),
             *np.zeros((2, MOST_PATHS)),
+            np.zeros((MOST_PATHS, MOST_WAYS)),
+            no_ids(_MOST_ARCS),
             no_ids(size),
             np.zeros(size, np.bool_),
         ]
@@ -77,7 +83,7 @@ def find_bubbles(arcs: Arcs, graph: Digraph) -> Found:
             offsets,
             grown(legs.flows, len(offsets)),
         )
-        done, count = _search_all(arcs, outflows, sources, done, count, paths, legs, is_cut)
+        done, count = _search_all(terrain, guide, sources, done, count, paths, legs, is_cut)
     found = Ragged(legs.arcs[: legs.offsets[count]], legs.offsets[: count + 1])
     bubbles, flows = Bubbles(found.reversed()), legs.flows[:count].reshape(-1, 2)
     by_source = np.argsort(graph.tails[found.values[found.ends[::2] - 1]], kind="stable")
@@ -88,30 +94,31 @@ def find_bubbles(arcs: Arcs, graph: Digraph) -> Found:
         bubbles.swapped(is_swapped),
         np.where(is_swapped[:, None], flows[:, ::-1], flows),
     )
-    if graph.mirrors is not None:
-        is_first = _is_first_of_mirrors(bubbles, graph.mirrors)
-        bubbles, flows = bubbles.take(is_first), flows[is_first]
-    return Found(bubbles, flows, int(is_cut.sum()))
+    kept = _best_of_equals(bubbles, flows, terrain, graph.mirrors)
+    return Found(bubbles.take(kept), flows[kept], int(is_cut.sum()))
 
 
-def _choices(graph: Digraph, open_arcs: Ids) -> tuple[Ragged, Ids]:
-    """By vertex, the arcs that a leg may leave it by; and the vertices with several.
-
-    Those are in depth-first order, so that a search finds its arcs in the cache from the last one.
-    """
-    usable = open_arcs[without_tips(graph.subgraph(open_arcs))]
-    core = graph.subgraph(usable)
-    leaving, order = core.leaving(), strong_components(core).finish_order
-    return leaving.with_values(usable[leaving.values]), order[leaving.sizes[order] > 1]
+def _forks(terrain: Terrain, graph: Digraph) -> Ids:
+    """In depth-first order, so that a search finds its arcs in the cache from the last one."""
+    core = graph.subgraph(where(terrain.is_core))
+    order = strong_components(core).finish_order
+    return order[(core.leaving().sizes[order] > 1) & ~terrain.is_knot[order]]
 
 
-def _is_first_of_mirrors(bubbles: Bubbles, mirrors: Ids) -> Flags:
-    count = len(bubbles)
-    legs = Bubbles.joined([bubbles, bubbles.mirrored(mirrors, np.ones(count, np.bool_))]).legs
+def _best_of_equals(
+    bubbles: Bubbles, flows: Floats, terrain: Terrain, mirrors: Ids | None
+) -> Longs:
+    """Bubbles are one if they are mirrors, or if they differ only within tangles."""
+    count, strands = len(bubbles), [bubbles]
+    if mirrors is not None:
+        strands.append(bubbles.mirrored(mirrors, np.ones(count, np.bool_)))
+    legs = Bubbles.joined(strands).legs
+    legs = legs.keep_values(~terrain.is_tangled[legs.values])
     numbers = first_equal(legs.values.view(np.uint8), 4 * legs.starts, 4 * legs.ends)
     pairs = np.sort(numbers.reshape(-1, 2), axis=1).astype(np.int64)
-    keys = (pairs[:, 0] << 32 | pairs[:, 1]).reshape(2, count).min(axis=0)
-    return np.isin(np.arange(count), np.unique(keys, return_index=True)[1])
+    keys = (pairs[:, 0] << 32 | pairs[:, 1]).reshape(len(strands), count).min(axis=0)
+    order = np.argsort(-flows.prod(axis=1), kind="stable")
+    return np.sort(order[np.unique(keys[order], return_index=True)[1]])
 
 
 @inline
@@ -149,12 +156,18 @@ def _pair_up(arcs: Arcs, paths: _Paths, path: int, legs: _Legs, count: int) -> t
 
 @inline
 def _search(
-    arcs: Arcs, outflows: Floats, source: int, least: float, paths: _Paths, legs: _Legs, count: int
+    terrain: Terrain,
+    guide: Guide,
+    source: int,
+    least: float,
+    paths: _Paths,
+    legs: _Legs,
+    count: int,
 ) -> int:
     """Depth first. Return the new number of legs, or -1 if there is too much to find."""
-    leaving, limit = arcs.leaving, count + 2 * MOST_BUBBLES
+    arcs, leaving, limit = terrain.arcs, terrain.arcs.leaving, count + 2 * MOST_BUBBLES
     path, num_paths, num_arcs, work = signed(0), 1, 0, 0
-    paths.next_choices[0], paths.flows[0] = leaving.offsets[source], outflows[source]
+    paths.next_choices[0], paths.flows[0] = leaving.offsets[source], terrain.outflows[source]
     paths.widths[0], paths.is_on_path[source] = np.inf, True
     while num_paths < MOST_PATHS and count <= limit and work < _MOST_COMPARISONS:
         vertex = signed(arcs.heads[paths.arcs[path]]) if path else source
@@ -165,20 +178,35 @@ def _search(
             path, num_arcs = signed(paths.parents[path]), num_arcs - 1
             continue
         arc = leaving.values[paths.next_choices[path]]
+        way = paths.next_choices[path] - leaving.offsets[vertex]
+        if not way:
+            share_out(terrain, guide, paths.current[:num_arcs], vertex, paths.shares[path])
         paths.next_choices[path] += 1
-        if paths.is_on_path[arcs.heads[arc]]:
+        if not terrain.is_core[arc] or paths.is_on_path[arcs.heads[arc]]:
             continue
         depth, length = arcs.depths[arcs.segments[arc]], paths.lengths[path] + arcs.lengths[arc]
-        flow, width = paths.flows[path] * depth / outflows[vertex], min(paths.widths[path], depth)
-        if flow < least or length > LONGEST_FORM or num_arcs == _MOST_ARCS:
+        flow, width = paths.flows[path] * paths.shares[path, way], min(paths.widths[path], depth)
+        is_faint = depth < FAINT_SHARE * terrain.outflows[source]
+        faint = paths.faint_lengths[path] + arcs.lengths[arc] * is_faint
+        if (
+            flow < least
+            or faint > LONGEST_FAINT_EXON
+            or length > LONGEST_FORM
+            or num_arcs == _MOST_ARCS
+        ):
             continue
+        if flow < _LEAST_EXPLAINED * width or (
+            terrain.is_knot[vertex] and paths.shares[path, way] < _LEAST_SHARE_IN_TANGLE
+        ):
+            continue
+        paths.current[num_arcs] = arc
         parent, path, num_paths, num_arcs = path, num_paths, num_paths + 1, num_arcs + 1
         paths.arcs[path], paths.parents[path], paths.lengths[path] = arc, parent, length
         paths.firsts[path] = paths.firsts[parent] if parent else arc
-        paths.flows[path], paths.widths[path] = flow, width
+        paths.flows[path], paths.widths[path], paths.faint_lengths[path] = flow, width, faint
         paths.next_choices[path] = leaving.offsets[arcs.heads[arc]]
         paths.is_on_path[arcs.heads[arc]] = True
-        if flow >= LEAST_EXPLAINED * width:
+        if not terrain.is_knot[arcs.heads[arc]]:
             count, more = _pair_up(arcs, paths, path, legs, count)
             work += more
     is_whole = not path
@@ -191,8 +219,8 @@ def _search(
 
 @kernel
 def _search_all(
-    arcs: Arcs,
-    outflows: Floats,
+    terrain: Terrain,
+    guide: Guide,
     sources: Ids,
     done: int,
     count: int,
@@ -208,8 +236,8 @@ def _search_all(
     ):
         source, least, found = signed(sources[done]), _LEAST_FLOW, signed(-1)
         while found < 0:
-            found = _search(arcs, outflows, source, least, paths, legs, count)
+            found = _search(terrain, guide, source, least, paths, legs, count)
             is_cut[source] |= found < 0
-            least = max(4 * least, _FIRST_CUT * outflows[source])
+            least = max(4 * least, _FIRST_CUT * terrain.outflows[source])
         done, count = done + 1, found
     return done, count

@@ -1,18 +1,17 @@
-"""Setting aside, at a few look-ups each, the reads that have no k-mer of any event.
+"""Setting aside, at a few look-ups each, the reads that lie far from any fork.
 
 Every k-mer of a read holds one of the words that start at each `stride`-th base. A Bloom filter has
-all words of the unitigs that matter, so it may pass a needless read but never loses one.
+all words of the stretches that matter, so it may pass a needless read but never loses one.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.dna import CODES, oriented
+from bubblebase.arrays.dna import CODES
 from bubblebase.arrays.hashing import GOLDEN, hash_of
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Array, Flags, Words
-from bubblebase.graph.models import ModelledGraph
+from bubblebase.arrays.types import Flags, Words
 from bubblebase.runtime.jit import inline, kernel
 
 _LONGEST_WORD = 16
@@ -25,9 +24,8 @@ class Sieve(NamedTuple):
     blocks: Words  # Each word sets three bits of one.
 
     @staticmethod
-    def of(graph: ModelledGraph, steps: Array) -> "Sieve":
-        """For the reads with a k-mer of these oriented segments."""
-        k, texts = graph.overlap + 1, oriented(graph.segments.sequences, steps)
+    def of(texts: Ragged, k: int) -> "Sieve":
+        """For the reads with a k-mer of these sequences."""
         size = min(k, _LONGEST_WORD)
         blocks = np.zeros(len(texts.values) // _WORDS_PER_BLOCK + 1, np.uint64)
         sieve = Sieve(size, k - size + 1, blocks)

@@ -27,7 +27,7 @@ from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
 from bubblebase.splicing.findings import Counted, conditions_of
 from bubblebase.splicing.pruning import prune
-from bubblebase.splicing.reading import count_junctions, propose
+from bubblebase.splicing.reading import read_trails, survey_of
 from bubblebase.stages.shards import SAME_GRAPH, ShardReader, reference_fingerprint, writing_shard
 from bubblebase.stages.threaded import (
     read_junctions,
@@ -58,7 +58,7 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
         graph, _ = _join(sources, options, progress)
         threads = options.resources.threads
         if header.rna:
-            counts = count_junctions(opened, propose(graph, progress), threads, progress)
+            trails = read_trails(opened, survey_of(graph, progress), threads, progress)
         else:
             atlas = Atlas(graph, None if contigs is None else Genome(contigs), threads)
             threaded = thread_sample(opened, facts, atlas, spill, progress, in_one_part=True)
@@ -70,7 +70,7 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
         header = replace(header, stage="thread", partition=header.samples.index(facts))
         with writing_shard(outputs, options.output, header) as shard:
             if header.rna:
-                write_junctions(shard, counts)
+                write_junctions(shard, trails)
             else:
                 write_threaded(shard, threaded)
 
@@ -90,9 +90,9 @@ def join_stage(
             loaded = Loaded(*_join(sources, options, progress), None if options.rna else contigs)
 
             def count() -> Counted:
-                candidates = propose(loaded.graph, progress)
-                counts = [read_junctions(source, candidates) for source in walks]
-                return Counted(candidates, counts, conditions_of(listed), contigs)
+                terrain = survey_of(loaded.graph, progress).terrain
+                trails = [read_junctions(source, terrain) for source in walks]
+                return Counted(loaded.graph, terrain, trails, conditions_of(listed), contigs)
 
             if options.events is not None:
                 return replace(loaded, count_junctions=count)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, batches, offsets_of
-from bubblebase.arrays.types import Array, Longs, longs
+from bubblebase.arrays.types import Array, longs
 from bubblebase.runtime.spill import SpillFile
-from bubblebase.splicing.candidates import Candidates
+from bubblebase.splicing.terrain import Terrain
+from bubblebase.splicing.trails import Trails
 from bubblebase.stages.shards import ShardReader, ShardWriter
 from bubblebase.walks.kept import KeptWalks
 from bubblebase.walks.placing.placements import Placements
@@ -48,14 +49,15 @@ def read_threaded(source: ShardReader, atlas: Atlas, spill: SpillFile) -> Thread
     return Threaded(walks, placements, contigs)
 
 
-def write_junctions(shard: ShardWriter, counts: Longs) -> None:
+def write_junctions(shard: ShardWriter, trails: Trails) -> None:
     """In place of all the above, for RNA-seq."""
-    shard.write(longs([1]), counts)
+    shard.write(longs([4]), *trails.rows, trails.reads, trails.kmers)
 
 
-def read_junctions(source: ShardReader, candidates: Candidates) -> Longs:
-    counts = source.read(np.int64)[0]
+def read_junctions(source: ShardReader, terrain: Terrain) -> Trails:
+    values, offsets, reads, kmers = source.read(np.int32, np.int64, np.int64, np.int64)
     source.finish()
-    if len(counts) != len(candidates.counter().finish()):
-        raise source.error("it counts other events than this version of bubblebase finds")
-    return counts
+    trails = Trails(Ragged(values, offsets), reads, kmers)
+    if trails.paths.values.max(initial=-1) >= len(terrain.is_core):
+        raise source.error("its reads were threaded through another graph")
+    return trails

@@ -1,0 +1,75 @@
+"""What the reads say of each candidate's two forms, by the fit of its window."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.types import Floats
+from bubblebase.splicing.candidates import Candidates
+from bubblebase.splicing.classes import Classes, Matches
+from bubblebase.splicing.fitting import Fit
+from bubblebase.splicing.forms import LONG, SHORT
+from bubblebase.splicing.isoforms import Isoforms
+from bubblebase.splicing.junctions import Targets, count_junctions
+from bubblebase.splicing.trails import Trails
+from bubblebase.splicing.windows import windows_around
+
+JUNCTION, BOTH, INSIDE = range(3)
+
+
+class Support(NamedTuple):
+    seen: Floats  # By event, form, side and sample: the reads on that junction that are the form's.
+    own_shares: Floats  # By event: the least share of a junction's reads that is its form's.
+    # By event, form, kind and sample: the reads that the form's rate gives each of its junctions,
+    # both at once, and its inside alone.
+    fitted: Floats
+    certainty: Floats  # By event: the weight of the explanations that have both forms.
+    doubt: Floats  # By event: how far their PSIs lie from their mean.
+
+    @staticmethod
+    def of(candidates: Candidates, samples: Sequence[Trails]) -> "Support":
+        terrain, forms, arcs = candidates.terrain, candidates.forms, candidates.forms.arcs
+        windows = windows_around(terrain, forms, candidates.windows)
+        isoforms = Isoforms.of(terrain, windows)
+        chances = np.array([isoforms.chances(terrain, windows, trails.span) for trails in samples])
+        fit = Fit.of(isoforms, Classes.of(arcs, windows, isoforms, samples), chances)
+
+        targets, counted = Targets.of(forms, windows, isoforms), []
+        for trails, rates in zip(samples, fit.rates, strict=True):
+            matches = Matches.of(arcs, windows, isoforms, trails)
+            counted.append(count_junctions(arcs, targets, matches, Ragged(rates, isoforms.offsets)))
+        seen, possible = np.stack(counted, axis=3).reshape(2, -1, 2, 2, len(samples))
+        own_shares = (seen.sum(axis=3) / np.maximum(possible.sum(axis=3), 1)).min(
+            axis=(1, 2), initial=1
+        )
+
+        bits = np.unpackbits(targets.isoforms.view(np.uint8), axis=1, bitorder="little")
+        owners, numbers = np.nonzero(bits)
+        carriers = isoforms.offsets[targets.windows[owners]] + numbers
+
+        def by_form(by_isoform: Floats) -> Floats:
+            sums = [np.bincount(owners, row[carriers], len(bits)) for row in by_isoform]
+            return np.column_stack(sums).astype(float).reshape(-1, 2, len(sums))
+
+        spans = np.array([trails.span for trails in samples])
+        fitted = _as_reads(candidates, by_form(fit.rates), by_form(fit.rates * chances), spans)
+        totals, weights = by_form(fit.totals), fit.weights[candidates.windows]
+        psi = totals[:, LONG] / np.maximum(totals.sum(axis=1), 1e-12)
+        doubt = (weights * abs(psi - (weights * psi).sum(axis=1, keepdims=True))).sum(axis=1)
+        certainty = (weights * (totals.min(axis=1) > 0)).sum(axis=1)
+        return Support(seen, own_shares, fitted, certainty, doubt)
+
+
+def _as_reads(candidates: Candidates, rates: Floats, behind: Floats, spans: Floats) -> Floats:
+    """Never more than the reads `behind` a form. Both forms give way, which keeps their ratio."""
+    forms = candidates.forms
+    junction = np.diff(forms.junctions[SHORT::2, 0]).reshape(-1, 1, 1) + spans - 1
+    whole = np.diff(forms.own).reshape(-1, 2, 1) + spans - 1
+    either = np.minimum(whole, 2 * junction)
+    wanted = rates * either
+    room = np.where(wanted > behind, behind / np.maximum(wanted, 1e-12), 1)
+    rates = rates * room.min(axis=1, keepdims=True)
+    inside = np.clip(behind - rates * either, 0, rates * (whole - either))
+    return np.stack([rates * junction, rates * (2 * junction - either), inside], axis=2)
