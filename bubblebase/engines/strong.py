@@ -11,7 +11,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from bubblebase.arrays.parts import places_among
+from bubblebase.arrays.parts import (
+    chosen,
+    computed,
+    counting,
+    filled,
+    in_parts,
+    places_among,
+    taken,
+)
 from bubblebase.arrays.ragged import Ragged, offsets_of
 from bubblebase.arrays.stacking import stack_and_free
 from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, no_ids
@@ -30,11 +38,19 @@ class StrongComponents:
     Most of a pangenome lies outside them, so in here their arcs and vertices are numbered anew.
     """
 
-    def __init__(self, graph: Digraph, labels: Ids, inner: Ids) -> None:
+    def __init__(self, graph: Digraph, labels: Ids, inner: Ids, threads: int) -> None:
         """`inner` lists the arcs whose ends have the same label."""
-        self.graph, self._inner = graph, inner
-        self._vertices = graph.subgraph(inner).touched_vertices()
-        within, labels = self._within(), labels[self._vertices]
+        self.graph, self._inner, self._threads = graph, inner, threads
+        is_inside = np.zeros(graph.num_vertices, np.bool_)
+        in_parts(
+            lambda part: is_inside.put(graph.tails.take(inner[part]), True), len(inner), threads
+        )
+        self._vertices = chosen(lambda part: is_inside[part], len(is_inside), threads)
+        within, labels = self.within(), taken(labels, self._vertices, threads)
+        if graph.mirrors is not None:
+            mirrors = taken(graph.mirrors, inner, threads)
+            mirrors = taken(places_among(inner, graph.num_arcs, threads), mirrors, threads)
+            within = replace(within, mirrors=mirrors)
         lowest = np.full(labels.max(initial=0) + 1, len(labels), np.int32)
         np.minimum.at(lowest, labels, np.arange(len(labels), dtype=np.int32))
         self._roots = lowest[lowest < len(labels)]
@@ -44,25 +60,24 @@ class StrongComponents:
         else:
             self._grow_with_mirror(within, within.mirrors, labels)
         # No two arcs join at the same time, so the times are their places.
-        places = no_ids(2 * len(inner) + 3)
-        places[self._joins] = np.arange(len(inner), dtype=np.int32)
-        self._closing = closing_arcs(within, places[places >= 0])
+        places = filled(2 * len(inner) + 3, -1, threads)
+        in_parts(lambda part: places.put(self._joins[part], counting(part)), len(inner), threads)
+        places = places[places >= 0]
+        self._closing = closing_arcs(within, places)
 
     @property
     def closing(self) -> Ids:
         """The arcs that close a cycle, in order."""
         return self._inner[self._closing]
 
-    def forests(self) -> tuple[Forest, Forest]:
+    def forests(self, within: Digraph) -> tuple[Forest, Forest]:
         """In the whole graph: paths from each root, and paths to it."""
-        up = _search(self._within().reversed(), self._roots)[0]
-        return self._in_whole_graph(self._down), self._in_whole_graph(up)
+        up = self._in_whole_graph(search_forest(within.reversed(), self._roots)[0])
+        return self._in_whole_graph(self._down), up
 
-    def bubbles(self, which: Flags, threads: int) -> Bubbles:
+    def bubbles(self, within: Digraph, which: Flags) -> Bubbles:
         """Bubbles that, with their mirrors, account for these of the closing arcs."""
-        if not which.any():
-            return Bubbles.joined([])
-        within, joins, closing = self._within(), self._joins, self._closing[which]
+        joins, closing, threads = self._joins, self._closing[which], self._threads
         in_tree_since = self._in_tree_since(within)
         # An arc that joined as a mirror, before its tail was in the tree, is the mirror of an ear.
         closing = closing[in_tree_since[within.tails[closing]] < joins[closing]]
@@ -79,21 +94,24 @@ class StrongComponents:
         legs = list(ordered_map(closed, parts, threads if parts[1:] else 1))
         return Bubbles(stack_and_free(legs, np.int32, threads))
 
-    def _within(self) -> Digraph:
-        """Not kept: it can be as large as the graph."""
-        graph, inner = self.graph, self._inner
-        within = replace(graph.subgraph(inner), num_vertices=len(self._vertices))
-        within.rename_in_place(places_among(self._vertices, graph.num_vertices, 1))
-        if graph.mirrors is None:
-            return within
-        return replace(within, mirrors=places_among(inner, graph.num_arcs, 1)[graph.mirrors[inner]])
+    def within(self) -> Digraph:
+        """The components alone, for the methods that ask for it. It is too large to keep."""
+        graph, threads = self.graph, self._threads
+        within = replace(graph.subgraph(self._inner, threads), num_vertices=len(self._vertices))
+        within.rename_in_place(places_among(self._vertices, graph.num_vertices, threads), threads)
+        return within
 
     def _in_whole_graph(self, forest: Forest) -> Forest:
-        whole, hangs = Forest.of_roots(self.graph.num_vertices), forest.via >= 0
-        vertices = self._vertices[hangs]
-        whole.via[vertices] = self._inner[forest.via[hangs]]
-        whole.parents[vertices] = self._vertices[forest.parents[hangs]]
-        whole.depths[vertices] = forest.depths[hangs]
+        whole = Forest.of_roots(self.graph.num_vertices, self._threads)
+
+        def copy(part: slice) -> None:
+            hanging = part.start + np.flatnonzero(forest.via[part] >= 0)
+            vertices = self._vertices[hanging]
+            whole.via[vertices] = self._inner[forest.via[hanging]]
+            whole.parents[vertices] = self._vertices[forest.parents[hanging]]
+            whole.depths[vertices] = forest.depths[hanging]
+
+        in_parts(copy, len(self._vertices), self._threads)
         return whole
 
     def _in_tree_since(self, within: Digraph) -> Array:
@@ -105,26 +123,38 @@ class StrongComponents:
         return since
 
     def _grow_with_mirror(self, within: Digraph, mirrors: Ids, labels: Ids) -> None:
+        """This changes the lengths of `within`."""
+        images = within.vertex_mirrors
         seed = self._paths_to_mirror_roots(within, labels)
-        seed |= seed[mirrors]
+        seed = np.append(seed, mirrors[seed])
         # The seed comes first, so every walk along the mirror tree ends in the tree.
-        lengths = np.where(seed, 0, within.lengths + 1)
-        self._down, self._times = _search(replace(within, lengths=lengths), self._roots)
-        times = self._times[:-1]
-        self._joins = np.where(seed, times, np.minimum(times, times[mirrors] + 1))
-        self._onward = np.append(mirrors, no_ids(1))[self._down.via[within.vertex_mirrors]]
+        np.add(within.lengths, 1, out=within.lengths)
+        within.lengths[seed] = 0
+        self._down, times = _search(within, self._roots)
+        self._times, via = times, self._down.via
 
-    def _paths_to_mirror_roots(self, within: Digraph, labels: Ids) -> Flags:
+        def joins(part: slice) -> Array:
+            return np.minimum(times[part], times.take(mirrors[part]) + 1)
+
+        def onward(part: slice) -> Ids:
+            arcs = via.take(images[part])
+            return np.where(arcs < 0, arcs, mirrors.take(arcs))
+
+        self._joins = computed(joins, within.num_arcs, self._threads)
+        self._joins[seed] = times[seed]
+        self._onward = computed(onward, within.num_vertices, self._threads)
+
+    def _paths_to_mirror_roots(self, within: Digraph, labels: Ids) -> Ids:
         """In each component that is its own mirror, a path from the root to the root's mirror."""
-        on_path = np.zeros(within.num_arcs, np.bool_)
         images = within.vertex_mirrors[self._roots]
         is_own = labels[images] == labels[self._roots]
-        if is_own.any():
-            paths, vertices = search_forest(within, self._roots[is_own])[0], images[is_own]
+        vertices, arcs = images[is_own], [no_ids(0)]
+        if len(vertices):
+            paths = search_forest(within, self._roots[is_own], vertices)[0]
             while len(vertices := vertices[paths.via[vertices] >= 0]):
-                on_path[paths.via[vertices]] = True
+                arcs.append(paths.via[vertices])
                 vertices = paths.parents[vertices]
-        return on_path
+        return np.concatenate(arcs)
 
 
 def _search(within: Digraph, roots: Ids) -> tuple[Forest, Array]:

@@ -17,7 +17,7 @@ from bubblebase.engines.frontier import OverBudgetError, frontier_basis
 from bubblebase.engines.selection import Selection
 from bubblebase.engines.source_trees import SourceTrees
 from bubblebase.engines.strong import StrongComponents
-from bubblebase.engines.traversal import closing_arcs, strong_components
+from bubblebase.engines.traversal import Forest, closing_arcs, strong_components
 from bubblebase.errors import BubblebaseError
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.runtime.progress import Progress
@@ -38,6 +38,7 @@ class Topology:
         """`labels` are those of the strong components, if they are known."""
         self._labels = strong_components(graph, threads).labels if labels is None else labels
         self._threads = threads
+        self._forests: tuple[Forest, Forest] | None = None
 
         def is_inner(part: slice) -> Flags:
             return self._labels.take(graph.tails[part]) == self._labels.take(graph.heads[part])
@@ -45,7 +46,7 @@ class Topology:
         self._graph, self._is_inner = graph, computed(is_inner, graph.num_arcs, threads)
         inner = chosen(lambda part: self._is_inner[part], graph.num_arcs, threads)
         self._strong, contracted = both(
-            lambda: StrongComponents(graph, self._labels, inner), self._contract, threads
+            lambda: StrongComponents(graph, self._labels, inner, threads), self._contract, threads
         )
         self._closing, self.core, core_arcs = contracted
         # The arcs of a pass's trees close no cycle, and its other arcs all do.
@@ -70,21 +71,25 @@ class Topology:
     @cached_property
     def _levels(self) -> tuple[Level, list[Pass]]:
         dag, between = self._condensed()
-        forests, passes = both(
-            self._strong.forests, lambda: list(contract(dag, self._threads)), self._threads
-        )
-        return Level(self._graph, *forests, between), passes
+        forests = self._forests or self._strong.forests(self._strong.within())
+        return Level(self._graph, *forests, between), list(contract(dag, self._threads))
+
+    def _complete_components(self, selection: Selection) -> None:
+        """Meanwhile, grow the forests that lifting needs, if it is sure to follow."""
+        is_missing = selection.span.lacks_pivot(self._strong.closing)
+        if is_missing.any():
+            strong, within = self._strong, self._strong.within()
+            lifts = any(selection.span.lacks_pivot(closing).any() for closing in self._closing)
+            self._forests = both(
+                lambda: selection.offer(strong.bubbles(within, is_missing)),
+                lambda: strong.forests(within) if lifts else None,
+                self._threads,
+            )[1]
 
     def complete(self, selection: Selection, progress: Progress) -> int | None:
         """Extend a selection made on `coordinate_arcs` to a basis. Return the number dropped."""
         span = selection.span
-        in_strong = span.lacks_pivot(self._strong.closing)
-        in_passes = any(span.lacks_pivot(closing).any() for closing in self._closing)
-        both(
-            lambda: selection.offer(self._strong.bubbles(in_strong, self._threads)),
-            lambda: in_passes and self._levels,  # Made meanwhile, as they are about to be needed.
-            self._threads,
-        )
+        self._complete_components(selection)
         for depth, closing in enumerate(self._closing):
             if (is_missing := span.lacks_pivot(closing)).any():
                 selection.offer(self._lift(self._levels[1][depth].bubbles(is_missing), depth))

@@ -124,21 +124,24 @@ class TreeSearch:
         self._queue = new_buckets(graph.num_arcs)
         self._visits = np.empty(graph.num_arcs, np.int32)
 
-    def grow(self, roots: Ids) -> Ids:
-        """Grow a tree from each root in turn. Return the arcs met, in that order."""
-        graph = self.graph
+    def grow(self, roots: Ids, goals: Ids | None = None) -> Ids:
+        """Grow a tree from each root in turn, up to its goal if it has one.
+
+        Return the arcs met, in that order. They are valid until the next call.
+        """
+        graph, ends = self.graph, (roots, no_ids(len(roots)) if goals is None else goals)
         arcs = self._leaving, graph.tails, graph.heads, graph.lengths
-        count = _dijkstra(*arcs, roots, self._reached, self._queue, self.forest, self._visits)
-        return self._visits[:count].copy()
+        count = _dijkstra(*arcs, ends, self._reached, self._queue, self.forest, self._visits)
+        return self._visits[:count]
 
     def forget(self, arcs: Ids) -> None:
         """Let the next tree take the ends of these arcs again."""
         self._reached[self.graph.tails[arcs]] = self._reached[self.graph.heads[arcs]] = False
 
 
-def search_forest(graph: Digraph, roots: Ids) -> tuple[Forest, Ids]:
+def search_forest(graph: Digraph, roots: Ids, goals: Ids | None = None) -> tuple[Forest, Ids]:
     search = TreeSearch(graph)
-    return search.forest, search.grow(roots)
+    return search.forest, search.grow(roots, goals)
 
 
 @inline
@@ -249,17 +252,17 @@ def _dijkstra(
     tails: Ids,
     heads: Ids,
     lengths: Longs,
-    roots: Ids,
+    ends: tuple[Ids, Ids],
     reached: Flags,
     queue: Buckets,
     forest: Forest,
     visits: Ids,
 ) -> int:
     """The queue holds arcs out of the tree, keyed by the distance to their far end."""
-    count = 0
-    for root in roots:
+    (roots, goals), count = ends, 0
+    for tree in range(len(roots)):
         clear(queue)
-        vertex, distance, arc = signed(root), signed(0), signed(-1)
+        vertex, distance, arc = signed(roots[tree]), signed(0), signed(-1)
         while True:
             if not reached[vertex]:
                 reached[vertex] = True
@@ -270,7 +273,7 @@ def _dijkstra(
                     following = signed(leaving.values[position])
                     put(queue, distance + lengths[following], following)
                     prefetch(leaving.offsets, heads[following])
-            if is_empty(queue):
+            if is_empty(queue) or vertex == goals[tree]:
                 break
             distance, arc = take(queue)
             vertex, visits[count] = signed(heads[arc]), arc

@@ -64,19 +64,16 @@ class Digraph:
         between = Digraph(self.num_vertices, *ends, taken(self.lengths, arcs, threads))
         return between.close_gaps(threads)
 
-    def touched_vertices(self, threads: int = 1) -> Ids:
-        touched = np.zeros(self.num_vertices, np.bool_)
-
-        def touch(part: slice) -> None:
-            touched.put(self.tails[part], True)
-            touched.put(self.heads[part], True)
-
-        in_parts(touch, self.num_arcs, threads)
-        return chosen(lambda part: touched[part], len(touched), threads)
-
     def close_gaps(self, threads: int = 1) -> "Digraph":
         """Without its isolated vertices; the others keep their order. This graph is used up."""
-        touched = self.touched_vertices(threads)
+        is_touched = np.zeros(self.num_vertices, np.bool_)
+
+        def touch(part: slice) -> None:
+            is_touched.put(self.tails[part], True)
+            is_touched.put(self.heads[part], True)
+
+        in_parts(touch, self.num_arcs, threads)
+        touched = chosen(lambda part: is_touched[part], self.num_vertices, threads)
         if len(touched) < self.num_vertices:
             self.rename_in_place(places_among(touched, self.num_vertices, threads), threads)
         return replace(self, num_vertices=len(touched))
