@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.leg_names import names_of_legs
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.options import MAX_LENGTH, Model
+from bubblebase.runtime.caching import unshared_property
 from bubblebase.runtime.jit import kernel
 from bubblebase.runtime.threads import ordered_map
 
@@ -68,7 +68,7 @@ class BubbleTable:
             self.types[rows],
         )
 
-    @cached_property
+    @unshared_property
     def sequences(self) -> Ragged:
         """Empty where there is none, or where the leg is too long.
 

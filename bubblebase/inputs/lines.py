@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged, gather, stack
 from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs
 from bubblebase.errors import InputError, quoted
+from bubblebase.runtime.caching import unshared_property
 from bubblebase.runtime.intrinsics import lowest_bit, matching_bits
 from bubblebase.runtime.jit import kernel, signed
 from bubblebase.runtime.scan import places_of
@@ -42,7 +42,7 @@ class Lines:
         columns = (column.take(rows) for column in (self.numbers, self.starts, self.ends))
         return Lines(self.name, self.text, *columns)
 
-    @cached_property
+    @unshared_property
     def num_tabs(self) -> Longs:
         return self._marks.sizes - 1
 
@@ -88,7 +88,7 @@ class Lines:
         """Refuse the first line where something does not hold. `{}` in `cause` shows its value."""
         _require(self, holds, cause, remedy, values)
 
-    @cached_property
+    @unshared_property
     def _marks(self) -> Ragged:
         """The tabs of each line, and then its newline."""
         marks = Ragged(
