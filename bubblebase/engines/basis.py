@@ -124,6 +124,7 @@ def _prepared(
     )
     search, labels = ElementarySearch(graph, survey, components.on_back_arc), components.labels
     del components
+    release_memory(graph.lengths.nbytes)
     return Topology(graph, threads, labels), search
 
 

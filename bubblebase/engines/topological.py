@@ -20,6 +20,7 @@ from bubblebase.engines.strong import StrongComponents
 from bubblebase.engines.traversal import Forest, closing_arcs, strong_components
 from bubblebase.errors import BubblebaseError
 from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
 
@@ -57,6 +58,7 @@ class Topology:
         """The graph of the strong components, and the arcs that it has."""
         graph, threads = self._graph, self._threads
         between = chosen(lambda part: ~self._is_inner[part], graph.num_arcs, threads)
+        release_memory(between.nbytes)
         return graph.quotient(self._labels, between, threads), between
 
     def _contract(self) -> tuple[list[Ids], Digraph, Ids]:
