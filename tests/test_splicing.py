@@ -243,6 +243,15 @@ def test_a_snp_beside_the_fork_does_not_tell_the_forms_apart(distance, events):
     assert reads_on(row) == pytest.approx([82] * 4, abs=4)
 
 
+def test_a_long_chain_of_choices_keeps_its_events(events):
+    rng, (left, right, *exons) = random.Random(14), bases(14, 200, 200, *range(80, 108, 2))
+    forms = [left + "".join(e for e in exons if rng.random() < 0.6) + right for _ in range(400)]
+    rows, _ = events([read for form in forms for read in tiled(form[rng.randrange(50) :], 50)])
+    skips = {int(row["length_long"]): row for row in rows if row["length_short"] == "0"}
+    psi = [float(skips[len(exon)]["psi:sample"]) for exon in exons]
+    assert sum(abs(value - 0.6) for value in psi) < 0.1 * len(exons)
+
+
 def test_a_short_first_exon_does_not_bias_psi_or_inflate_counts(events):
     first, exon, rest = bases(10, 40, 200, 300)
     (row,), _ = events(tiled(first + exon + rest, 1) + tiled(first + rest, 1))

@@ -1,7 +1,8 @@
 """Which way the transcripts on a path go at its next fork, by the reads that came the same way.
 
 Depth alone gives the shares if nothing joins the path. Wherever something does, the reads that
-reach back beyond that place know better, and the more so the more of them there are.
+reach back beyond that place know better, and the more so the more of them there are. The reads at
+a fork are sorted by the way that they came, so asking them takes a few binary searches.
 """
 
 from collections.abc import Sequence
@@ -9,85 +10,104 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, group, side_by_side, stack
-from bubblebase.arrays.types import Floats, Ids, Longs, ids, no_ids
+from bubblebase.arrays.ragged import Ragged, offsets_of, side_by_side, stack
+from bubblebase.arrays.types import Bytes, Floats, Ids, Longs, no_ids
 from bubblebase.runtime.jit import inline, signed
 from bubblebase.splicing.terrain import Terrain
 from bubblebase.splicing.trails import Trails, merged
 
 MOST_WAYS = 4  # Out of a vertex.
-_LONGEST_MEMORY = 128  # In arcs.
+_TURNS_PER_KEY, _NUM_KEYS = 21, 3  # Their product is how many arcs of a path are remembered.
 _PRIOR_READS = 2.0
 _UNMIXED = 0.85  # An arc with this much of the depth that enters a vertex is as good as alone.
 
 
 class Guide(NamedTuple):
-    steps: Ids  # The distinct paths of all samples' reads, each after a -1.
-    reads: Longs  # By place in `steps`.
-    visits: Ragged  # By arc: its places in `steps` that have an arc on either side.
-    votes: Floats  # Room: by arcs of memory and way.
+    turn_of: Bytes  # By arc: its number, from 1, among those that enter its head.
+    turns: Bytes  # Along the distinct paths of all samples' reads. A 0 parts two, or marks a jump.
+    visits: Ragged  # By arc before a fork: its places in `turns`, sorted by the turns before them.
+    votes: Longs  # By visit and way on: the reads of all visits before it.
 
     @staticmethod
     def of(terrain: Terrain, samples: Sequence[Trails]) -> "Guide":
         arcs = terrain.arcs
-        paths, reads = Ragged.of_lists([]), np.zeros(0, np.int64)
-        for trails in samples:
-            rows = np.flatnonzero(trails.rows.sizes >= 5)
-            longer = Trails(trails.rows.take(rows), trails.reads[rows], trails.kmers)
-            longer = longer.with_mirrors(arcs)
-            paths, reads = merged(stack([paths, longer.paths]), np.append(reads, longer.reads))
-        paths = side_by_side(Ragged.singletons(no_ids(len(reads))), paths)
-        steps, reads = np.append(paths.values, no_ids(1)), np.repeat(reads, paths.sizes)
-        places = 1 + np.flatnonzero(np.minimum(np.minimum(steps[:-2], steps[2:]), steps[1:-1]) >= 0)
-        visits = group(steps[places], len(arcs.tails))
-        votes = np.zeros((_LONGEST_MEMORY + 1, MOST_WAYS))
-        return Guide(steps, reads, visits.with_values(ids(places[visits.values])), votes)
+        steps, reads = _distinct_paths(terrain, samples)
+        turn_of, way_of = (_ranks(beside) for beside in (arcs.entering, arcs.leaving))
+        is_linked = np.minimum(steps[:-1], steps[1:]) >= 0
+        links = np.flatnonzero(is_linked)
+        is_linked[links] = arcs.heads[steps[links]] == arcs.tails[steps[links + 1]]
+        turns = np.zeros(len(steps), np.uint8)
+        turns[:-1][is_linked] = turn_of[steps[:-1][is_linked]] + 1
+
+        is_open = arcs.is_open[arcs.segments]
+        is_fork = np.bincount(arcs.tails[is_open], minlength=len(terrain.is_knot)) > 1
+        places = 1 + np.flatnonzero(is_linked[:-1] & is_linked[1:])
+        places = places[is_fork[arcs.heads[steps[places]]]]
+        keys = np.zeros((_NUM_KEYS, len(places)), np.int64)
+        for back in range(_NUM_KEYS * _TURNS_PER_KEY):
+            key = keys[back // _TURNS_PER_KEY]
+            key <<= 3
+            key |= turns.take(places - back - 1, mode="clip")
+        places = places[np.lexsort((*keys[::-1], steps[places]))]
+        votes = np.zeros((len(places) + 1, MOST_WAYS), np.int64)
+        votes[np.arange(1, len(votes)), way_of[steps[places + 1]]] = reads[places]
+        offsets = offsets_of(np.bincount(steps[places], minlength=len(arcs.tails)))
+        return Guide(turn_of + 1, turns, Ragged(places, offsets), np.cumsum(votes, axis=0))
+
+
+def _distinct_paths(terrain: Terrain, samples: Sequence[Trails]) -> tuple[Ids, Longs]:
+    """Those of three arcs or more, each after a -1; and beside each arc, the path's reads."""
+    paths, reads = Ragged.of_lists([]), np.zeros(0, np.int64)
+    for trails in samples:
+        rows = np.flatnonzero(trails.rows.sizes >= 5)
+        longer = Trails(trails.rows.take(rows), trails.reads[rows], trails.kmers)
+        longer = longer.with_mirrors(terrain.arcs)
+        paths, reads = merged(stack([paths, longer.paths]), np.append(reads, longer.reads))
+    paths = side_by_side(Ragged.singletons(no_ids(len(reads))), paths)
+    return np.append(paths.values, no_ids(1)), np.repeat(reads, paths.sizes)
+
+
+def _ranks(beside: Ragged) -> Bytes:
+    """By arc: its place in its vertex's row."""
+    ranks = np.zeros(len(beside.values), np.uint8)
+    ranks[beside.values] = np.arange(len(ranks)) - beside.starts[beside.owners()]
+    return ranks
 
 
 @inline
-def _is_mixed(terrain: Terrain, arc: int) -> bool:
-    arcs = terrain.arcs
-    return arcs.depths[arcs.segments[arc]] < _UNMIXED * terrain.inflows[arcs.heads[arc]]
-
-
-@inline
-def _poll(guide: Guide, path: Ids, ways: Ids, memory: int) -> None:
-    """Row `i` of the votes gets the reads that have the path's last `i + 1` arcs or more."""
-    votes, steps = guide.votes, guide.steps
-    votes[: memory + 1] = 0
-    for visit in range(guide.visits.offsets[path[-1]], guide.visits.offsets[path[-1] + 1]):
-        place, back = guide.visits.values[visit], 0
-        while back < memory and steps[place - back - 1] == path[len(path) - back - 2]:
-            back += 1
-        for way in range(len(ways) if back else 0):
-            votes[back, way] += guide.reads[place] * (steps[place + 1] == ways[way])
-    for back in range(memory - 1, 0, -1):
-        for way in range(len(ways)):
-            votes[back, way] += votes[back + 1, way]
+def _first_with(guide: Guide, low: int, high: int, back: int, turn: int) -> int:
+    """Of visits that agree in their last `back - 1` turns: the first with `turn` or above."""
+    while low < high:
+        middle = (low + high) // 2
+        is_lower = guide.turns[guide.visits.values[middle] - back] < turn
+        low, high = (middle + 1, high) if is_lower else (low, middle)
+    return low
 
 
 @inline
 def share_out(terrain: Terrain, guide: Guide, path: Ids, vertex: int, shares: Floats) -> None:
     """Write a share for each arc that leaves the vertex at the path's end."""
-    arcs, num_open = terrain.arcs, 0
+    arcs, votes = terrain.arcs, guide.votes
     ways = arcs.leaving.values[arcs.leaving.offsets[vertex] : arcs.leaving.offsets[vertex + 1]]
     for way in range(len(ways)):
-        is_open = arcs.is_open[arcs.segments[ways[way]]]
-        depth = arcs.depths[arcs.segments[ways[way]]]
-        shares[way], num_open = (
-            depth / terrain.outflows[vertex] if is_open else 0,
-            num_open + is_open,
+        segment = arcs.segments[ways[way]]
+        shares[way] = (
+            arcs.depths[segment] / terrain.outflows[vertex] if arcs.is_open[segment] else 0
         )
-    if num_open < 2 or len(path) < 2:
+    if not len(path):
         return
-    memory, before = min(len(path) - 1, _LONGEST_MEMORY), -1.0
-    _poll(guide, path, ways, memory)
-    for back in range(1, memory + 1):
-        total = guide.votes[back, : len(ways)].sum()
-        if not total:
+    low, high, before = guide.visits.offsets[path[-1]], guide.visits.offsets[path[-1] + 1], -1
+    for back in range(1, min(len(path), _NUM_KEYS * _TURNS_PER_KEY + 1)):
+        arc = path[-1 - back]
+        low = _first_with(guide, low, high, back, signed(guide.turn_of[arc]))
+        high = _first_with(guide, low, high, back, signed(guide.turn_of[arc]) + 1)
+        if low == high:
             break
-        if total != before and _is_mixed(terrain, signed(path[len(path) - back - 1])):
+        is_mixed = arcs.depths[arcs.segments[arc]] < _UNMIXED * terrain.inflows[arcs.heads[arc]]
+        if is_mixed and high - low != before:
+            total, before = 0, high - low
             for way in range(len(ways)):
-                prior = _PRIOR_READS * shares[way]
-                shares[way] = (guide.votes[back, way] + prior) / (total + _PRIOR_READS)
-            before = total
+                total += votes[high, way] - votes[low, way]
+            for way in range(len(ways)):
+                reads = votes[high, way] - votes[low, way] + _PRIOR_READS * shares[way]
+                shares[way] = reads / (total + _PRIOR_READS)

@@ -25,6 +25,7 @@ class Isoforms(NamedTuple):
     nodes: Ragged
     starts: Longs  # Beside `nodes`: the k-mers of the isoform before it.
     by_node: Words  # The set of those that have it.
+    flows: Floats  # By window: the sum over those that are listed.
 
     @staticmethod
     def of(terrain: Terrain, windows: Windows) -> "Isoforms":
@@ -39,7 +40,11 @@ class Isoforms(NamedTuple):
         )
         nodes, starts = Ragged(no_ids(0), np.zeros(1, np.int64)), np.zeros(0, np.int64)
         found = Isoforms(
-            np.zeros(count + 1, np.int64), nodes, starts, np.zeros((len(lengths), WORDS), np.uint64)
+            np.zeros(count + 1, np.int64),
+            nodes,
+            starts,
+            np.zeros((len(lengths), WORDS), np.uint64),
+            np.zeros(count),
         )
         done = 0
         while done < count:
@@ -100,6 +105,7 @@ def _list_from(
     count: int,
     limit: int,
     out: Isoforms,
+    total: Floats,
 ) -> int:
     """Depth first from the node on the stack. Return the new count, or -1 if it passes `limit`."""
     top, nexts = 0, windows.nexts
@@ -121,6 +127,7 @@ def _list_from(
             if count == limit:
                 break
             first = out.nodes.offsets[count]
+            total[0] += stack.flows[top] * windows.exits[node]
             for place in range(top + 1):
                 out.nodes.values[first + place], out.starts[first + place] = (
                     stack.nodes[place],
@@ -146,12 +153,14 @@ def _list_all(windows: Windows, lengths: Longs, stack: _Stack, done: int, out: I
         ) > len(out.starts):
             return window
         while count < 0:
-            count = first
+            count, out.flows[window] = first, 0
             for node in range(low, high):
                 if count >= 0 and windows.entries[node] >= least:
                     stack.nodes[0], stack.choices[0] = node, windows.nexts.offsets[node]
                     stack.flows[0] = windows.entries[node]
-                    count = _list_from(windows, lengths, stack, least, count, limit, out)
+                    count = _list_from(
+                        windows, lengths, stack, least, count, limit, out, out.flows[window:]
+                    )
             least *= 1.5
         out.offsets[window + 1] = count
         for number in range(count - first):

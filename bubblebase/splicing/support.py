@@ -14,9 +14,10 @@ from bubblebase.splicing.forms import LONG, SHORT
 from bubblebase.splicing.isoforms import Isoforms
 from bubblebase.splicing.junctions import Targets, count_junctions
 from bubblebase.splicing.trails import Trails
-from bubblebase.splicing.windows import windows_around
+from bubblebase.splicing.windows import Windows, windows_around
 
 JUNCTION, BOTH, INSIDE = range(3)
+_LEAST_LISTED = 0.8  # Of the depth that enters a window, which its isoforms must account for.
 
 
 class Support(NamedTuple):
@@ -31,8 +32,7 @@ class Support(NamedTuple):
     @staticmethod
     def of(candidates: Candidates, samples: Sequence[Trails]) -> "Support":
         terrain, forms, arcs = candidates.terrain, candidates.forms, candidates.forms.arcs
-        windows = windows_around(terrain, forms, candidates.windows)
-        isoforms = Isoforms.of(terrain, windows)
+        windows, isoforms = _windows_with_room(candidates)
         chances = np.array([isoforms.chances(terrain, windows, trails.span) for trails in samples])
         fit = Fit.of(isoforms, Classes.of(arcs, windows, isoforms, samples), chances)
 
@@ -55,11 +55,24 @@ class Support(NamedTuple):
 
         spans = np.array([trails.span for trails in samples])
         fitted = _as_reads(candidates, by_form(fit.rates), by_form(fit.rates * chances), spans)
-        totals, weights = by_form(fit.totals), fit.weights[candidates.windows]
+        totals, weights = by_form(fit.totals), fit.weights[targets.windows[::2]]
         psi = totals[:, LONG] / np.maximum(totals.sum(axis=1), 1e-12)
         doubt = (weights * abs(psi - (weights * psi).sum(axis=1, keepdims=True))).sum(axis=1)
         certainty = (weights * (totals.min(axis=1) > 0)).sum(axis=1)
         return Support(seen, own_shares, fitted, certainty, doubt)
+
+
+def _windows_with_room(candidates: Candidates) -> tuple[Windows, Isoforms]:
+    """A long chain of choices has too many isoforms, so there each event gets its own window."""
+    terrain, forms, numbers = candidates.terrain, candidates.forms, candidates.windows
+    windows = windows_around(terrain, forms, numbers)
+    isoforms = Isoforms.of(terrain, windows)
+    is_crowded = isoforms.flows < _LEAST_LISTED * Ragged(windows.entries, windows.offsets).sums()
+    if is_crowded.any():
+        apart = np.where(is_crowded[numbers], -1 - np.arange(len(numbers)), numbers)
+        windows = windows_around(terrain, forms, np.unique(apart, return_inverse=True)[1])
+        isoforms = Isoforms.of(terrain, windows)
+    return windows, isoforms
 
 
 def _as_reads(candidates: Candidates, rates: Floats, behind: Floats, spans: Floats) -> Floats:
