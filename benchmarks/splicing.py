@@ -11,7 +11,7 @@ from workloads import once
 REAL = Path(os.environ.get("BENCHMARK_REAL", ROOT.parent / "shared/real"))
 ANNOTATION = REAL / "chr20/refgene-hg19-chr20.txt.gz"
 GENOME = "/usr/share/doc/vt/examples/ref/20.fa.gz"
-SEEDS = (31, 1, 2, 3, 4)
+SEEDS = (31, 1, 2, 3, 4, 5, 6, 7)  # The last three were held out from development.
 FIGURES = {
     "recall": "recall",
     "of covered events": "recall_covered",
