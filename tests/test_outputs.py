@@ -131,7 +131,7 @@ def test_a_closed_pipe_ends_quietly(arguments, find):
 def test_concurrent_first_runs_without_a_home(find, tmp_path):
     expected = find(write("in.gfa", DIAMOND))
     environment = {key: value for key, value in os.environ.items() if "CACHE" not in key}
-    environment |= {"HOME": f"{os.devnull}/home", "TMPDIR": str(tmp_path), "NUMBA_OPT": "0"}
+    environment |= {"HOME": f"{os.devnull}/home", "TMPDIR": str(tmp_path)}
 
     def start(name):
         arguments = [*COMMAND, "in.gfa", "-o", name]
