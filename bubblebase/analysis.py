@@ -114,10 +114,13 @@ def _gather(loaded: Loaded, options: Options, max_length: int, progress: Progres
             reference.require_sequence()
         called = call_paths(reference, options, max_length, progress)
     atlas = Atlas(graph, None if contigs is None else Genome(contigs), options.resources.threads)
-    threaded = None if loaded.thread is None else loaded.thread(atlas)
+    threaded, depths = both(
+        lambda: None if loaded.thread is None else loaded.thread(atlas),
+        lambda: Depths.of(graph, census),
+        options.resources.threads,
+    )
     walks = None if threaded is None else [sample.walks for sample in threaded]
     release_memory(graph.segments.lengths.nbytes)
-    depths = Depths.of(graph, census)
     if atlas.genome is not None and depths is not None and called is None:
         called = call_on_genome(atlas, threaded, depths, options, max_length, progress)
         reference = reference or Reference.of_runs(graph, atlas.genome, atlas.genome_runs)

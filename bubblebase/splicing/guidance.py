@@ -12,7 +12,7 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, offsets_of, side_by_side, stack
 from bubblebase.arrays.types import Bytes, Floats, Ids, Longs, no_ids
-from bubblebase.runtime.jit import inline, signed
+from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.splicing.terrain import Terrain
 from bubblebase.splicing.trails import Trails, merged
 
@@ -43,11 +43,8 @@ class Guide(NamedTuple):
         is_fork = np.bincount(arcs.tails[is_open], minlength=len(terrain.is_knot)) > 1
         places = 1 + np.flatnonzero(is_linked[:-1] & is_linked[1:])
         places = places[is_fork[arcs.heads[steps[places]]]]
-        keys = np.zeros((_NUM_KEYS, len(places)), np.int64)
-        for back in range(_NUM_KEYS * _TURNS_PER_KEY):
-            key = keys[back // _TURNS_PER_KEY]
-            key <<= 3
-            key |= turns.take(places - back - 1, mode="clip")
+        keys = np.empty((_NUM_KEYS, len(places)), np.int64)
+        _pack_turns(turns, places, keys)
         places = places[np.lexsort((*keys[::-1], steps[places]))]
         votes = np.zeros((len(places) + 1, MOST_WAYS), np.int64)
         votes[np.arange(1, len(votes)), way_of[steps[places + 1]]] = reads[places]
@@ -72,6 +69,17 @@ def _ranks(beside: Ragged) -> Bytes:
     ranks = np.zeros(len(beside.values), np.uint8)
     ranks[beside.values] = np.arange(len(ranks)) - beside.starts[beside.owners()]
     return ranks
+
+
+@kernel
+def _pack_turns(turns: Bytes, places: Longs, keys: Longs) -> None:
+    """Keys that sort as the turns before each place do, read backwards."""
+    for row in range(len(places)):
+        for number in range(_NUM_KEYS):
+            key, latest = 0, places[row] - 1 - number * _TURNS_PER_KEY
+            for back in range(_TURNS_PER_KEY):
+                key = key << 3 | turns[np.uint64(max(latest - back, 0))]
+            keys[number, row] = key
 
 
 @inline

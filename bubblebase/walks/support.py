@@ -133,6 +133,10 @@ def _count_links(walks: ReadWalks, arcs: Ids, ranks: Ids, on_links: Longs) -> No
     """A link is an arc, and the rank of the next among those that leave the same vertex."""
     for walk in range(len(walks.forward)):
         for place in range(walks.offsets[walk] + 1, walks.offsets[walk + 1]):
+            if place + 24 < len(walks.steps):
+                prefetch(arcs, walks.steps[place + 24])
+                prefetch(on_links, 4 * arcs[walks.steps[place + 12]])
+                prefetch(ranks, arcs[walks.steps[place + 12]])
             left, right = arcs[walks.steps[place - 1]], arcs[walks.steps[place]]
             if left >= 0 and right >= 0:
                 on_links[left, ranks[right]] += walks.forward[walk] + walks.backward[walk]

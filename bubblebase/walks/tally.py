@@ -13,6 +13,7 @@ from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.hashing import GOLDEN
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Bytes, Ids, Longs, Words, grown, no_ids, require_ids
+from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.index import KmerIndex, size_of
 from bubblebase.walks.mates import Batch
@@ -206,12 +207,26 @@ def _is_walk(known: _Spelled, number: int, walk: Ids, digest: np.uint64) -> bool
     return same == len(walk)
 
 
+@inline
+def _look_ahead(digests: Words, row: int, table: _Table) -> None:
+    """Fetch, a link at a time, the walks that later rows will be compared with."""
+    if row + 24 < len(digests):
+        known, slots = table.walks, table.slots
+        prefetch(slots, _slot_of(digests[row + 24], slots))
+        later = slots[_slot_of(digests[row + 16], slots)]
+        prefetch(known.digests, later)
+        prefetch(known.offsets, later)
+        prefetch(table.counts, 2 * later)
+        prefetch(known.steps, known.offsets[max(slots[_slot_of(digests[row + 8], slots)], 0)])
+
+
 @kernel
 def _insert(new: _Spelled, table: _Table, count: int) -> int:
     """The table has room for all of them. Return how many walks it then holds."""
     known, slots = table.walks, table.slots
     for row in range(len(new.digests)):
         walk, digest = new.steps[new.offsets[row] : new.offsets[row + 1]], new.digests[row]
+        _look_ahead(new.digests, row, table)
         if not len(walk):
             continue
         slot = _slot_of(digest, slots)
