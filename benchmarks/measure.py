@@ -6,6 +6,7 @@ import shutil
 import statistics
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -65,6 +66,12 @@ def alternate(commands, rounds=ROUNDS):
         for name, command in commands.items():
             runs[name].append(measure(command, name))
     return runs
+
+
+def at_once(commands):
+    """For CPU times alone. No drift of the machine can come between commands that run together."""
+    with ThreadPoolExecutor(len(commands)) as pool:
+        return list(pool.map(measure, commands.values(), commands))
 
 
 def median(runs):

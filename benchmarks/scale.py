@@ -5,7 +5,19 @@ import filecmp
 import json
 
 import shapes
-from measure import ROOT, THREADS, WORK, alternate, bubblebase, header, measure, median, ratio, row
+from measure import (
+    ROOT,
+    THREADS,
+    WORK,
+    alternate,
+    at_once,
+    bubblebase,
+    header,
+    measure,
+    median,
+    ratio,
+    row,
+)
 from workloads import bcalm, large, read_fasta, standard
 
 
@@ -70,6 +82,7 @@ def scattered(folder=None, counts=(4, 16)):
         "the single command",
         "Snakemake: wall / CPU / largest job",
         "CPU over the single command's",
+        "the same, run at once",
         "MB by rule",
         "same bytes",
     )
@@ -80,7 +93,8 @@ def scattered(folder=None, counts=(4, 16)):
             "partitions": partitions,
         }
         config.write_text(json.dumps(settings))
-        runs = alternate({"single": single, "workflow": [*workflow, "--configfile", config]})
+        commands = {"single": single, "workflow": [*workflow, "--configfile", config]}
+        together, runs = at_once(commands), alternate(commands)
         alone, run = map(median, runs.values())
         results = run.folder / "results"
         for name in ("gfa", "tsv"):
@@ -90,7 +104,10 @@ def scattered(folder=None, counts=(4, 16)):
             f"{rule} {_peak(results, rule):,.0f}"
             for rule in ("count", "compact", "thread", "join", "verify")
         )
-        row(partitions, alone, run, ratio(runs["workflow"], runs["single"], "cpu"), peaks, same)
+        in_turn = ratio(runs["workflow"], runs["single"], "cpu")
+        row(
+            partitions, alone, run, in_turn, f"{together[1].cpu / together[0].cpu:.2f}", peaks, same
+        )
 
 
 def _same(first, second, names):

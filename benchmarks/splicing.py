@@ -5,7 +5,7 @@ import os
 import subprocess
 from pathlib import Path
 
-from measure import ROOT, THREADS, TOOLS, WORK, bubblebase, header, measure, row
+from measure import ROOT, THREADS, TOOLS, WORK, bubblebase, header, measure, median, ratio, row
 from workloads import once
 
 REAL = Path(os.environ.get("BENCHMARK_REAL", ROOT.parent / "shared/real"))
@@ -26,13 +26,15 @@ def against_kissplice():
         return
     folder = simulated(SEEDS[0])
     reads = [word for name in ("a1", "a2", "b1", "b2") for word in ("-r", folder / f"{name}.fq.gz")]
-    ours = measure(command(folder), "events")
+    runs = [measure(command(folder), "events") for _ in range(2)]
     theirs = measure(["kissplice", *reads, "--counts", 2, "-t", THREADS, "-o", "out"], "kissplice")
+    runs.append(measure(command(folder), "events"))
+    ours = median(runs)
     (their_events,) = theirs.folder.glob("out/*_coherents_type_1.fa")
     header("tool", *FIGURES, "wall / CPU / MB")
     row("KisSplice", *figures(folder, their_events), theirs)
     row("bubblebase", *figures(folder, ours.folder / "events.fa"), ours)
-    print(f"\nCPU time, over KisSplice's: {ours.cpu / theirs.cpu:.2f}")
+    print(f"\nCPU time, over KisSplice's: {ratio(runs, [theirs] * len(runs), 'cpu')}")
 
 
 def over_seeds():
