@@ -66,7 +66,7 @@ def split(
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
-        from bubblebase.stages.scatter import Splitting, split_stage
+        from bubblebase.stages.scatter import split_stage
 
         sample = Sample(name, tuple(files), shared.parse_min_count(min_count))
         require_range("--min-count", sample.min_count, 1, MAX_MIN_COUNT)
@@ -83,7 +83,7 @@ def split(
             cram_reference=cram_reference,
             resources=Resources.given(threads, memory, tmp_dir),
         )
-        split_stage(sample, Splitting(partitions, is_reference, counts), options, display)
+        split_stage(sample, is_reference, partitions, counts, options, display)
 
 
 @app.command(no_args_is_help=True)

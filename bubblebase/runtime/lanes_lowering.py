@@ -5,8 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir  # type: ignore[import-untyped]
-from numba import config, types
-from numba.core import cgutils
+from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from bubblebase.runtime.lanes import (
@@ -20,6 +19,7 @@ from bubblebase.runtime.lanes import (
     shifted,
     store,
 )
+from bubblebase.runtime.lowering import address_of
 
 _VECTOR = ir.VectorType(ir.IntType(32), LANES)
 
@@ -95,13 +95,9 @@ _lower(running_minima, _running_minima, _LANES, _LANES)
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Of sixteen entries, given an array and a start."""
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    start = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    if config.BOUNDSCHECK:
-        for bound in (start, builder.add(start, start.type(LANES - 1))):
-            cgutils.do_boundscheck(context, builder, bound, array.nitems)
+    address = address_of(context, builder, signature, arguments, LANES)
     vector = ir.VectorType(ir.IntType(signature.args[0].dtype.bitwidth), LANES)
-    return builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer())
+    return builder.bitcast(address, vector.as_pointer())
 
 
 @lower_builtin(load, types.Array, types.Integer)  # type: ignore[untyped-decorator]

@@ -47,29 +47,30 @@ def _reversed_bytes(context: Any, builder: Any, signature: Any, arguments: Any) 
     return builder.bswap(arguments[0])
 
 
+def address_of(
+    context: Any, builder: Any, signature: Any, arguments: Any, size: Any, place: int = 0
+) -> Any:
+    """Of `size` entries, given an array and a start as the arguments from `place` on."""
+    array = context.make_array(signature.args[place])(context, builder, arguments[place])
+    start = context.cast(builder, arguments[place + 1], signature.args[place + 1], types.intp)
+    if config.BOUNDSCHECK:
+        size = start.type(size) if isinstance(size, int) else size
+        for bound in (start, builder.sub(builder.add(start, size), start.type(1))):
+            cgutils.do_boundscheck(context, builder, bound, array.nitems)
+    return builder.gep(array.data, [start])
+
+
 @lower_builtin(word_at, types.Array, types.Integer)  # type: ignore[untyped-decorator]
 def _word_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    start = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    if config.BOUNDSCHECK:
-        for bound in (start, builder.add(start, start.type(7))):
-            cgutils.do_boundscheck(context, builder, bound, array.nitems)
-    address = builder.bitcast(builder.gep(array.data, [start]), ir.IntType(64).as_pointer())
-    return builder.load(address, align=1)
+    address = address_of(context, builder, signature, arguments, 8)
+    return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
 
 
 @lower_builtin(move_bytes, *[types.Array, types.Integer] * 2, types.Integer)  # type: ignore[untyped-decorator]
 def _move_bytes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     size = context.cast(builder, arguments[4], signature.args[4], types.intp)
-    addresses = []
-    for place in (2, 0):
-        array = context.make_array(signature.args[place])(context, builder, arguments[place])
-        index = context.cast(builder, arguments[place + 1], signature.args[place + 1], types.intp)
-        if config.BOUNDSCHECK:
-            for bound in (index, builder.sub(builder.add(index, size), size.type(1))):
-                cgutils.do_boundscheck(context, builder, bound, array.nitems)
-        addresses.append(builder.gep(array.data, [index]))
-    cgutils.raw_memcpy(builder, *addresses, size, 1)
+    target, source = (address_of(context, builder, signature, arguments, size, n) for n in (2, 0))
+    cgutils.raw_memcpy(builder, target, source, size, 1)
     return context.get_dummy_value()
 
 

@@ -30,9 +30,9 @@ from bubblebase.splicing.pruning import prune
 from bubblebase.splicing.reading import read_trails, survey_of
 from bubblebase.stages.shards import SAME_GRAPH, ShardReader, reference_fingerprint, writing_shard
 from bubblebase.stages.threaded import (
-    read_junctions,
+    read_rna_trails,
     read_threaded,
-    write_junctions,
+    write_rna_trails,
     write_threaded,
 )
 from bubblebase.walks.genome import Genome
@@ -70,7 +70,7 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
         header = replace(header, stage="thread", partition=header.samples.index(facts))
         with writing_shard(outputs, options.output, header) as shard:
             if header.rna:
-                write_junctions(shard, trails)
+                write_rna_trails(shard, trails)
             else:
                 write_threaded(shard, threaded)
 
@@ -91,7 +91,7 @@ def join_stage(
 
             def count() -> Counted:
                 terrain = survey_of(loaded.graph, progress).terrain
-                trails = [read_junctions(source, terrain) for source in walks]
+                trails = [read_rna_trails(source, terrain) for source in walks]
                 return Counted(loaded.graph, terrain, trails, conditions_of(listed), contigs)
 
             if options.events is not None:

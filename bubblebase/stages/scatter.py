@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,15 +35,18 @@ _WORDS_PER_TASK = 1 << 17
 Task = list[Iterable[Words]]  # Some bins, each in portions.
 
 
-class Splitting(NamedTuple):
-    num_partitions: int
-    is_reference: bool
-    is_counted: bool  # Whether the shards are those that stage count would make.
+def split_stage(
+    sample: Sample,
+    is_reference: bool,
+    num_partitions: int,
+    is_counted: bool,
+    options: Options,
+    progress: Progress,
+) -> None:
+    """The output is a prefix. A reference serves only to choose the threshold, and for CRAM.
 
-
-def split_stage(sample: Sample, splitting: Splitting, options: Options, progress: Progress) -> None:
-    """The output is a prefix. A reference serves only to choose the threshold, and for CRAM."""
-    num_partitions, is_reference, is_counted = splitting
+    If `is_counted`, the shards are those that stage count would make.
+    """
     shape, resources = Shape.of(kmer_size(options.k), options.is_stranded), options.resources
     require_range("--partitions", num_partitions, 1, MAX_PARTITIONS)
     paths = [f"{options.output}{partition}.shard" for partition in range(num_partitions)]

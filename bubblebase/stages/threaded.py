@@ -49,12 +49,12 @@ def read_threaded(source: ShardReader, atlas: Atlas, spill: SpillFile) -> Thread
     return Threaded(walks, placements, contigs)
 
 
-def write_junctions(shard: ShardWriter, trails: Trails) -> None:
+def write_rna_trails(shard: ShardWriter, trails: Trails) -> None:
     """In place of all the above, for RNA-seq."""
     shard.write(longs([4]), *trails.rows, trails.reads, trails.kmers)
 
 
-def read_junctions(source: ShardReader, terrain: Terrain) -> Trails:
+def read_rna_trails(source: ShardReader, terrain: Terrain) -> Trails:
     values, offsets, reads, kmers = source.read(np.int32, np.int64, np.int64, np.int64)
     source.finish()
     trails = Trails(Ragged(values, offsets), reads, kmers)

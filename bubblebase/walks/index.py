@@ -57,10 +57,15 @@ class KmerIndex(NamedTuple):
 
 
 @inline
+def _place_of(index: KmerIndex, step: int, offset: int) -> int:
+    """In the text, which a reversed step reads from its segment's end."""
+    segment = step >> 1
+    return index.offsets[segment + 1] - 1 - offset if step & 1 else index.offsets[segment] + offset
+
+
+@inline
 def base_of(index: KmerIndex, step: int, offset: int) -> int:
-    strand, segment = step & 1, step >> 1
-    place = index.offsets[segment + 1] - 1 - offset if strand else index.offsets[segment] + offset
-    return signed(_STRAND_CODES[strand, index.text[place]])
+    return signed(_STRAND_CODES[step & 1, index.text[_place_of(index, step, offset)]])
 
 
 @inline
@@ -79,8 +84,7 @@ def prefetch_step(index: KmerIndex, step: int) -> None:
 @inline
 def prefetch_bases(index: KmerIndex, step: int, offset: int, count: int) -> None:
     """The first, the middle and the last of them, which for a short read is all."""
-    strand, segment = step & 1, step >> 1
-    place = index.offsets[segment + 1] - 1 - offset if strand else index.offsets[segment] + offset
+    strand, place = step & 1, _place_of(index, step, offset)
     for half in range(3):
         prefetch(index.text, place + (1 - 2 * strand) * (half * count >> 1))
 
@@ -96,8 +100,7 @@ def _as_letters(codes: np.uint64) -> np.uint64:
 @inline
 def matching(index: KmerIndex, step: int, offset: int, bases: Bytes, start: int, limit: int) -> int:
     """How many bases from `start` equal those of a step from `offset`, up to `limit`."""
-    strand, segment, count = step & 1, step >> 1, 0
-    place = index.offsets[segment + 1] - 1 - offset if strand else index.offsets[segment] + offset
+    strand, place, count = step & 1, _place_of(index, step, offset), 0
     while count < limit and limit >= 8:
         overlap = max(count + 8 - limit, 0)  # The last word ends with the last base.
         place, count = place - overlap * (1 - 2 * strand), count - overlap
@@ -148,14 +151,20 @@ def first_slot(index: KmerIndex, digest: np.uint64) -> int:
 
 
 @inline
+def _unpacked(entry: np.uint64) -> tuple[int, int]:
+    """A slot's forward step, and its k-mer's offset. For the last k-mer that may be too far."""
+    step = 2 * (signed(entry >> (_CHECK_BITS + _NUMBER_BITS)) - 1)
+    return step, STRIDE * (signed(entry >> _CHECK_BITS) & _NUMBER_MASK)
+
+
+@inline
 def guess_kmer(index: KmerIndex, digest: np.uint64) -> tuple[int, int]:
     """From the slots alone: a step and an offset where it may well be, or -1 if it is not."""
     slot, check = first_slot(index, digest), signed(digest >> 24) & _CHECK_MASK
     while index.slots[slot]:
         entry = index.slots[slot]
         if signed(entry) & _CHECK_MASK == check:
-            step = 2 * (signed(entry >> (_CHECK_BITS + _NUMBER_BITS)) - 1)
-            return step, STRIDE * (signed(entry >> _CHECK_BITS) & _NUMBER_MASK)
+            return _unpacked(entry)
         slot = slot + 1 if slot + 1 < len(index.slots) else 0
     return -1, 0
 
@@ -167,9 +176,9 @@ def find_kmer(index: KmerIndex, digest: np.uint64, bases: Bytes, start: int) -> 
     while index.slots[slot]:
         entry = index.slots[slot]
         if signed(entry) & _CHECK_MASK == check:
-            step = 2 * (signed(entry >> (_CHECK_BITS + _NUMBER_BITS)) - 1)
+            step, offset = _unpacked(entry)
             last = size_of(index, step) - index.k
-            offset = min(STRIDE * (signed(entry >> _CHECK_BITS) & _NUMBER_MASK), last)
+            offset = min(offset, last)
             for strand in range(2 - index.stranded):
                 if matching(index, step + strand, offset, bases, start, index.k) == index.k:
                     return step + strand, offset
