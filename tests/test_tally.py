@@ -10,7 +10,6 @@ from support import fasta, write
 
 from bubblebase.arrays.dna import CODES
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import no_ids
 from bubblebase.debruijn.building import build_graph
 from bubblebase.debruijn.packing import Shape
 from bubblebase.inputs.detect import open_input
@@ -18,7 +17,6 @@ from bubblebase.inputs.reads import OpenSample, SequenceReader
 from bubblebase.options import Resources
 from bubblebase.runtime.progress import Progress
 from bubblebase.walks.index import KmerIndex
-from bubblebase.walks.mates import Batch
 from bubblebase.walks.tally import GAP, Tally
 from bubblebase.walks.threading import thread
 
@@ -38,7 +36,7 @@ def coded(reads):
 def tallied(index, *batches):
     tally = Tally(index)
     for reads in batches:
-        tally.add(Batch(coded(reads), no_ids(len(reads))), thread(index, coded(reads)))
+        tally.add(coded(reads), thread(index, coded(reads)))
     return tally.finish()
 
 

@@ -44,7 +44,7 @@ def test_runs_spell_the_read_and_miss_only_short_stretches(k, stranded):
         reads = [genome, "", naive.reverse_complement(genome)]
         reads += ["".join(b if rng.random() > 0.02 else rng.choice("ACGTN") for b in genome)]
         # More than there are lanes, and ending at any time.
-        reads += [reads[-1][start:][: rng.randint(0, 4 * k)] for start in range(0, 100, 5)]
+        reads += [reads[-1][start:][: rng.randint(0, 4 * k)] for start in range(150)]
         letters = Ragged.of_strings([read.encode() for read in reads])
         runs = thread(KmerIndex.of(graph), letters.with_values(CODES[letters.values]))
         for number, read in enumerate(reads):

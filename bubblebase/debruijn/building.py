@@ -1,14 +1,14 @@
 """From samples to a de Bruijn graph. The single command and the workflow share these steps."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 
 import numpy as np
 
 from bubblebase.arrays.ragged import batches, side_by_side
 from bubblebase.arrays.text import integers
-from bubblebase.arrays.types import Bytes, Longs
+from bubblebase.arrays.types import Longs
 from bubblebase.debruijn.census import Census, SampleFacts
 from bubblebase.debruijn.compaction import Fragments
 from bubblebase.debruijn.counting import Counter, new_histogram
@@ -26,7 +26,7 @@ from bubblebase.options import Resources
 from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
-from bubblebase.runtime.threads import ordered_map
+from bubblebase.runtime.threads import drain, ordered_map
 
 _WORDS_PER_BATCH = 1 << 16
 # The interpreter with its compiler, and what each thread needs besides the shared buffer.
@@ -130,24 +130,11 @@ def _fill(
     threads: int,
     progress: Progress,
 ) -> Contents:
-    """Threads start on different files, and share a file when there are fewer."""
-    streams = [_Shared(reader.pieces(shape.k, progress.advance)) for reader in readers]
-    stop = threading.Event()
-
-    def work(thread: int) -> None:
-        first = thread % len(streams)
-        try:
-            for stream in streams[first:] + streams[:first]:
-                while not stop.is_set() and (piece := stream.next()) is not None:
-                    store.add(thread, *split(piece, shape.k, shape.stranded))
-        except BaseException:
-            stop.set()
-            raise
-
-    try:
-        list(ordered_map(work, range(threads), threads))
-    finally:
-        stop.set()
+    drain(
+        lambda thread, piece: store.add(thread, *split(piece, shape.k, shape.stranded)),
+        [reader.pieces(shape.k, progress.advance) for reader in readers],
+        threads,
+    )
     contents = Contents()
     for reader in readers:
         contents = contents.plus(Contents(1, reader.holds_reads, *reader.scanner.totals))
@@ -202,17 +189,6 @@ def join_fragments(
     facts = [sample for sample in samples if not sample.is_reference]
     census = Census(facts, end_histograms[is_sample] // 2, depths, int(num_kmers.sum()))
     return link_unitigs(segments, shape.k, shape.stranded, threads), census
-
-
-class _Shared:
-    """An iterator that several threads take turns at."""
-
-    def __init__(self, pieces: Iterator[Bytes]) -> None:
-        self._pieces, self._lock = pieces, threading.Lock()
-
-    def next(self) -> Bytes | None:
-        with self._lock:
-            return next(self._pieces, None)
 
 
 def _require_kmers(

@@ -1,7 +1,8 @@
 """Threads over kernels that release the GIL. Results come back in order, whatever the timing."""
 
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -28,6 +29,35 @@ def ordered_map(
             yield in_flight.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def drain(
+    function: Callable[[int, Task], object], streams: Sequence[Iterator[Task]], threads: int
+) -> None:
+    """Call `function` with a thread's number and each task, in no fixed order.
+
+    Threads start on different streams, and take turns at one when there are fewer.
+    """
+    locked, stop = [(stream, threading.Lock()) for stream in streams], threading.Event()
+
+    def work(thread: int) -> None:
+        first = thread % len(locked)
+        try:
+            for stream, lock in locked[first:] + locked[:first]:
+                while not stop.is_set():
+                    with lock:
+                        task = next(stream, None)
+                    if task is None:
+                        break
+                    function(thread, task)
+        except BaseException:
+            stop.set()
+            raise
+
+    try:
+        list(ordered_map(work, range(threads), threads))
+    finally:
+        stop.set()
 
 
 def both(

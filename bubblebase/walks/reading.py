@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Bytes, Longs, no_ids
+from bubblebase.arrays.types import Bytes, Longs
 from bubblebase.debruijn.census import SampleFacts
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.inputs.fastx import Reads
@@ -12,7 +13,7 @@ from bubblebase.inputs.reads import OpenSample
 from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
-from bubblebase.runtime.threads import ordered_map
+from bubblebase.runtime.threads import drain, ordered_map
 from bubblebase.walks.genome import Genome
 from bubblebase.walks.index import KmerIndex
 from bubblebase.walks.kept import KeptWalks
@@ -89,29 +90,29 @@ def thread_sample(
     """Unless the walks are needed in one part, memory does not grow with the reads."""
     index, tally, walks = atlas.index, Tally(atlas.index), KeptWalks(spill)
     progress.stage(f"Threading {sample.title}", sample.size)
-    if facts.is_assembled:
-        contigs = Reads.joined(
-            [r for reader in sample.readers for r in reader.reads(progress.advance)]
-        )
-        codes = contigs.bases.with_values(contigs.bases.values & 7)
-        tally.add(Batch(codes, no_ids(codes.num_rows)), thread(index, codes))
-        return Threaded(walks.add(tally.finish()), None, codes)
-    placements = None if atlas.genome is None else Placements(atlas.genome.codes, spill)
-    places = None if placements is None else atlas.map
-    release_memory(index.slots.nbytes)
+    streams = [reader.reads(progress.advance) for reader in sample.readers]
 
-    def work(batch: Batch) -> tuple[Ragged, Longs, Longs] | None:
-        runs = thread(index, batch.bases)
-        tally.add(batch, runs)
-        if placements is None or places is None:
-            return None
-        return placements.binned(place_reads(places, batch, runs, _KEPT_CLIP))
-
-    for binned in ordered_map(work, read_batches(sample, spill, progress), atlas.threads):
-        if placements is not None and binned is not None:
-            placements.add(*binned)
+    def count(reads: Ragged) -> Runs:
+        tally.add(reads, runs := thread(index, reads))
         if not in_one_part and tally.num_steps > _STEPS_PER_PART:
             walks.add(tally.finish())
-    if placements is not None:
+        return runs
+
+    placements = contigs = None
+    if facts.is_assembled:
+        bases = Reads.joined(list(chain(*streams))).bases
+        count(contigs := bases.with_values(bases.values & 7))
+    elif atlas.genome is None:  # Then mates tell nothing, and each file is read on its own.
+        drain(lambda _, reads: count(reads.bases), streams, atlas.threads)
+    else:
+        placements, places = Placements(atlas.genome.codes, spill), atlas.map
+        release_memory(index.slots.nbytes)
+
+        def place(batch: Batch) -> tuple[Ragged, Longs, Longs]:
+            assert placements is not None
+            return placements.binned(place_reads(places, batch, count(batch.bases), _KEPT_CLIP))
+
+        for binned in ordered_map(place, read_batches(sample, spill, progress), atlas.threads):
+            placements.add(*binned)
         placements.finish()
-    return Threaded(walks.add(tally.finish()), placements, None)
+    return Threaded(walks.add(tally.finish()), placements, contigs)

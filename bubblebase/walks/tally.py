@@ -16,7 +16,6 @@ from bubblebase.arrays.types import Bytes, Ids, Longs, Words, grown, no_ids, req
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.index import KmerIndex, size_of
-from bubblebase.walks.mates import Batch
 from bubblebase.walks.threading import Runs
 
 GAP = -1  # Stands between two steps of a walk where the way from one to the other is unknown.
@@ -70,13 +69,13 @@ class Tally:
         with self._lock:
             return int(self._table.walks.offsets[self._count])
 
-    def add(self, batch: Batch, runs: Runs) -> None:
-        room, count = 2 * len(runs.steps) + 64, batch.bases.num_rows
+    def add(self, reads: Ragged, runs: Runs) -> None:
+        room, count = 2 * len(runs.steps) + 64, reads.num_rows
         while True:
             spelled = _Spelled(
                 np.empty(room, np.int32), np.zeros(count + 1, np.int64), np.empty(count, np.uint64)
             )
-            if _spell(self._index, batch.bases.values, batch.bases.offsets, runs, spelled):
+            if _spell(self._index, reads.values, reads.offsets, runs, spelled):
                 break
             room *= 4
         with self._lock:

@@ -14,38 +14,44 @@ from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.index import (
-    STRIDE,
     KmerIndex,
-    base_of,
+    confirm_kmer,
     digest_of,
-    find_kmer,
     first_slot,
-    guess_kmer,
-    kmer_words,
-    matching,
-    prefetch_bases,
+    kmer_in,
+    next_tagged,
+    place_of,
     prefetch_step,
     size_of,
+    tag_of,
 )
+from bubblebase.walks.two_bit import WIDTH, TwoBit, breaks_from, code_at, matching, prefetch_from
 
-_LANES = 16
+_LANES = 128
 # What a lane does at its next turn. Each turn ends by asking for the memory that the next needs.
-_HASH, _PROBE, _AIM, _FIND, _FETCH, _MATCH, _DONE = range(7)
+_IDLE, _PROBE, _GUESS, _AIM, _FIND, _FETCH, _MATCH = _TURNS = range(7)
 _LANE = np.dtype(
     [
-        ("turn", np.int64),
         ("row", np.int64),
+        ("first", np.int64),
+        ("end", np.int64),
         ("free", np.int64),  # No run has the k-mer that begins here, or later ones.
-        ("known", np.int64),  # The bases before this are hashed, or in a run.
-        ("start", np.int64),  # Of the run being made, or of the k-mer of the next digest.
+        ("start", np.int64),  # Of the run being made, or of the k-mer being looked up.
+        ("known", np.int64),  # The run has the bases before this.
         ("step", np.int64),
         ("skip", np.int64),
-        ("digests", np.uint64, STRIDE),
-        ("tried", np.int64),  # Of the digests.
-        ("count", np.int64),
+        ("tag", np.int64),
+        ("slot", np.int64),
     ]
 )
+_ONLY_BREAKS = np.uint64(0x5555555555555555)
 _ROW = 4  # The column of the log after a run's four.
+
+
+class _Lanes(NamedTuple):
+    states: Array
+    queues: Bytes  # By turn: the lanes that wait for it.
+    counts: Longs  # By turn.
 
 
 class Runs(NamedTuple):
@@ -78,10 +84,11 @@ class Runs(NamedTuple):
 def thread(index: KmerIndex, sequences: Ragged) -> Runs:
     """The low three bits of each byte are its base's code. Any thread may call this."""
     room = len(sequences.values) // 8 + 64
-    lanes = np.zeros(min(_LANES, sequences.num_rows), _LANE)
+    text, queues = TwoBit.of_codes(sequences.values), np.empty((len(_TURNS), _LANES), np.uint8)
+    lanes = _Lanes(np.zeros(_LANES, _LANE), queues, np.zeros(len(_TURNS), np.int64))
     while True:
         log = np.empty((room, _ROW + 1), np.int32)
-        count = _thread_all(index, sequences, lanes, log)
+        count = _thread_all(index, text, sequences.offsets, lanes, log)
         if count <= room:
             break
         room = count
@@ -92,115 +99,103 @@ def thread(index: KmerIndex, sequences: Ragged) -> Runs:
 
 
 @inline
-def _hash(index: KmerIndex, bases: Bytes, end: int, lane: Any) -> int:
-    """The next few k-mers in a row, from `lane.start` on."""
-    k, start = index.k, lane.start
-    while True:
-        if start + k > end:
-            return _DONE
-        ahead, back, last_break = kmer_words(bases, start, k)
-        if last_break < 0:
-            break
-        start += last_break + 1
-    width = min(k, 32)
-    mask, top = ~np.uint64(0) >> np.uint64(64 - 2 * width), np.uint64(2 * width - 2)
-    count = signed(0)
-    while True:
-        lane.digests[count] = digest = digest_of(ahead, back)
-        prefetch(index.slots, first_slot(index, digest))
-        count, last = count + 1, start + count + k
-        if count == STRIDE or last == end or bases[np.uint64(last)] & BREAK:
-            break
-        back = back >> 2 | np.uint64(3 - (bases[np.uint64(last)] & 3)) << top
-        ahead = (ahead << 2 | np.uint64(bases[np.uint64(last - k + width)] & 3)) & mask
-    lane.start, lane.tried, lane.count = start, 0, count
+def _look_up(index: KmerIndex, text: TwoBit, lane: Any, start: int) -> int:
+    """The first k-mer from `start` on, but none that begins with a long gap."""
+    while start + WIDTH < lane.end and breaks_from(text, 2 * start) == _ONLY_BREAKS:
+        start += WIDTH
+    if start + index.k > lane.end:
+        return _IDLE
+    lane.start, digest = start, digest_of(text, start, index.k)
+    lane.slot, lane.tag = first_slot(index, digest), tag_of(digest)
+    prefetch(index.tags, lane.slot)
     return _PROBE
 
 
 @inline
-def _probe(index: KmerIndex, lane: Any) -> int:
-    """Pass over the k-mers that are surely not indexed."""
-    while lane.tried < lane.count:
-        lane.step, lane.skip = guess_kmer(index, lane.digests[lane.tried])
-        if lane.step >= 0:
-            prefetch_step(index, lane.step)
-            return _AIM
-        lane.start, lane.tried = lane.start + 1, lane.tried + 1
-    return _HASH
+def _probe(index: KmerIndex, text: TwoBit, lane: Any) -> int:
+    lane.slot = next_tagged(index, lane.tag, lane.slot)
+    if not index.tags[np.uint64(lane.slot)]:
+        return _look_up(index, text, lane, lane.start + 1)
+    prefetch(index.slots, lane.slot)
+    return _GUESS
 
 
 @inline
-def _find(index: KmerIndex, bases: Bytes, lane: Any) -> int:
+def _find(index: KmerIndex, text: TwoBit, lane: Any) -> int:
     """Begin a run, if the guess was right."""
     start = lane.start
-    step, skip = find_kmer(index, lane.digests[lane.tried], bases, start)
+    step, skip = confirm_kmer(index, lane.step, lane.skip, text, start)
     if step < 0:
-        lane.start, lane.tried = start + 1, lane.tried + 1
+        lane.slot += 1
         return _PROBE
-    lane.known = start + index.k
     # The unitig before this one would have been hit at its last k-mer, unless skipped.
-    while start > lane.free and skip and base_of(index, step, skip - 1) == bases[start - 1] & 7:
-        start, skip = start - 1, skip - 1
-    lane.start, lane.step, lane.skip = start, step, skip
+    behind = place_of(index, step, skip - 1) ^ 1
+    back = matching(index.text, behind, text, 2 * start - 1, min(skip, start - lane.free))
+    lane.start, lane.known, lane.step, lane.skip = start - back, start + index.k, step, skip - back
     return _FETCH
 
 
 @inline
-def _match(index: KmerIndex, sequences: Ragged, lane: Any, log: Ids, count: int) -> int:
-    """End the run, as entry `count` of the log, and name the next step."""
-    bases, end, step = sequences.values, sequences.offsets[lane.row + 1], lane.step
+def _match(index: KmerIndex, text: TwoBit, lane: Any, is_fetched: bool, run: Ids) -> int:
+    """End the run, and name the next step. In a tangle, most steps have no bases to wait for."""
     offset = lane.skip + lane.known - lane.start
-    left = size_of(index, step) - offset
-    limit = min(left, end - lane.known)
-    if limit and lane.turn == _FETCH:
-        prefetch_bases(index, step, offset, limit)
+    place, left = place_of(index, lane.step, offset), size_of(index, lane.step) - offset
+    limit = min(left, lane.end - lane.known)
+    if limit and not is_fetched:
+        prefetch_from(index.text, place, limit)
         return _MATCH
-    same = matching(index, step, offset, bases, lane.known, limit)
+    same = matching(index.text, place, text, 2 * lane.known, limit)
     known = lane.known + same
     lane.free = known - index.k + 1
-    if count < len(log):
-        log[count, 0], log[count, 1] = lane.start - sequences.offsets[lane.row], step
-        log[count, 2], log[count, 3], log[count, _ROW] = lane.skip, lane.free - lane.start, lane.row
-    goes_on = same == left and known < end and bases[known] & 7 < BREAK
-    step = signed(index.onward[step, bases[known] & 3]) if goes_on else -1
+    run[0], run[1] = lane.start - lane.first, lane.step
+    run[2], run[3], run[_ROW] = lane.skip, lane.free - lane.start, lane.row
+    base = code_at(text, 2 * known) if same == left and known < lane.end else BREAK
+    step = signed(index.onward[np.uint64(lane.step), np.uint64(base)]) if base < BREAK else -1
     if step < 0:
-        lane.start = known + 1
-        return _HASH
+        return _look_up(index, text, lane, known + 1)
     lane.start, lane.step, lane.skip, lane.known = lane.free, step, 0, known + 1
     prefetch_step(index, step)
     return _FETCH
 
 
 @kernel
-def _thread_all(index: KmerIndex, sequences: Ragged, lanes: Array, log: Ids) -> int:
-    """Write as many runs as fit, and return how many there are.
+def _thread_all(index: KmerIndex, text: TwoBit, offsets: Longs, lanes: _Lanes, log: Ids) -> int:
+    """Return how many runs there are. If they do not all fit, the log is of no use.
 
-    Nearly every move waits for memory, so several sequences take turns, each in a lane.
+    Nearly every move waits for memory, so many sequences take turns, each in a lane. All that wait
+    for one kind of turn take it together, which lets the processor foresee its branches.
     """
-    bases, offsets = sequences
-    count, taken, active = signed(0), 0, len(lanes)
-    for lane in lanes:
-        lane.turn = _DONE
-    while active:
-        active = 0
-        for lane in lanes:
-            if lane.turn == _DONE and taken < len(offsets) - 1:
-                lane.turn, lane.row = _HASH, taken
-                lane.free = lane.start = offsets[taken]
-                taken += 1
-            active += lane.turn != _DONE
-            if lane.turn == _HASH:
-                lane.turn = _hash(index, bases, offsets[lane.row + 1], lane)
-            elif lane.turn == _PROBE:
-                lane.turn = _probe(index, lane)
-            elif lane.turn == _AIM:
-                prefetch_bases(index, lane.step, lane.skip, index.k)
-                lane.turn = _FIND
-            elif lane.turn == _FIND:
-                lane.turn = _find(index, bases, lane)
-            elif lane.turn != _DONE:
-                lane.turn = _match(index, sequences, lane, log, count)
-                count += lane.turn != _MATCH
+    states, queues, counts = lanes
+    count, row, num_rows = signed(0), signed(0), len(offsets) - 1
+    counts[_IDLE] = _LANES
+    for number in range(_LANES):
+        queues[_IDLE, number] = number
+    while row < num_rows or counts[_IDLE] < _LANES:
+        for turn in range(_IDLE if row < num_rows else _PROBE, len(counts)):
+            waiting, counts[turn] = counts[turn], 0
+            for number in queues[turn, :waiting]:
+                lane, after = states[number], _IDLE
+                if turn >= _FETCH:
+                    run = log[np.uint64(min(count, len(log) - 1))]
+                    after = _match(index, text, lane, turn == _MATCH, run)
+                    count += after != _MATCH
+                elif turn == _PROBE:
+                    after = _probe(index, text, lane)
+                elif turn == _GUESS:
+                    lane.step, lane.skip = kmer_in(index, lane.slot)
+                    prefetch_step(index, lane.step)
+                    after = _AIM
+                elif turn == _AIM:
+                    prefetch_from(index.text, place_of(index, lane.step, lane.skip), index.k)
+                    after = _FIND
+                elif turn == _FIND:
+                    after = _find(index, text, lane)
+                elif row < num_rows:
+                    lane.row, lane.end = row, offsets[row + 1]
+                    lane.free = lane.first = offsets[row]
+                    after, row = _look_up(index, text, lane, lane.first), row + 1
+                queues[np.uint64(after), np.uint64(counts[np.uint64(after)])] = number
+                counts[np.uint64(after)] += 1
     return count
 
 
