@@ -190,7 +190,7 @@ def test_the_cache_follows_the_source_of_what_a_kernel_calls(monkeypatch):
 
     before, source = digests(), fingerprints._source
     monkeypatch.setattr(
-        fingerprints, "_source", lambda name: source(name) + b"#" * name.endswith(".heap")
+        fingerprints, "_source", lambda name: source(name) + b"#" * name.endswith(".bit_tree")
     )
     after = digests()
     fingerprints.fingerprint.cache_clear()

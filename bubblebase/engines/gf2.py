@@ -9,16 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.heap import drop_top, new_heap, push
+from bubblebase.arrays.bit_tree import BitTree, flip, take_highest
 from bubblebase.arrays.parts import places_among, taken
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, Words, no_ids
+from bubblebase.arrays.types import Flags, Ids, Longs, Words, no_ids
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 
 UNLIMITED = 2**62
 _SIGNATURE_SEED = 2021
-_PRESENT, _QUEUED = 1, 2
 
 
 class Columns(NamedTuple):
@@ -33,10 +32,9 @@ class Columns(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The set being reduced: a heap of its members, highest first, and a state for each."""
+    """The set being reduced, and the columns that were added to it."""
 
-    heap: Longs
-    states: Bytes
+    members: BitTree
     added: Ids
 
 
@@ -63,7 +61,7 @@ class Span:
         self.coordinates = places_among(coordinate_arcs, num_arcs, threads)
         entries, added = np.empty(8 * size, np.int32), np.empty(size, np.int32)
         self._columns = Columns(entries, np.zeros(2 * size + 1, np.int64), no_ids(size))
-        self._work = Workspace(new_heap(size), np.zeros(size, np.uint8), added)
+        self._work = Workspace(BitTree.empty(size), added)
         self._tally = Tally(*np.zeros((3, 1), np.int64))
 
     @property
@@ -130,61 +128,42 @@ class Span:
 
 
 @inline
-def _flip(work: Workspace, size: int, member: int) -> int:
-    if not work.states[member] & _QUEUED:
-        size = push(work.heap, size, -member, member)
-    work.states[member] = (work.states[member] ^ _PRESENT) | _QUEUED
-    return size
+def _toggle(work: Workspace, members: Ids, start: int, end: int) -> int:
+    """Return the highest of them, or 0."""
+    highest = signed(0)
+    for position in range(np.uint64(start), np.uint64(end)):
+        flip(work.members, signed(members[position]))
+        highest = max(highest, members[position])
+    return highest
 
 
 @inline
-def _toggle(work: Workspace, size: int, members: Ids, start: int, end: int) -> int:
-    for position in range(start, end):
-        size = _flip(work, size, signed(members[position]))
-    return size
-
-
-@inline
-def _take_highest(work: Workspace, size: int) -> tuple[int, int]:
-    """Remove and return the highest member, or -1, with the new size of the heap."""
-    while size:
-        member = work.heap[0, 1]
-        size = drop_top(work.heap, size)
-        state = work.states[member]
-        work.states[member] = 0
-        if state & _PRESENT:
-            return member, size
-    return -1, size
-
-
-@inline
-def _drain(work: Workspace, size: int, target: Ids, count: int) -> int:
-    """Empty the set, appending its members to `target` as far as they fit."""
-    for position in range(size):
-        member = work.heap[position, 1]
-        if work.states[member] & _PRESENT and count < len(target):
-            target[count] = member
+def _drain(work: Workspace, bound: int, target: Ids, count: int) -> int:
+    """Empty the set, appending its members to `target`."""
+    while bound >= 0:
+        bound = take_highest(work.members, bound)
+        if bound >= 0:
+            target[count] = bound
             count += 1
-        work.states[member] = 0
     return count
 
 
 @inline
-def _reduce(size: int, columns: Columns, work: Workspace, tally: Tally) -> bool:
-    """Make the set in `work` a new column, unless the old ones span it."""
+def _reduce(pivot: int, columns: Columns, work: Workspace, tally: Tally) -> bool:
+    """Make the set in `work` a new column, unless the old ones span it. None is above `pivot`."""
     entries, offsets, of_pivot = columns
     rank, num_added = tally.rank[0], 0
     end = offsets[2 * rank]
     while True:
-        pivot, size = _take_highest(work, size)
+        pivot = take_highest(work.members, pivot)
         if pivot < tally.first_free[0] or of_pivot[pivot] < 0:
             break
         column = of_pivot[pivot]
-        size = _toggle(work, size, entries, offsets[2 * column] + 1, offsets[2 * column + 1])
+        _toggle(work, entries, offsets[2 * column] + 1, offsets[2 * column + 1])
         work.added[num_added] = column
         num_added += 1
         tally.steps[0] += offsets[2 * column + 1] - offsets[2 * column]
-    column_end = _drain(work, size, entries, end + 1)
+    column_end = _drain(work, pivot, entries, end + 1)
     if pivot < tally.first_free[0]:
         return False
     entries[end] = pivot
@@ -218,7 +197,7 @@ def _look_ahead(members: Ids, position: int, columns: Columns, work: Workspace) 
     """Fetch, a link at a time, the columns that later members will be reduced by."""
     if position + 24 < len(members):
         prefetch(columns.of_pivot, members[position + 24])
-        prefetch(work.states, members[position + 24])
+        prefetch(work.members.words, members[position + 24] >> 6)
         prefetch(columns.offsets, 2 * columns.of_pivot[members[position + 16]])
         column = columns.of_pivot[members[position + 8]]
         prefetch(columns.entries, columns.offsets[2 * column * (column > 0)])
@@ -244,10 +223,8 @@ def _insert(
         for position in range(bounds[first], bounds[first + gained.shape[1]]):
             _look_ahead(members, position, columns, work)
         for strand in range(gained.shape[1]):
-            size = _toggle(
-                work, signed(0), members, bounds[first + strand], bounds[first + strand + 1]
-            )
-            gained[row, strand] = _reduce(size, columns, work, tally)
+            highest = _toggle(work, members, bounds[first + strand], bounds[first + strand + 1])
+            gained[row, strand] = _reduce(highest, columns, work, tally)
             if not gained[row, strand]:
                 break  # The span is its own mirror image, so it holds this set's too.
     return len(gained)
@@ -260,20 +237,20 @@ def _express(vector: Ids, columns: Columns, work: Workspace) -> int:
     count = len(vector)
     members = vector
     for unfolding in range(2):
-        size = _toggle(work, signed(0), members, signed(0), count)
+        member = _toggle(work, members, signed(0), count)
         count = 0
         while True:
-            member, size = _take_highest(work, size)
+            member = take_highest(work.members, member)
             if member < 0:
                 break
             column = member if unfolding else of_pivot[member]
             if column < 0:
-                _drain(work, size, work.added, signed(0))
+                _drain(work, member, work.added, signed(0))
                 return -1
             work.added[count] = column
             count += 1
             row = 2 * column + unfolding
-            size = _toggle(work, size, entries, offsets[row] + 1 - unfolding, offsets[row + 1])
+            _toggle(work, entries, offsets[row] + 1 - unfolding, offsets[row + 1])
         members = work.added
     return count
 

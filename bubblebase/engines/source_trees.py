@@ -30,16 +30,18 @@ class SourceTrees:
         progress.stage("Growing a tree from each source", len(self._sources))
         signatures = span.signatures()
         potentials = np.zeros(graph.num_vertices, np.uint64)
-        wasted = 0
+        sums, wasted = np.empty(graph.num_arcs, np.uint64), 0
         for source in self._sources:
             if span.is_full:
                 break
             visits = self._tree_of(source)
             potentials[source] = 0
             forest = self._search.forest
-            count = _unspanned(graph.tails, graph.heads, forest.via, signatures, potentials, visits)
-            if count:
-                found = tree_bubbles(graph, forest, Ragged.singletons(visits[:count]))
+            arcs = graph.tails, graph.heads, signatures
+            if count := _unspanned(*arcs, forest.via, potentials, visits, sums):
+                # Bubbles with one signature differ by what is spanned, so the first stands for all.
+                firsts = np.sort(np.unique(sums[:count], return_index=True)[1])
+                found = tree_bubbles(graph, forest, Ragged.singletons(visits[firsts]))
                 dependent = self._selection.offer(found) == 0
                 wasted += int(found.arcs.sizes[dependent].sum())
             # Stale signatures only let dependent bubbles through; renew them when that costs more.
@@ -55,15 +57,15 @@ class SourceTrees:
 
 @kernel
 def _unspanned(
-    tails: Ids, heads: Ids, via: Ids, signatures: Words, potentials: Words, visits: Ids
+    tails: Ids, heads: Ids, signatures: Words, via: Ids, potentials: Words, visits: Ids, sums: Words
 ) -> int:
-    """Move to the front of `visits` the arcs whose tree bubble has a non-zero signature."""
+    """Move to the front of `visits` the arcs whose tree bubble has a non-zero sum of signatures."""
     count = 0
     for arc in visits:
         arrival = potentials[tails[arc]] ^ signatures[arc]
         if via[heads[arc]] == arc:
             potentials[heads[arc]] = arrival
         elif potentials[heads[arc]] != arrival:
-            visits[count] = arc
+            visits[count], sums[count] = arc, potentials[heads[arc]] ^ arrival
             count += 1
     return count

@@ -19,6 +19,10 @@ def lowest_bit(word: np.uint64) -> np.uint64:
     return np.uint64((int(word) & -int(word)).bit_length() - 1)
 
 
+def highest_bit(word: np.uint64) -> np.uint64:
+    return np.uint64(int(word).bit_length() - 1)
+
+
 def move_bytes(source: Any, start: int, target: Any, place: int, size: int) -> None:
     """Copy between flat byte arrays. A constant size makes it one load and one store."""
     target[place : place + size] = source[start : start + size]

@@ -8,6 +8,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
 from bubblebase.runtime.intrinsics import (
+    highest_bit,
     lowest_bit,
     matching_bits,
     move_bytes,
@@ -22,6 +23,7 @@ type_callable(word_at)(lambda context: lambda values, start: types.uint64)
 type_callable(reversed_bytes)(lambda context: lambda word: types.uint64)
 type_callable(prefetch)(lambda context: lambda values, index: types.none)
 type_callable(lowest_bit)(lambda context: lambda word: types.uint64)
+type_callable(highest_bit)(lambda context: lambda word: types.uint64)
 
 
 @lower_builtin(prefetch, types.Array, types.Integer)  # type: ignore[untyped-decorator]
@@ -40,6 +42,11 @@ def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 @lower_builtin(lowest_bit, types.uint64)  # type: ignore[untyped-decorator]
 def _lowest_bit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.cttz(arguments[0], ir.IntType(1)(1))
+
+
+@lower_builtin(highest_bit, types.uint64)  # type: ignore[untyped-decorator]
+def _highest_bit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.xor(builder.ctlz(arguments[0], ir.IntType(1)(1)), arguments[0].type(63))
 
 
 @lower_builtin(reversed_bytes, types.uint64)  # type: ignore[untyped-decorator]
