@@ -27,7 +27,7 @@ from support import COMMAND, DATA, DIAMOND, EXAMPLE, fasta, fastq, write
 from bubblebase import pipeline
 from bubblebase.calling.reads import from_reads
 from bubblebase.inputs import streams
-from bubblebase.walks import kept, reading
+from bubblebase.walks import kept, reading, tally
 from bubblebase.walks.placing import placements
 
 GENOME = random_genome(3000)
@@ -278,7 +278,8 @@ def test_the_same_bytes_however_the_work_is_cut(find, monkeypatch):
     expected = find(*flags, "--vcf", "one.vcf", "-t", 1).files
     monkeypatch.setattr(placements, "_BUFFER_BYTES", 1 << 16)
     monkeypatch.setattr(streams, "CHUNK_SIZE", 1 << 16)
-    monkeypatch.setattr(reading, "_STEPS_PER_PART", 10)
+    monkeypatch.setattr(reading, "_STEPS_IN_MEMORY", 10)
+    monkeypatch.setattr(tally, "_STEPS_PER_PART", 7)
     monkeypatch.setattr(kept, "_KEPT_BYTES", 0)
     assert find(*flags, "--vcf", "two.vcf", "-t", 3, "--memory", "300M").files == expected
     assert Path("one.vcf").read_text() == Path("two.vcf").read_text()

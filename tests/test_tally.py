@@ -16,7 +16,9 @@ from bubblebase.inputs.detect import open_input
 from bubblebase.inputs.reads import OpenSample, SequenceReader
 from bubblebase.options import Resources
 from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.spill import SpillFile
 from bubblebase.walks.index import KmerIndex
+from bubblebase.walks.kept import KeptWalks
 from bubblebase.walks.tally import GAP, Tally
 from bubblebase.walks.threading import thread
 
@@ -37,7 +39,7 @@ def tallied(index, *batches):
     tally = Tally(index)
     for reads in batches:
         tally.add(coded(reads), thread(index, coded(reads)))
-    return tally.finish()
+    return KeptWalks(SpillFile(None)).add(tally.finish()).whole(1)
 
 
 def as_read(found):

@@ -12,10 +12,11 @@ import numpy as np
 
 from bubblebase.arrays.types import Ids, Longs
 from bubblebase.bubbles.balance import Rule
-from bubblebase.observed.pool import Pool, is_anchor
+from bubblebase.observed.pool import Pool, is_anchor, prefetch_walks
 from bubblebase.runtime.jit import inline, signed
 
 MOST_LINES, MOST_STEPS = 256, 1 << 14
+FIRST_LIMIT, GROWTH = 4, 4  # In steps.
 _MOST_LINES_OF_READS = 16  # In one sample.
 _FEW_READS, _LEAST_READS = 4, 2
 # A reader is a walk, laid along a line: where its place would be at the line's start, its way
@@ -47,8 +48,11 @@ class Lines(NamedTuple):
 
 
 @inline
-def draw_lines(pool: Pool, anchor: int, limit: int, rule: Rule, lines: Lines) -> int:
-    """Draw the distinct lines of at most `limit` steps, and return how many there are."""
+def draw_lines(pool: Pool, anchor: int, limit: int, rule: Rule, lines: Lines) -> tuple[int, int]:
+    """Draw the distinct lines of at most `limit` steps. Return their number, and the limit.
+
+    That is higher if a shorter drawing would have shown one line and no anchor.
+    """
     count, visit, last = signed(0), pool.bounds[anchor >> 1], pool.bounds[(anchor >> 1) + 1]
     while visit < last and count < MOST_LINES:
         sample, first, end = signed(pool.samples[pool.visitors[visit]]), count, signed(0)
@@ -65,12 +69,12 @@ def draw_lines(pool: Pool, anchor: int, limit: int, rule: Rule, lines: Lines) ->
                 lines.steps[first, depth] = _step_of(pool, lines.readers[0], depth)
             last_line = first + 1
         else:
-            last_line = _follow_reads(pool, first, limit, rule, lines)
+            last_line, limit = _follow_reads(pool, first, limit, rule, lines)
         for line in range(first, last_line):
             if not _is_drawn(lines, line, count):
                 _copy(lines, line, count)
                 count += 1
-    return count
+    return count, limit
 
 
 @inline
@@ -87,8 +91,12 @@ def _lay(pool: Pool, visit: int, step: int, depth: int, reader: Longs) -> None:
 @inline
 def _step_of(pool: Pool, reader: Longs, depth: int) -> int:
     """Or -1, at a gap or beyond the walk."""
-    step = pool.steps[reader[_ORIGIN] + reader[_WAY] * depth] if depth <= reader[_REACH] else -1
-    return signed(pool.strands[step, signed(reader[_WAY] < 0)]) if step >= 0 else signed(-1)
+    if depth > reader[_REACH]:
+        return -1
+    step = signed(pool.steps[np.uint64(reader[_ORIGIN] + reader[_WAY] * depth)])
+    if len(pool.strands) and step >= 0:
+        return signed(pool.strands[step, signed(reader[_WAY] < 0)])
+    return max(step ^ (reader[_WAY] < 0), -1)
 
 
 @inline
@@ -113,8 +121,8 @@ def _copy(lines: Lines, source: int, target: int) -> None:
 
 
 @inline
-def _follow_reads(pool: Pool, first: int, limit: int, rule: Rule, lines: Lines) -> int:
-    """Extend line `first`, and all that branch from it. Return the end of those lines."""
+def _follow_reads(pool: Pool, first: int, limit: int, rule: Rule, lines: Lines) -> tuple[int, int]:
+    """Extend line `first`, and all that branch from it. Return their end, and the limit."""
     line, count, free, choices = first, first + 1, lines.groups[first, 1], lines.choices
     most = min(first + _MOST_LINES_OF_READS, MOST_LINES)
     while line < count:
@@ -122,7 +130,7 @@ def _follow_reads(pool: Pool, first: int, limit: int, rule: Rule, lines: Lines) 
         own, is_past = free, False
         while lines.sizes[line] < limit:
             depth = lines.sizes[line]
-            total = _poll(pool, lines, start, end, depth)
+            total, is_unanimous = _poll(pool, lines, start, end, depth)
             if total < _FEW_READS:
                 latest = depth - 1
                 while latest > recruited and not is_anchor(
@@ -150,23 +158,36 @@ def _follow_reads(pool: Pool, first: int, limit: int, rule: Rule, lines: Lines) 
                     lines.steps[count, depth], lines.sizes[count] = choices[choice, 0], depth + 1
                     lines.groups[count, 0], lines.groups[count, 1] = start, middle
                     start, count, own = middle, count + 1, free
-            end = _gather(pool, lines.readers, start, end, depth, choices[0, 0])
             step = choices[0, 0]
+            if not is_unanimous:
+                end = _gather(pool, lines.readers, start, end, depth, step)
             lines.steps[line, depth], lines.sizes[line] = step, depth + 1
             is_past |= is_anchor(pool, step, lines.samples[line])
+            if count == 1 and len(pool.is_exact) == 1:  # There is no line to hold it against.
+                if is_past:
+                    break
+                if depth + 1 == limit < MOST_STEPS:
+                    limit *= GROWTH
         line += 1
-    return count
+    return count, limit
 
 
 @inline
-def _poll(pool: Pool, lines: Lines, start: int, end: int, depth: int) -> int:
-    """List the readers' choices at `depth`, the commonest first. Return their total weight."""
-    choices, total = lines.choices, signed(0)
+def _poll(pool: Pool, lines: Lines, start: int, end: int, depth: int) -> tuple[int, bool]:
+    """List the readers' choices at `depth`, the commonest first.
+
+    Return their total weight, and whether every reader made the same.
+    """
+    choices, total, has_ended = lines.choices, signed(0), False
     for choice in range(4):
         choices[choice, 0], choices[choice, 1] = -1, 0
     for reader in range(start, end):
         step, choice = _step_of(pool, lines.readers[reader], depth), 0
-        if step >= 0:
+        has_ended |= step < 0
+        if step >= 0 and step == choices[0, 0]:
+            choices[0, 1] += lines.readers[reader, _WEIGHT]
+            total += lines.readers[reader, _WEIGHT]
+        elif step >= 0:
             while choice < 3 and choices[choice, 1] and choices[choice, 0] != step:
                 choice += 1
             weight = choices[choice, 1] + lines.readers[reader, _WEIGHT]
@@ -178,7 +199,7 @@ def _poll(pool: Pool, lines: Lines, start: int, end: int, depth: int) -> int:
                 choice -= 1
             choices[choice, 0], choices[choice, 1] = step, weight
             total += lines.readers[reader, _WEIGHT]
-    return total
+    return total, not has_ended and not choices[1, 1]
 
 
 @inline
@@ -197,6 +218,7 @@ def _gather(pool: Pool, readers: Longs, start: int, end: int, depth: int, step: 
 def _recruit(pool: Pool, lines: Lines, line: int, depth: int, end: int) -> int:
     """List from `end` the reads through a line's step at `depth` that never leave the line."""
     step, size = signed(lines.steps[line, depth]), lines.sizes[line]
+    prefetch_walks(pool, step)
     for visit in range(pool.bounds[step >> 1], pool.bounds[(step >> 1) + 1]):
         walk = pool.visitors[visit]
         if pool.samples[walk] != lines.samples[line] or end == len(lines.readers):

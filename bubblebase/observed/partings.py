@@ -7,12 +7,11 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged, stack
 from bubblebase.arrays.types import Ids, Longs, grown, ids, no_ids
 from bubblebase.bubbles.balance import Rule
-from bubblebase.observed.lines import MOST_STEPS, Lines, draw_lines
-from bubblebase.observed.pool import Pool, is_anchor
+from bubblebase.observed.lines import FIRST_LIMIT, GROWTH, MOST_STEPS, Lines, draw_lines
+from bubblebase.observed.pool import Pool, is_anchor, prefetch_walks
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.threads import ordered_map, slices
 
-_FIRST_LIMIT, _GROWTH = 4, 4  # In steps.
 _MOST_PARTNERS = 12  # Every line is compared with this many, so the work stays linear.
 # How far two lines are followed before they meet: one sample's reads as far as the anchor's leeway,
 # within these bounds, and any others much further.
@@ -32,7 +31,7 @@ class Partings(NamedTuple):
 
 def find_partings(pool: Pool, rule: Rule, threads: int) -> Partings:
     anchors = ids(np.flatnonzero(np.repeat(np.diff(pool.bounds) > 0, 2)))
-    apart = np.zeros((len(pool.strands), pool.leeway.shape[1]), np.int32)
+    apart = np.zeros((len(pool.meetings), pool.leeway.shape[1]), np.int32)
 
     def search(part: slice) -> Partings:
         lines, marks = (
@@ -175,12 +174,14 @@ def _search(
     count: int,
 ) -> tuple[int, int]:
     """Lines are drawn longer until they reach an anchor. Stop early if the output is full."""
-    limit = signed(_FIRST_LIMIT)
+    limit = signed(FIRST_LIMIT)
     while done < len(anchors):
         anchor, end, is_open = signed(anchors[done]), count, False
+        prefetch_walks(pool, signed(anchors[min(done + 1, len(anchors) - 1)]))
         for sample in range(out.apart.shape[1]):
             out.apart[anchor, sample] = 0
-        for two in range(draw_lines(pool, anchor, limit, rule, lines)):
+        num_lines, limit = draw_lines(pool, anchor, limit, rule, lines)
+        for two in range(num_lines):
             has_anchor = lines.sizes[two] < limit
             for step in lines.steps[two, 1 : lines.sizes[two]]:
                 has_anchor |= is_anchor(pool, signed(step), lines.samples[two])
@@ -191,7 +192,7 @@ def _search(
                     return done, count
                 is_open |= outcome == _CUT
         if is_open and limit < MOST_STEPS:
-            limit *= _GROWTH
+            limit *= GROWTH
         else:
-            done, count, limit = done + 1, end, signed(_FIRST_LIMIT)
+            done, count, limit = done + 1, end, signed(FIRST_LIMIT)
     return done, count

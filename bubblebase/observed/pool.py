@@ -12,6 +12,7 @@ from bubblebase.arrays.ragged import Ragged, offsets_of, stack
 from bubblebase.arrays.types import Flags, Ids, Longs, ids
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.options import Model
+from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 
 
@@ -33,7 +34,7 @@ class Pool(NamedTuple):
     # it may run apart before they are likelier two loci. The last column holds for later samples.
     leeway: Ids
     lengths: Longs  # By segment: what it adds to a walk.
-    strands: Ids  # By step: itself and its mirror, under one name if it is a palindrome.
+    strands: Ids  # By step: itself and its mirror, under one name for a palindrome. Or empty.
     meetings: Ids  # By step: a number that it shares with the steps that end where it does.
     visitors: Ids  # The walks through each anchor, in order.
     places: Ids  # In those walks.
@@ -53,7 +54,7 @@ class Pool(NamedTuple):
             np.array([source.is_exact for source in sources]),
             ids(leeway * ~is_palindrome[:, None]),
             np.maximum(graph.segments.lengths - graph.overlap, 1),
-            ids(np.column_stack([named, named[steps ^ 1]])),
+            ids(np.column_stack([named, named[steps ^ 1]])[: len(steps) * is_palindrome.any()]),
             ids(steps if graph.model == Model.SEGMENT else _heads(graph)),
             ids([]),
             ids([]),
@@ -79,6 +80,20 @@ def _heads(graph: ModelledGraph) -> Ids:
 @inline
 def is_anchor(pool: Pool, step: int, sample: int) -> bool:
     return pool.leeway[step >> 1, min(sample, pool.leeway.shape[1] - 1)] > 0
+
+
+@inline
+def prefetch_walks(pool: Pool, step: int) -> None:
+    """The walks through an anchor lie far apart, so all are asked for before any is read."""
+    visits = range(pool.bounds[step >> 1], pool.bounds[(step >> 1) + 1])
+    for visit in visits:
+        prefetch(pool.offsets, pool.visitors[visit])
+        prefetch(pool.weights, pool.visitors[visit])
+        prefetch(pool.samples, pool.visitors[visit])
+    for visit in visits:
+        place = pool.offsets[pool.visitors[visit]] + pool.places[visit]
+        for distance in (0, -16, 16):
+            prefetch(pool.steps, place + distance)
 
 
 @kernel

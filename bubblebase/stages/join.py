@@ -61,7 +61,7 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
             trails = read_trails(opened, survey_of(graph, progress), threads, progress)
         else:
             atlas = Atlas(graph, None if contigs is None else Genome(contigs), threads)
-            threaded = thread_sample(opened, facts, atlas, spill, progress, in_one_part=True)
+            threaded = thread_sample(opened, facts, atlas, spill, progress, at_once=True)
         is_same = facts.checksum in (None, opened.checksum)
         if not is_same or opened.totals != (facts.num_records, facts.num_bases):
             cause = f"these are not the reads that sample {quoted(sample.name)} was split from"
@@ -72,7 +72,7 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
             if header.rna:
                 write_rna_trails(shard, trails)
             else:
-                write_threaded(shard, threaded)
+                write_threaded(shard, threaded, threads)
 
 
 def join_stage(

@@ -16,8 +16,8 @@ from bubblebase.walks.tally import ReadWalks
 _WORDS_PER_BLOCK = 1 << 18
 
 
-def write_threaded(shard: ShardWriter, threaded: Threaded) -> None:
-    arrays: list[Array] = [*threaded.walks.whole(), *(threaded.contigs or ())]
+def write_threaded(shard: ShardWriter, threaded: Threaded, threads: int) -> None:
+    arrays: list[Array] = [*threaded.walks.whole(threads), *(threaded.contigs or ())]
     if (placements := threaded.placements) is None:
         shard.write(longs([len(arrays)]), *arrays)
         return
@@ -32,7 +32,8 @@ def write_threaded(shard: ShardWriter, threaded: Threaded) -> None:
 
 
 def read_threaded(source: ShardReader, atlas: Atlas, spill: SpillFile) -> Threaded:
-    walks = KeptWalks(spill).add(ReadWalks(*source.read(np.int32, np.int64, np.int32, np.int32)))
+    dtypes = np.int32, np.int64, np.int32, np.int32
+    walks = KeptWalks(spill).add(ReadWalks(*source.read(*dtypes)).parts())
     placements = contigs = None
     if source.header.samples[source.header.partition].is_assembled:
         contigs = Ragged(*source.read(np.uint8, np.int64))

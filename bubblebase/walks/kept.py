@@ -1,38 +1,61 @@
-"""One sample's walks, in parts that wait on disk."""
+"""One sample's walks, in small parts that wait on disk."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from bubblebase.arrays.types import Array
 from bubblebase.runtime.spill import SpillFile
+from bubblebase.runtime.threads import drain, ordered_map
 from bubblebase.walks.tally import ReadWalks
 
 _KEPT_BYTES = 1 << 18
+
+
+class _Part(NamedTuple):
+    num_steps: int
+    num_walks: int
+    read: Callable[[], ReadWalks]
 
 
 class KeptWalks:
     """A walk may be in several parts, and then its counts add up."""
 
     def __init__(self, spill: SpillFile) -> None:
-        self._spill = spill
-        self._parts: list[ReadWalks | list[tuple[int, int, np.dtype]]] = []
+        self._spill, self._parts = spill, list[_Part]()
 
-    def add(self, walks: ReadWalks) -> "KeptWalks":
-        is_small = walks.steps.nbytes <= _KEPT_BYTES
-        self._parts.append(walks if is_small else [self._write(column) for column in walks])
+    def add(self, parts: Iterable[ReadWalks]) -> "KeptWalks":
+        for walks in parts:
+            self._parts.append(_Part(len(walks.steps), len(walks.forward), self._kept(walks)))
         return self
 
-    def __iter__(self) -> Iterator[ReadWalks]:
-        for part in self._parts:
-            yield (
-                part if isinstance(part, ReadWalks) else ReadWalks(*(self._read(*p) for p in part))
-            )
+    def visit(self, function: Callable[[int, ReadWalks], None], threads: int) -> None:
+        """Call `function` with a thread's number and each part, in no fixed order."""
+        threads = max(min(threads, len(self._parts)), 1)
+        drain(lambda thread, part: function(thread, part.read()), [iter(self._parts)], threads)
 
-    def whole(self) -> ReadWalks:
-        """For walks that were tallied in one part."""
-        (walks,) = self
-        return walks
+    def whole(self, threads: int) -> ReadWalks:
+        """For walks that were tallied at once."""
+        places = np.cumsum([(0, 0), *(part[:2] for part in self._parts)], axis=0).tolist()
+        num_steps, count = places[-1]
+        steps, counts = np.empty(num_steps, np.int32), np.empty((2, count), np.int32)
+        offsets = np.zeros(count + 1, np.int64)
+
+        def fill(number: int) -> None:
+            (start, first), (end, last) = places[number : number + 2]
+            part = self._parts[number].read()
+            steps[start:end], offsets[first : last + 1] = part.steps, part.offsets + start
+            counts[:, first:last] = part.forward, part.backward
+
+        list(ordered_map(fill, range(len(self._parts)), threads))
+        return ReadWalks(steps, offsets, counts[0], counts[1])
+
+    def _kept(self, walks: ReadWalks) -> Callable[[], ReadWalks]:
+        if walks.steps.nbytes <= _KEPT_BYTES:
+            return lambda: walks
+        columns = [self._write(column) for column in walks]
+        return lambda: ReadWalks(*(self._read(*column) for column in columns))
 
     def _write(self, values: Array) -> tuple[int, int, np.dtype]:
         count, start = values.nbytes // 8, self._spill.reserve(values.nbytes // 8 + 1)

@@ -27,7 +27,7 @@ from bubblebase.walks.tally import Tally
 from bubblebase.walks.threading import Runs, thread
 
 _KEPT_CLIP = 300
-_STEPS_PER_PART = 10_000_000
+_STEPS_IN_MEMORY = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -85,16 +85,16 @@ def thread_sample(
     atlas: Atlas,
     spill: SpillFile,
     progress: Progress,
-    in_one_part: bool,
+    at_once: bool,
 ) -> Threaded:
-    """Unless the walks are needed in one part, memory does not grow with the reads."""
+    """Unless the walks are to be tallied at once, memory does not grow with the reads."""
     index, tally, walks = atlas.index, Tally(atlas.index), KeptWalks(spill)
     progress.stage(f"Threading {sample.title}", sample.size)
     streams = [reader.reads(progress.advance) for reader in sample.readers]
 
     def count(reads: Ragged) -> Runs:
         tally.add(reads, runs := thread(index, reads))
-        if not in_one_part and tally.num_steps > _STEPS_PER_PART:
+        if not at_once and tally.num_steps > _STEPS_IN_MEMORY:
             walks.add(tally.finish())
         return runs
 
@@ -115,4 +115,4 @@ def thread_sample(
         for binned in ordered_map(place, read_batches(sample, spill, progress), atlas.threads):
             placements.add(*binned)
         placements.finish()
-    return Threaded(walks.add(tally.finish()), placements, contigs)
+    return Threaded(walks.add(tally.finish(atlas.threads)), placements, contigs)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.arrays.parts import computed, taken
 from bubblebase.arrays.ragged import Ragged, batches, group
-from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
-from bubblebase.graph.digraph import Bubbles
+from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, no_ids
+from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.intrinsics import prefetch
@@ -21,14 +22,18 @@ from bubblebase.walks.kept import KeptWalks
 from bubblebase.walks.tally import ReadWalks
 
 _NEARBY_STEPS = 300
+_ARCS_PER_TASK = 1 << 19
+_MOST_LINK_TABLES = 4  # Each is as large as the graph.
+_LAST_WALK = 2  # The column of a path's tally after its reads on each strand.
 
 
 class _Paths(NamedTuple):
-    """Every path, and then every path's mirror."""
+    """Row `i` is path `i`, and the rows after those are their mirrors."""
 
     arcs: Ids
     offsets: Longs
-    keys: Longs  # By row: the place in `arcs` of the arc where it is counted.
+    mirrors: Ids
+    keys: Longs  # By path: the place in `arcs` of the arc where it is counted.
     partners: Longs  # Where a read must also be, as -1, 0 or 1 steps from there.
     by_arc: Ids  # The rows, grouped by their key arcs.
     bounds: Longs
@@ -64,15 +69,8 @@ def count_reads(
 ) -> Ids:
     """By path of arcs and strand. The reads must have been threaded through this graph."""
     digraph, count, mirrors = graph.digraph, paths.num_rows, graph.digraph.mirrors
-    leaving, ranks = digraph.leaving(), np.empty(digraph.num_arcs, np.int32)
-    ranks[leaving.values] = np.arange(digraph.num_arcs) - np.repeat(leaving.starts, leaving.sizes)
-    arcs, on_links = np.append(graph.arcs, no_ids(1)), np.zeros((digraph.num_arcs, 4), np.int64)
-    for part in walks if (paths.sizes > 2).any() else ():
-        _count_links(part, arcs, ranks, on_links)
-    images = ids([]) if mirrors is None else mirrors
-    places = np.zeros(count, np.int64)
-    _weakest_links(paths, images, ranks, on_links, places)
-    del leaving, ranks, on_links
+    arcs = np.append(graph.arcs, no_ids(1))
+    places = _weakest_places(digraph, arcs, paths, walks, threads)
 
     # Reads wholly inside a long segment would make the count grow with its length.
     is_used, is_linked = paths.sizes > 0, paths.sizes > 1
@@ -81,38 +79,55 @@ def count_reads(
         graph.overlap + 1
     )
     partners = np.where(is_linked, 1, -1 * is_long)
-    keys = paths.starts + places
-    if mirrors is not None:
-        keys = np.append(keys, len(paths.values) + paths.ends - 1 - places)
-        partners, is_used = np.append(partners, -partners), np.tile(is_used, 2)
-        both_ways = np.concatenate([paths.values, paths.values])
-        _write_mirrors(paths, mirrors, both_ways[len(paths.values) :])
-        paths = Ragged(both_ways, np.append(paths.offsets, len(paths.values) + paths.ends))
+    keys, images = paths.starts + places, ids([]) if mirrors is None else mirrors
     rows = np.flatnonzero(is_used)
-    by_arc = group(paths.values[keys[rows]], digraph.num_arcs)
-    rows = rows[by_arc.values]
-    beside = keys[rows, None] + [-1, 1]
-    is_inside = (beside >= paths.starts[rows, None]) & (beside < paths.ends[rows, None])
-    neighbours = ids(np.where(is_inside, paths.values.take(beside, mode="clip"), -1))
-    index = _Paths(*paths, keys, partners, ids(rows), by_arc.offsets, neighbours)
-    required = anchors or Ragged(no_ids(0), np.zeros(count + 1, np.int64))
-
-    def count_some(some: ReadWalks) -> Ids:
-        counts = np.zeros((count, 2), np.int32)
-        _count(some, arcs, index, required, no_ids(count), counts)
-        return counts
-
-    tasks = (
-        ReadWalks(
-            part.steps,
-            part.offsets[rows.start : rows.stop + 1],
-            part.forward[rows],
-            part.backward[rows],
-        )
-        for part in walks
-        for rows in batches(part.walks.sizes, len(part.steps) // (2 * threads) + 1)
+    around = computed(lambda part: _around(paths, rows[part], keys), len(rows), threads)
+    if mirrors is not None:
+        rows = np.append(rows, rows + count)
+        around = np.concatenate([around, np.append(mirrors, no_ids(1))[around[:, ::-1]]])
+    by_arc = group(around[:, 1], digraph.num_arcs)
+    neighbours = taken(around[:, ::2], by_arc.values, threads)
+    index = _Paths(
+        *paths, images, keys, partners, ids(rows)[by_arc.values], by_arc.offsets, neighbours
     )
-    return sum(ordered_map(count_some, tasks, threads), np.zeros((count, 2), np.int32))
+    required = anchors or Ragged(no_ids(0), np.zeros(count + 1, np.int64))
+    tallies = np.zeros((threads, count, 3), np.int32)
+    numbered = np.zeros((threads, 1), np.int64)
+
+    def count_part(thread: int, part: ReadWalks) -> None:
+        _count(part, arcs, index, required, numbered[thread], tallies[thread])
+
+    walks.visit(count_part, threads)
+    return tallies[numbered[:, 0] > 0, :, :_LAST_WALK].sum(axis=0, dtype=np.int32)
+
+
+def _weakest_places(
+    digraph: Digraph, arcs: Ids, paths: Ragged, walks: KeptWalks, threads: int
+) -> Longs:
+    """By path: the place of the arc that the fewest reads leave for the path's next."""
+    places = np.zeros(paths.num_rows, np.int64)
+    if not (paths.sizes > 2).any():
+        return places
+    leaving, ranks = digraph.leaving(), np.empty(digraph.num_arcs, np.int32)
+    ranks[leaving.values] = np.arange(digraph.num_arcs) - np.repeat(leaving.starts, leaving.sizes)
+    links = np.column_stack([arcs, ranks[arcs]])
+    by_thread = np.zeros((min(threads, _MOST_LINK_TABLES), digraph.num_arcs, 4), np.uint32)
+    walks.visit(lambda thread, part: _count_links(part, links, by_thread[thread]), len(by_thread))
+    reads = by_thread.sum(axis=0, dtype=np.uint32)
+    mirrors = ids([]) if digraph.mirrors is None else digraph.mirrors
+
+    def choose(part: slice) -> None:
+        _weakest_links(paths.take(part), mirrors, ranks, reads, places[part])
+
+    list(ordered_map(choose, batches(paths.sizes, _ARCS_PER_TASK), threads))
+    return places
+
+
+def _around(paths: Ragged, rows: Longs, keys: Longs) -> Ids:
+    """Each row's key arc, between the arcs before and after it, or -1."""
+    places = keys[rows, None] + np.arange(-1, 2)
+    is_inside = (places >= paths.starts[rows, None]) & (places < paths.ends[rows, None])
+    return ids(np.where(is_inside, paths.values.take(places, mode="clip"), -1))
 
 
 def are_taken(support: Ids) -> Flags:
@@ -121,34 +136,30 @@ def are_taken(support: Ids) -> Flags:
 
 
 @kernel
-def _write_mirrors(paths: Ragged, mirrors: Ids, out: Ids) -> None:
-    for row in range(len(paths.offsets) - 1):
-        start, end = paths.offsets[row], paths.offsets[row + 1]
-        for place in range(start, end):
-            out[place] = mirrors[paths.values[start + end - 1 - place]]
+def _count_links(walks: ReadWalks, links: Ids, reads: Array) -> None:
+    """A link is an arc, and the rank of the next among those that leave the same vertex.
 
-
-@kernel
-def _count_links(walks: ReadWalks, arcs: Ids, ranks: Ids, on_links: Longs) -> None:
-    """A link is an arc, and the rank of the next among those that leave the same vertex."""
+    `links` has each step's arc and that rank.
+    """
     for walk in range(len(walks.forward)):
-        for place in range(walks.offsets[walk] + 1, walks.offsets[walk + 1]):
+        left, weight = -1, walks.forward[walk] + walks.backward[walk]
+        for place in range(walks.offsets[walk], walks.offsets[walk + 1]):
             if place + 24 < len(walks.steps):
-                prefetch(arcs, walks.steps[place + 24])
-                prefetch(on_links, 4 * arcs[walks.steps[place + 12]])
-                prefetch(ranks, arcs[walks.steps[place + 12]])
-            left, right = arcs[walks.steps[place - 1]], arcs[walks.steps[place]]
+                prefetch(links, 2 * walks.steps[place + 24])
+                prefetch(reads, 4 * links[walks.steps[place + 12], 0])
+            right, rank = links[walks.steps[place], 0], links[walks.steps[place], 1]
             if left >= 0 and right >= 0:
-                on_links[left, ranks[right]] += walks.forward[walk] + walks.backward[walk]
+                reads[np.uint64(left), np.uint64(rank)] += weight
+            left = right
 
 
 @kernel
-def _weakest_links(paths: Ragged, mirrors: Ids, ranks: Ids, on_links: Longs, out: Longs) -> None:
+def _weakest_links(paths: Ragged, mirrors: Ids, ranks: Ids, on_links: Array, out: Longs) -> None:
     for row in range(len(out)):
         start, least = paths.offsets[row], signed(1 << 62)
         for place in range(start, paths.offsets[row + 1] - 1):
             left, right = paths.values[place], paths.values[place + 1]
-            reads = on_links[left, ranks[right]]
+            reads = signed(on_links[left, ranks[right]])
             if len(mirrors):
                 reads += on_links[mirrors[right], ranks[mirrors[left]]]
             if reads < least:
@@ -156,19 +167,21 @@ def _weakest_links(paths: Ragged, mirrors: Ids, ranks: Ids, on_links: Longs, out
 
 
 @inline
-def _keeps_to(walk: Ids, place: int, arcs: Ids, paths: _Paths, row: int) -> bool:
-    """Whether a walk that has a path's key arc at `place` is one of its reads."""
-    key, partner = paths.keys[row], paths.partners[row]
-    if not 0 <= place + partner < len(walk):
+def _keeps_to(walk: Ids, place: int, arcs: Ids, paths: _Paths, path: int, strand: int) -> bool:
+    """Whether a walk that has a path's key arc at `place`, or its mirror, is one of its reads."""
+    key, way = paths.keys[path], 1 - 2 * strand
+    partner = place + way * paths.partners[path]
+    if not 0 <= partner < len(walk):
         return False
     for side in (-1, 1):
-        ours, theirs = place + side, key + side
-        while 0 <= ours < len(walk) and paths.offsets[row] <= theirs < paths.offsets[row + 1]:
-            if walk[ours] < 0 and ours != place + partner:
+        ours, theirs = place + side, key + way * side
+        while 0 <= ours < len(walk) and paths.offsets[path] <= theirs < paths.offsets[path + 1]:
+            if walk[ours] < 0 and ours != partner:
                 break
-            if arcs[walk[ours]] != paths.arcs[theirs]:
+            arc = paths.arcs[theirs]
+            if arcs[walk[ours]] != (paths.mirrors[arc] if strand else arc):
                 return False
-            ours, theirs = ours + side, theirs + side
+            ours, theirs = ours + side, theirs + way * side
     return True
 
 
@@ -199,9 +212,11 @@ def _look_ahead(steps: Ids, place: int, arcs: Ids, paths: _Paths) -> None:
 
 @kernel
 def _count(
-    walks: ReadWalks, arcs: Ids, paths: _Paths, anchors: Ragged, last_walks: Ids, counts: Ids
+    walks: ReadWalks, arcs: Ids, paths: _Paths, anchors: Ragged, numbered: Longs, counts: Ids
 ) -> None:
+    """A walk counts once for a path. `numbered` says how many walks `counts` has met."""
     for number in range(len(walks.forward)):
+        numbered[0] += 1
         walk = walks.steps[walks.offsets[number] : walks.offsets[number + 1]]
         arc, after = -1, arcs[walk[0]] if len(walk) else -1
         for place in range(len(walk)):
@@ -216,9 +231,10 @@ def _count(
                 row = signed(paths.by_arc[entry])
                 strand = signed(row >= len(counts))
                 path = row - strand * len(counts)
-                if last_walks[path] != number and _keeps_to(walk, place, arcs, paths, row):
+                is_new = counts[path, _LAST_WALK] != np.int32(numbered[0])
+                if is_new and _keeps_to(walk, place, arcs, paths, path, strand):
                     own = anchors.values[anchors.offsets[path] : anchors.offsets[path + 1]]
                     if not len(own) or _is_near(walk, place, own):
-                        last_walks[path] = number
+                        counts[path, _LAST_WALK] = numbered[0]
                         counts[path, strand] += walks.forward[number]
                         counts[path, 1 - strand] += walks.backward[number]

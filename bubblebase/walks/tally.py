@@ -5,21 +5,26 @@ of its bases leave no doubt, so that reads of one place mostly come to the same 
 """
 
 import threading
+from collections import deque
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.hashing import GOLDEN
-from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.ragged import Ragged, batches, group
 from bubblebase.arrays.types import Bytes, Ids, Longs, Words, grown, no_ids, require_ids
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.runtime.threads import ordered_map
 from bubblebase.walks.index import KmerIndex, size_of
 from bubblebase.walks.threading import Runs
 
 GAP = -1  # Stands between two steps of a walk where the way from one to the other is unknown.
 _SLIP = 8  # The bases that a read may gain or lose in one break, besides an eighth of its length.
+_STEPS_PER_PART = 1 << 19
+_MOST_WAITING = 32
 
 
 class ReadWalks(NamedTuple):
@@ -36,6 +41,10 @@ class ReadWalks(NamedTuple):
     @property
     def walks(self) -> Ragged:
         return Ragged(self.steps, self.offsets)
+
+    def parts(self) -> Iterator["ReadWalks"]:
+        for rows in batches(self.walks.sizes, _STEPS_PER_PART):
+            yield ReadWalks(*self.walks.take(rows), self.forward[rows], self.backward[rows])
 
 
 class _Spelled(NamedTuple):
@@ -62,12 +71,8 @@ class Tally:
 
     def __init__(self, index: KmerIndex) -> None:
         self._index, self._lock, self._count = index, threading.Lock(), 0
-        self._table = _Table.empty()
-
-    @property
-    def num_steps(self) -> int:
-        with self._lock:
-            return int(self._table.walks.offsets[self._count])
+        self._table, self._waiting = _Table.empty(), deque[_Spelled]()
+        self.num_steps = 0
 
     def add(self, reads: Ragged, runs: Runs) -> None:
         room, count = 2 * len(runs.steps) + 64, reads.num_rows
@@ -78,18 +83,34 @@ class Tally:
             if _spell(self._index, reads.values, reads.offsets, runs, spelled):
                 break
             room *= 4
-        with self._lock:
-            self._make_room(count, spelled.offsets[-1])
-            self._count = _insert(spelled, self._table, self._count)
+        # Rather than wait for the table, leave the batch to the thread that has it.
+        self._waiting.append(spelled)
+        if not self._lock.locked() or len(self._waiting) > _MOST_WAITING:
+            with self._lock:
+                self._insert_waiting()
 
-    def finish(self) -> ReadWalks:
-        """The walks so far, in the order of their first steps. The tally is then empty."""
+    def finish(self, threads: int = 1) -> Iterator[ReadWalks]:
+        """The walks so far, in parts and by their first steps. The tally is then empty."""
         with self._lock:
+            self._insert_waiting()
             ((steps, offsets, digests), counts, _), count = self._table, self._count
-            self._table, self._count = _Table.empty(), 0
+            self._table, self._count, self.num_steps = _Table.empty(), 0, 0
         walks = Ragged(steps, offsets[: count + 1])
-        order = np.lexsort((digests[:count] >> 1, steps[walks.starts]))
-        return ReadWalks(*walks.take(order), counts[2 * order], counts[2 * order + 1])
+        order = np.argsort(digests[:count] >> 1)
+        order = order[group(steps[walks.starts][order], len(self._index.onward)).values]
+
+        def part(rows: slice) -> ReadWalks:
+            own = order[rows]
+            return ReadWalks(*walks.take(own), counts[2 * own], counts[2 * own + 1])
+
+        return ordered_map(part, batches(walks.sizes[order], _STEPS_PER_PART), threads)
+
+    def _insert_waiting(self) -> None:
+        while self._waiting:
+            spelled = self._waiting.popleft()
+            self._make_room(len(spelled.digests), spelled.offsets[-1])
+            self._count = _insert(spelled, self._table, self._count)
+            self.num_steps = int(self._table.walks.offsets[self._count])
 
     def _make_room(self, num_walks: int, num_steps: int) -> None:
         (steps, offsets, digests), counts, slots = self._table
