@@ -60,6 +60,10 @@ CASES = {
     "FASTQ": (lambda found: fastq(READS), ["damaged", "-k", 9, *MAIN]),
     "gzip": (lambda found: gzip.compress(fastq(READS).encode(), mtime=0), ["damaged", *MAIN]),
     "SAM": (lambda found: Path(write_alignments("r.sam", "w")).read_text(), ["damaged", *MAIN]),
+    "BAM": (
+        lambda found: gzip.decompress(Path(write_alignments("r.bam", "wb")).read_bytes()),
+        ["damaged", "--prefer", "observed", *MAIN],
+    ),
     "GFA": (lambda found: DIAMOND + PATHS, ["damaged", "--report", "o.html", *MAIN]),
     "GFA with a reference": (lambda found: DIAMOND + PATHS, ["damaged", "--reference", "x", *MAIN]),
     "GFA without overlaps": (

@@ -6,7 +6,6 @@ import gzip
 import hashlib
 import http.server
 import lzma
-import os
 import subprocess
 import textwrap
 import threading
@@ -200,7 +199,6 @@ def test_a_cram_reference_is_never_downloaded(expected, find, refusal, monkeypat
         server.shutdown()
     assert "--cram-reference" in message
     assert requests == []
-    assert os.environ["REF_PATH"] == f"{Path.cwd()}/%s"
     assert find("reads.cram", "--cram-reference", "genome.fa").files == expected
 
 

@@ -17,7 +17,7 @@ from bubblebase.graph.sequence_graph import Links, SequenceGraph
 from bubblebase.inputs.gfa_links import read_links
 from bubblebase.inputs.gfa_paths import BubblePaths, read_paths
 from bubblebase.inputs.gfa_segments import read_segments
-from bubblebase.inputs.lines import TAB, Batches, Lines
+from bubblebase.inputs.lines import TAB, Batches, Lines, lines_in
 from bubblebase.inputs.overlaps import uniform_overlap
 from bubblebase.options import Model
 from bubblebase.runtime.progress import Progress
@@ -46,7 +46,8 @@ def read_gfa(
     blocks = chain([first], blocks)
     if re.match(rb"H\tVN:Z:1\.\d(\tks:i:\d+)?\tgm:Z:", first):
         blocks = (OWN_STYLE.sub(b"", block) for block in blocks)
-    records = _by_record_type(Batches.of(name, blocks, numbers, threads), threads, progress)
+    lines = Batches(list(lines_in(name, blocks, numbers, threads)))
+    records = _by_record_type(lines, threads, progress)
     header = _header(records["H"])
     stranded = stranded or header.get(b"ss:") == b"ss:i:1"
     given = read_segments(records["S"], threads, progress)

@@ -63,15 +63,21 @@ class Lines:
             return Ragged(np.zeros(0, np.uint8), np.zeros(len(self) + 1, np.int64))
         return gather(self.text, self._tab(index), self.ends)
 
-    def tag_numbers(
-        self, num_fixed: int, key: bytes, highest: float, is_wanted: Flags | bool = True
-    ) -> Floats:
-        """The value of an `XX:T:value` field after the fixed ones, or NaN where a line lacks it."""
+    def tag(
+        self, num_fixed: int, key: bytes, is_wanted: Flags | bool = True
+    ) -> tuple[Longs, Ragged]:
+        """The lines that have an `XX:T:value` field after the fixed ones, and its values."""
         marks, tabs = self._marks, np.full(len(self), -1)
         _find_tag(self.text, marks, num_fixed, key[0], key[1], tabs)
         rows = np.flatnonzero((tabs >= 0) & is_wanted)
         ends = np.minimum(marks.values[tabs[rows] + 1], self.ends[rows])
-        texts = gather(self.text, np.minimum(marks.values[tabs[rows]] + 6, ends), ends)
+        return rows, gather(self.text, np.minimum(marks.values[tabs[rows]] + 6, ends), ends)
+
+    def tag_numbers(
+        self, num_fixed: int, key: bytes, highest: float, is_wanted: Flags | bool = True
+    ) -> Floats:
+        """NaN where a line lacks the tag."""
+        rows, texts = self.tag(num_fixed, key, is_wanted)
         values = np.empty(len(rows))
         _parse_decimals(texts.values, texts.offsets, values)
         for row in np.flatnonzero(values < 0).tolist():
@@ -112,37 +118,6 @@ class Batches:
 
     parts: list[Lines]
 
-    @staticmethod
-    def of(name: str, blocks: Iterable[bytes], numbers: Longs | None, threads: int) -> "Batches":
-        """The lines that are not blank. `numbers` gives their places in another file."""
-
-        def scanned(block: bytes) -> tuple[Bytes, Longs, bool]:
-            text = np.concatenate([np.frombuffer(block, np.uint8), _PADDING])
-            return text, places_of(NEWLINE, text[: len(block) + 1]), text.min() < TAB
-
-        def counted() -> Iterator[tuple[Bytes, Longs, int]]:
-            first = 1
-            for text, ends, is_binary in ordered_map(scanned, blocks, threads):
-                if is_binary:
-                    line = first + int(np.searchsorted(ends, np.argmax(text < TAB)))
-                    raise InputError(
-                        name, line, "this line holds binary data", "Copy the file again"
-                    )
-                yield text, ends.copy(), first
-                first += len(ends)
-
-        def lines(task: tuple[Bytes, Longs, int]) -> Lines:
-            text, ends, first = task
-            starts, lasts = np.append(0, ends[:-1] + 1), text.take(ends - 1)
-            for line in np.flatnonzero((lasts == TAB) | (lasts == ord(" "))).tolist():
-                kept = text[starts[line] : ends[line]].tobytes().rstrip(b" \t")
-                ends[line] = starts[line] + len(kept)
-            found = Lines(name, text, np.arange(first, first + len(ends)), starts, ends)
-            found = found if (ends > starts).all() else found.take(ends > starts)
-            return found if numbers is None else replace(found, numbers=numbers[found.numbers - 1])
-
-        return Batches(list(ordered_map(lines, counted(), threads)))
-
     @property
     def name(self) -> str:
         return self.parts[0].name
@@ -169,6 +144,37 @@ class Batches:
 
     def require(self, holds: Flags, cause: str, remedy: str, values: Ragged | None = None) -> None:
         _require(self, holds, cause, remedy, values)
+
+
+def lines_in(
+    name: str, blocks: Iterable[bytes], numbers: Longs | None, threads: int
+) -> Iterator[Lines]:
+    """The lines that are not blank. `numbers` gives their places in another file."""
+
+    def scanned(block: bytes) -> tuple[Bytes, Longs, bool]:
+        text = np.concatenate([np.frombuffer(block, np.uint8), _PADDING])
+        return text, places_of(NEWLINE, text[: len(block) + 1]), text.min() < TAB
+
+    def counted() -> Iterator[tuple[Bytes, Longs, int]]:
+        first = 1
+        for text, ends, is_binary in ordered_map(scanned, blocks, threads):
+            if is_binary:
+                line = first + int(np.searchsorted(ends, np.argmax(text < TAB)))
+                raise InputError(name, line, "this line holds binary data", "Copy the file again")
+            yield text, ends.copy(), first
+            first += len(ends)
+
+    def lines(task: tuple[Bytes, Longs, int]) -> Lines:
+        text, ends, first = task
+        starts, lasts = np.append(0, ends[:-1] + 1), text.take(ends - 1)
+        for line in np.flatnonzero((lasts == TAB) | (lasts == ord(" "))).tolist():
+            kept = text[starts[line] : ends[line]].tobytes().rstrip(b" \t")
+            ends[line] = starts[line] + len(kept)
+        found = Lines(name, text, np.arange(first, first + len(ends)), starts, ends)
+        found = found if (ends > starts).all() else found.take(ends > starts)
+        return found if numbers is None else replace(found, numbers=numbers[found.numbers - 1])
+
+    return ordered_map(lines, counted(), threads)
 
 
 def in_blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:

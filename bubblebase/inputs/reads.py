@@ -9,12 +9,12 @@ from isal.isal_zlib import crc32
 
 from bubblebase.arrays.types import Bytes
 from bubblebase.errors import InputError, quoted
-from bubblebase.inputs.alignments import Wanted, binary_reads, sam_reads
+from bubblebase.inputs.alignments import Wanted, aligned_reads
 from bubblebase.inputs.detect import Format, Input
 from bubblebase.inputs.fastx import Reads, Scanner
 from bubblebase.inputs.replay import Replay
 from bubblebase.inputs.strands import Turning, codes_of, first_names, turnings
-from bubblebase.inputs.streams import CHUNK_SIZE, Chunks
+from bubblebase.inputs.streams import Chunks
 from bubblebase.runtime.spill import SpillFile
 
 Advance = Callable[[int], None]
@@ -94,7 +94,7 @@ class SequenceReader:
 
     def _text(self, advance: Advance, wanted: Wanted) -> Chunks:
         chunks = self._summed(advance)
-        return _in_chunks(self._alignments(chunks, wanted)) if self.holds_alignments else chunks
+        return self._alignments(chunks, wanted) if self.holds_alignments else chunks
 
     def _chunks(self, advance: Advance) -> Chunks:
         return self._replay.chunks() if self._replay else self.source.chunks(advance)
@@ -106,11 +106,8 @@ class SequenceReader:
             yield chunk
         self.checksum = checksum
 
-    def _alignments(self, chunks: Chunks, wanted: Wanted) -> Iterator[bytes]:
-        name, is_cram = self.source.name, self.source.format == Format.CRAM
-        if self.source.format == Format.SAM:
-            return sam_reads(chunks, name, wanted)
-        return binary_reads(chunks, name, wanted, is_cram, self._cram_reference)
+    def _alignments(self, chunks: Chunks, wanted: Wanted) -> Chunks:
+        return aligned_reads(self.source, chunks, wanted, self._cram_reference)
 
 
 @dataclass(frozen=True)
@@ -152,13 +149,3 @@ class OpenSample:
     @property
     def checksum(self) -> int:
         return sum(reader.checksum or 0 for reader in self.readers)
-
-
-def _in_chunks(records: Iterator[bytes]) -> Chunks:
-    text = bytearray()
-    for record in records:
-        text += record
-        if len(text) >= CHUNK_SIZE // 2:
-            yield bytes(text)
-            text.clear()
-    yield bytes(text)

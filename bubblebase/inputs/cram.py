@@ -1,0 +1,71 @@
+"""CRAM as unpacked BAM, by pysam. That holds the GIL, so it gets a process of its own."""
+
+import contextlib
+import os
+import re
+import subprocess
+import sys
+import threading
+from typing import IO
+
+from bubblebase.errors import BubblebaseError, InputError
+from bubblebase.inputs.cram_reference import indexed_fasta
+from bubblebase.inputs.streams import CHUNK_SIZE, Chunks, damaged, unpacked
+from bubblebase.runtime.temporary import temporary_folder
+
+_CRAM_END = bytes.fromhex("01000606010001000100")
+# pysam turns standard output away while samtools runs, so the BAM goes to a copy of it.
+_CONVERT = """import os, sys, pysam
+pysam.view("-o", f"/dev/fd/{os.dup(1)}", *sys.argv[1:], "-", catch_stdout=False)"""
+_FLAGS = ("-u", "--no-PG", "--input-fmt-option", "decode_md=0")
+
+
+def cram_as_bam(chunks: Chunks, name: str, reference: str | None) -> Chunks:
+    """htslib reads from a pipe that we fill, so it sees no name that it might take for a URL."""
+    faults: list[BubblebaseError] = []
+    with indexed_fasta(reference) as fasta, temporary_folder() as folder:
+        flags = _FLAGS if fasta is None else (*_FLAGS, "--reference", fasta)
+        settings = {"TMPDIR": str(folder), "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _CONVERT, *flags],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | settings | {"REF_PATH": _local_reference_places()},
+        )
+        assert process.stdout is not None
+        feeder = threading.Thread(target=_feed, args=(chunks, process.stdin, name, faults))
+        feeder.daemon = True
+        feeder.start()
+        try:
+            with process.stdout as pipe, contextlib.suppress(InputError):
+                yield from unpacked(iter(lambda: pipe.read(CHUNK_SIZE // 4), b""), name)
+            process.wait()
+        finally:
+            process.kill()
+            process.wait()
+    feeder.join()
+    if process.returncode:
+        cause = "the CRAM is damaged, or its reference is not at hand (it is never downloaded)"
+        faults.append(InputError(name, None, cause, "Name the FASTA with --cram-reference"))
+    if faults:
+        raise faults[0]
+
+
+def _feed(chunks: Chunks, pipe: IO[bytes], name: str, faults: list[BubblebaseError]) -> None:
+    tail = b""
+    with contextlib.suppress(BrokenPipeError), pipe:
+        try:
+            for chunk in chunks:
+                pipe.write(chunk)
+                tail = (tail + chunk[-16:])[-16:]
+            if _CRAM_END not in tail:
+                raise damaged(name, "the CRAM data is truncated")
+        except BubblebaseError as fault:
+            faults.append(fault)
+
+
+def _local_reference_places() -> str:
+    """htslib looks a missing reference up at each URL in REF_PATH, or online if that is unset."""
+    places = re.sub(r"(URL=)?\w+:+//[^/]*[^:]*", "", os.environ.get("REF_PATH", ""))
+    return ":".join(filter(None, places.split(":"))) or os.devnull
