@@ -160,6 +160,21 @@ def test_a_huge_bin_is_counted_in_portions(buffer_bytes, monkeypatch):
     assert counted.counts.tolist() == [60 * (200_000 - 30)] * 2
 
 
+@pytest.mark.parametrize("buffer_bytes", [200_000, 10**8])
+def test_bins_that_are_read_together_keep_their_own_records(buffer_bytes):
+    filled, rng = store.BinStore(buffer_bytes, 2, SpillFile(None)), np.random.default_rng(1)
+    for number in range(9):
+        filled.add(number % 2, *split(rng.integers(0, 4, 30_000, np.uint8), 31, False))
+    filled.finish(buffer_bytes)
+    apart = [filled.records(slice(number, number + 1)).tolist() for number in range(NUM_BINS)]
+    assert filled.by_bin(slice(7, 900)).lists() == apart[7:900]
+    copy = store.BinStore(0, 1, SpillFile(None))
+    parts = slice(0, 1000), slice(1000, NUM_BINS)
+    copy.add_sorted(filled.sizes, (filled.by_bin(bins).values for bins in parts))
+    copy.finish(0)
+    assert copy.by_bin(slice(0, NUM_BINS)).lists() == apart
+
+
 @pytest.mark.parametrize("k", [31, 64])
 def test_a_table_that_grows_between_portions_counts_the_same(k):
     codes = np.random.default_rng(k).integers(0, 4, 30_000, np.uint8)

@@ -1,7 +1,7 @@
 """Super-k-mers by bin, in memory while they fit and on disk beyond that."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Buffer:
         self.filled = 0
         self._pieces: list[Ids] = []  # Where each bin of each piece starts.
         self._index = no_ids(0).reshape(0, NUM_BINS + 1)
-        self._sizes = np.zeros(NUM_BINS, np.int64)
+        self.sizes = np.zeros(NUM_BINS, np.int64)  # By bin, once it is sealed.
 
     def has_room(self, size: int) -> bool:
         # The index of the pieces takes memory too.
@@ -44,15 +44,15 @@ class Buffer:
         """Make the records ready to read, and return the size of each bin."""
         self._index = np.array(self._pieces, np.int32).reshape(-1, NUM_BINS + 1)
         self._pieces = []
-        self._sizes = np.diff(self._index.sum(axis=0))
-        return self._sizes
+        self.sizes = np.diff(self._index.sum(axis=0))
+        return self.sizes
 
     def shrink(self) -> None:
         """Give back the unused room, which counts against a limit on address space."""
         self.words.resize(self.filled, refcheck=False)
 
     def size_of(self, bins: slice) -> int:
-        return int(self._sizes[bins].sum())
+        return int(self.sizes[bins].sum())
 
     def read_into(self, target: Words, bins: slice, by_bin: bool) -> None:
         stride = 1 if by_bin else bins.stop - bins.start
@@ -85,6 +85,15 @@ class BinStore:
             self.num_kmers += num_kmers
             self.fingerprint = (self.fingerprint + checksum) % 2**64
 
+    def add_sorted(self, sizes: Longs, parts: Iterable[Words]) -> None:
+        """Records that come bin after bin go straight to the file."""
+        start = self._spill_file.reserve(int(sizes.sum()))
+        self._runs.append(start + offsets_of(sizes))
+        self.sizes += sizes
+        for words in parts:
+            self._spill_file.write(words, start)
+            start += len(words)
+
     def finish(self, keep_bytes: int) -> None:
         """End the input, keeping at most so much in memory."""
         if self._runs or self.buffered_bytes > keep_bytes:
@@ -98,6 +107,15 @@ class BinStore:
         """Those of some bins, in no particular order."""
         return self._read(bins, self._runs, self._buffers)
 
+    def by_bin(self, bins: slice) -> Ragged:
+        """The same with a row for each bin, at one read for each run."""
+        sizes = [np.diff(offsets[bins.start : bins.stop + 1]) for offsets in self._runs]
+        sizes += [buffer.sizes[bins] for buffer in self._buffers]
+        table = longs(sizes).reshape(len(sizes), bins.stop - bins.start)
+        cells = Ragged.of_sizes(self._read(bins, self._runs, self._buffers, True), table.ravel())
+        order = np.arange(table.size).reshape(table.shape).T.ravel()
+        return Ragged.of_sizes(cells.take(order).values, self.sizes[bins])
+
     def portions(self, bins: slice) -> Iterator[Words]:
         """The same a few at a time, since one repeated k-mer can put all the input in one bin."""
         if self.sizes[bins].sum() <= _WORDS_PER_PORTION:
@@ -108,13 +126,15 @@ class BinStore:
         for buffer in self._buffers:
             yield self._read(bins, [], [buffer])
 
-    def _read(self, bins: slice, runs: list[Longs], buffers: list[Buffer]) -> Words:
+    def _read(
+        self, bins: slice, runs: list[Longs], buffers: list[Buffer], by_bin: bool = False
+    ) -> Words:
         sizes = np.append(_sizes_in(runs, bins), longs([each.size_of(bins) for each in buffers]))
         found = Ragged.of_sizes(np.empty(sizes.sum(), np.uint64), sizes)
         for row, offsets in enumerate(runs):
             self._spill_file.read_into(found.row(row), int(offsets[bins.start]))
         for row, buffer in enumerate(buffers, len(runs)):
-            buffer.read_into(found.row(row), bins, by_bin=False)
+            buffer.read_into(found.row(row), bins, by_bin)
         return found.values
 
     def _spill(self, buffer: Buffer) -> None:

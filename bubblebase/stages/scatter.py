@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -30,9 +31,9 @@ from bubblebase.stages.shards import (
 )
 
 MAX_PARTITIONS = 1024
-_WORDS_PER_TASK = 1 << 17
+_WORDS_PER_TASK = 1 << 19
 
-Task = list[Iterable[Words]]  # Some bins, each in portions.
+Task = Iterable[Iterable[Words]]  # Some bins, each in portions.
 
 
 def split_stage(
@@ -89,15 +90,22 @@ def split_stage(
                 if is_counted:
                     _count(_tasks_in(store, header.bins), shape.k, shard, threads, progress)
                     continue
-                for number in header.bins:
-                    shard.write(store.records(slice(number, number + 1)))
+                for portions in chain.from_iterable(_tasks_in(store, header.bins)):
+                    shard.write(np.concatenate(list(portions)))
                     progress.advance()
 
 
 def _tasks_in(store: BinStore, bins: range) -> Iterator[Task]:
     """A bin's records are only read when it is counted."""
-    for part in batches(store.sizes[bins.start : bins.stop], _WORDS_PER_TASK):
-        yield [store.portions(slice(number, number + 1)) for number in bins[part]]
+
+    def task(own: range) -> Task:
+        if store.sizes[own].max() > _WORDS_PER_TASK:
+            yield from (store.portions(slice(number, number + 1)) for number in own)
+        else:
+            records = store.by_bin(slice(own.start, own.stop))
+            yield from ([records.row(row)] for row in range(len(own)))
+
+    return (task(bins[part]) for part in batches(store.sizes[bins], _WORDS_PER_TASK))
 
 
 def count_stage(paths: list[str], targets: list[str], threads: int, progress: Progress) -> None:

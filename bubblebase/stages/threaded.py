@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, batches, offsets_of
+from bubblebase.arrays.ragged import Ragged, batches
 from bubblebase.arrays.types import Array, longs
 from bubblebase.runtime.spill import SpillFile
+from bubblebase.runtime.threads import ordered_map
 from bubblebase.splicing.terrain import Terrain
 from bubblebase.splicing.trails import Trails
 from bubblebase.stages.shards import ShardReader, ShardWriter
@@ -25,10 +26,8 @@ def write_threaded(shard: ShardWriter, threaded: Threaded, threads: int) -> None
     arrays += [store.sizes, placements.reaches, placements.qualities]
     blocks = batches(store.sizes, _WORDS_PER_BLOCK)
     shard.write(longs([len(arrays) + len(blocks)]), *arrays)
-    for bins in blocks:
-        filled = bins.start + np.flatnonzero(store.sizes[bins])
-        parts = [store.records(slice(number, number + 1)) for number in filled.tolist()]
-        shard.write(np.concatenate([np.zeros(0, np.uint64), *parts]))
+    for records in ordered_map(store.by_bin, blocks, threads):
+        shard.write(records.values)
 
 
 def read_threaded(source: ShardReader, atlas: Atlas, spill: SpillFile) -> Threaded:
@@ -39,12 +38,9 @@ def read_threaded(source: ShardReader, atlas: Atlas, spill: SpillFile) -> Thread
         contigs = Ragged(*source.read(np.uint8, np.int64))
     elif atlas.genome is not None:
         placements = Placements(atlas.genome.codes, spill)
-        sizes, reaches, qualities = source.read(np.int64, np.int64, np.int64)
-        for bins in batches(sizes, _WORDS_PER_BLOCK):
-            own = np.zeros_like(sizes)
-            own[bins] = sizes[bins]
-            records = Ragged(source.read(np.uint64)[0], offsets_of(own))
-            placements.add(records, reaches, qualities * (bins.start == 0))
+        sizes, placements.reaches, placements.qualities = source.read(*[np.int64] * 3)
+        blocks = (source.read(np.uint64)[0] for _ in batches(sizes, _WORDS_PER_BLOCK))
+        placements.store.add_sorted(sizes, blocks)
         placements.finish()
     source.finish()
     return Threaded(walks, placements, contigs)
