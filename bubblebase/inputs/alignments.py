@@ -61,7 +61,7 @@ class Wanted:
 def aligned_reads(source: Input, chunks: Chunks, wanted: Wanted, reference: str | None) -> Chunks:
     """As FASTA or FASTQ. By the first chunk, `wanted` has seen the header."""
     if source.format == Format.CRAM:
-        chunks = cram_as_bam(chunks, source.name, reference)
+        chunks = cram_as_bam(chunks, source.name, reference, wanted.is_whole)
     parse = sam_records if source.format == Format.SAM else bam_records
     for part in parse(chunks, source.name, wanted.sample is not None):
         if isinstance(part, bytes):

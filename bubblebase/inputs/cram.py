@@ -17,20 +17,25 @@ _CRAM_END = bytes.fromhex("01000606010001000100")
 # pysam turns standard output away while samtools runs, so the BAM goes to a copy of it.
 _CONVERT = """import os, sys, pysam
 pysam.view("-o", f"/dev/fd/{os.dup(1)}", *sys.argv[1:], "-", catch_stdout=False)"""
-_FLAGS = ("-u", "--no-PG", "--input-fmt-option", "decode_md=0")
+# With a thread that decodes ahead, while we are busy with what it gave.
+_FLAGS = ("-u", "--no-PG", "-@1", "--input-fmt-option=decode_md=0")
+_FLAG_BASES_AND_GROUP, _NAME_AND_QUALITIES = 0x1202, 0x401  # As htslib numbers the fields.
 
 
-def cram_as_bam(chunks: Chunks, name: str, reference: str | None) -> Chunks:
+def cram_as_bam(chunks: Chunks, name: str, reference: str | None, is_whole: bool) -> Chunks:
     """htslib reads from a pipe that we fill, so it sees no name that it might take for a URL."""
     faults: list[BubblebaseError] = []
     with indexed_fasta(reference) as fasta, temporary_folder() as folder:
-        flags = _FLAGS if fasta is None else (*_FLAGS, "--reference", fasta)
+        fields = _FLAG_BASES_AND_GROUP | _NAME_AND_QUALITIES * is_whole
+        flags = [*_FLAGS, f"--input-fmt-option=required_fields={fields}"]
+        flags += [] if fasta is None else ["--reference", fasta]
         settings = {"TMPDIR": str(folder), "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         process = subprocess.Popen(
             [sys.executable, "-P", "-c", _CONVERT, *flags],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
+            pipesize=1 << 20,
             env=os.environ | settings | {"REF_PATH": _local_reference_places()},
         )
         assert process.stdout is not None
