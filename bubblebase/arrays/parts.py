@@ -41,6 +41,7 @@ def filled(size: int, value: int, threads: int) -> Ids:
 
 def taken(values: Array, places: Array, threads: int) -> Array:
     """As `values[places]`."""
+    values = np.ascontiguousarray(values)  # Or `take` would copy it for each part.
     return computed(lambda part: values.take(places[part], axis=0), len(places), threads)
 
 

@@ -61,7 +61,7 @@ def fragments_of(sequences: Ragged, endings: Bytes, counts: Longs, shape: Shape)
     forward, reverse = pack_kmers(sequences.values, starts, shape.k)
     if not shape.stranded:
         forward = np.where(precedes(reverse, forward)[:, None], reverse, forward)
-    return Fragments(sequences, endings, counts, forward)
+    return Fragments(sequences, endings, np.ascontiguousarray(counts), forward)
 
 
 @kernel
