@@ -123,7 +123,8 @@ def _compare(
     """Write two lines' partings, up to a common anchor. Return the outcome and the new count."""
     ours, theirs = lines.steps[one, : lines.sizes[one]], lines.steps[two, : lines.sizes[two]]
     anchor, sample, other = ours[0], lines.samples[one], lines.samples[two]
-    is_cut = max(len(ours), len(theirs)) == limit
+    we_go_on, they_go_on = len(ours) == limit, len(theirs) == limit
+    is_cut = we_go_on or they_go_on
     is_within_reads = sample == other and not pool.is_exact[sample]
     first, apart, farthest = count, signed(0), _FAR
     if is_within_reads:
@@ -143,7 +144,8 @@ def _compare(
                 apart += min(_length(pool, ours), _length(pool, theirs))
                 if apart > farthest:
                     count = first
-                elif is_cut:
+                # A line that has ended on the other one cannot part from it, however far that goes.
+                elif is_cut and (we_go_on or len(ours) > 1) and (they_go_on or len(theirs) > 1):
                     return _CUT, count
                 break
             room = len(out.ways.values) - out.ways.offsets[2 * count]
