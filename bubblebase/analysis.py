@@ -126,8 +126,7 @@ def _gather(loaded: Loaded, options: Options, max_length: int, progress: Progres
         reference = reference or Reference.of_runs(graph, atlas.genome, atlas.genome_runs)
     if options.prefer == Preference.OBSERVED:
         progress.stage("Finding the bubbles that walks take")
-        whole = None if walks is None else [own.whole(options.resources.threads) for own in walks]
-        observed = observe(atlas, None if census is None else depths, whole, options)
+        observed = observe(atlas, None if census is None else depths, walks, options)
     return _Evidence(depths, walks, reference, called, observed)
 
 

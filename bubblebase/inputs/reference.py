@@ -10,7 +10,7 @@ from bubblebase.inputs.detect import Format, Input, open_reference
 from bubblebase.inputs.reads import OpenSample, SequenceReader
 from bubblebase.inputs.streams import CHUNK_SIZE
 
-_TITLE = re.compile(rb"^[ \t]*>[ \t]*(\S*).*", re.MULTILINE)
+_TITLE = re.compile(rb">[ \t]*(\S*).*")  # A pattern that begins with one byte is far quicker.
 _CIRCULAR = re.compile(rb"[ \t[](circular=true|topology=circular)\b", re.IGNORECASE)
 _COMMENT = re.compile(rb"\n[ \t]*[;#].*")
 
@@ -24,7 +24,8 @@ def read_reference(path: str) -> tuple[list[Contig], OpenSample]:
     """The contigs, and the same text as a sample to count, since a pipe can be read only once."""
     source = open_reference(path)
     text = b"".join(source.chunks())
-    titles = list(_TITLE.finditer(text))
+    titles = [title for title in _TITLE.finditer(text) if _begins_line(text, title.start())]
+    has_comments = b";" in text or b"#" in text
     contigs: dict[str, Contig] = {}
     for title, end in zip(titles, [*(t.start() for t in titles[1:]), len(text)], strict=True):
         name = decoded(title[1])
@@ -32,8 +33,13 @@ def read_reference(path: str) -> tuple[list[Contig], OpenSample]:
             line = None if source.flat_file else text.count(b"\n", 0, title.start()) + 1
             cause = f"the contig name {quoted(name)} is empty or used twice"
             raise InputError(source.name, line, cause, "Give each contig a name of its own")
-        sequence = plain_bases(_COMMENT.sub(b"", text[title.end() : end]))
+        lines = text[title.end() : end]
+        sequence = plain_bases(_COMMENT.sub(b"", lines) if has_comments else lines)
         contigs[name] = Contig(name, 0, sequence, is_circular(title[0]))
     chunks = (text[start : start + CHUNK_SIZE] for start in range(0, len(text), CHUNK_SIZE))
     reader = SequenceReader(Input(path, Format.FASTA, None, chunks), None)
     return list(contigs.values()), OpenSample("reference", [reader], is_reference=True)
+
+
+def _begins_line(text: bytes, place: int) -> bool:
+    return not text[text.rfind(b"\n", 0, place) + 1 : place].strip(b" \t")

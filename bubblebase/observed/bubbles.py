@@ -21,6 +21,7 @@ from bubblebase.observed.partings import NEAR, find_partings
 from bubblebase.observed.pool import Pool, Source
 from bubblebase.options import Model, Options
 from bubblebase.runtime.jit import kernel
+from bubblebase.walks.kept import KeptWalks
 from bubblebase.walks.reading import Atlas
 from bubblebase.walks.tally import ReadWalks
 
@@ -44,7 +45,7 @@ class Observed(NamedTuple):
 
 
 def observe(
-    atlas: Atlas, depths: Depths | None, walks: Sequence[ReadWalks] | None, options: Options
+    atlas: Atlas, depths: Depths | None, walks: Sequence[KeptWalks] | None, options: Options
 ) -> Observed:
     """From the samples that have `depths`, or without them from the graph's paths."""
     if depths is None:
@@ -61,16 +62,13 @@ def observe(
 def _in_samples(
     graph: ModelledGraph,
     depths: Depths,
-    walks: Sequence[ReadWalks],
+    walks: Sequence[KeptWalks],
     reference: Ragged | None,
     options: Options,
 ) -> Observed:
     """`reference` has the steps of each stretch of a reference, which is one more sample."""
     lengths = graph.segments.lengths - graph.overlap
-    sources = [
-        Source(own.walks, own.forward + own.backward, bool(is_assembled))
-        for own, is_assembled in zip(walks, depths.is_assembled, strict=True)
-    ]
+    sources = [Source(*pair) for pair in zip(walks, depths.is_assembled.tolist(), strict=True)]
     columns = [_leeway(depths, sample, lengths) for sample in range(len(sources))]
     is_single = ((np.column_stack(columns) == 0) & (depths.counts >= PRESENT)).sum(axis=1) == 0
     if reference is not None:
@@ -92,7 +90,8 @@ def _in_paths(graph: ModelledGraph, options: Options) -> Observed:
 
 
 def _exact(walks: Ragged) -> Source:
-    return Source(walks, np.ones(walks.num_rows, np.int32), True)
+    once = np.ones(walks.num_rows, np.int32)
+    return Source(KeptWalks(None).add([ReadWalks(*walks, once, 0 * once)]), True)
 
 
 def _leeway(depths: Depths, sample: int, lengths: Longs) -> Ids:
@@ -109,7 +108,7 @@ def _leeway(depths: Depths, sample: int, lengths: Longs) -> Ids:
 def _observe(
     graph: ModelledGraph, sources: Sequence[Source], leeway: Ids, is_single: Flags, options: Options
 ) -> Observed:
-    pool = Pool.of(graph, sources, leeway)
+    pool = Pool.of(graph, sources, leeway, options.resources.threads)
     ways, origins, apart = find_partings(pool, Rule.of(options), options.resources.threads)
     del pool
     is_refuted = apart[::2] + apart[1::2] >= leeway

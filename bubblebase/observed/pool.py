@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, offsets_of, stack
+from bubblebase.arrays.ragged import offsets_of
 from bubblebase.arrays.types import Flags, Ids, Longs, ids
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.options import Model
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.walks.kept import KeptWalks
 
 
 class Source(NamedTuple):
     """One sample's walks. Those of contigs and paths are exact, and one of them proves a way."""
 
-    walks: Ragged
-    weights: Ids
+    walks: KeptWalks
     is_exact: bool
 
 
@@ -41,16 +41,16 @@ class Pool(NamedTuple):
     bounds: Longs  # Of each segment's visits.
 
     @staticmethod
-    def of(graph: ModelledGraph, sources: Sequence[Source], leeway: Ids) -> "Pool":
-        walks = sources[0].walks if len(sources) == 1 else stack(s.walks for s in sources)
+    def of(graph: ModelledGraph, sources: Sequence[Source], leeway: Ids, threads: int) -> "Pool":
+        walks = KeptWalks.joined([source.walks for source in sources]).whole(threads)
         steps = np.arange(2 * graph.segments.count)
         is_palindrome = graph.arcs[::2] == graph.arcs[1::2]
         named = np.where(np.repeat(is_palindrome, 2), steps & ~1, steps)
         pool = Pool(
-            ids(walks.values),
+            walks.steps,
             walks.offsets,
-            ids(np.concatenate([source.weights for source in sources])),
-            ids(np.repeat(np.arange(len(sources)), [s.walks.num_rows for s in sources])),
+            walks.forward + walks.backward,
+            np.repeat(ids(np.arange(len(sources))), [s.walks.num_walks for s in sources]),
             np.array([source.is_exact for source in sources]),
             ids(leeway * ~is_palindrome[:, None]),
             np.maximum(graph.segments.lengths - graph.overlap, 1),
@@ -60,6 +60,7 @@ class Pool(NamedTuple):
             ids([]),
             np.zeros(graph.segments.count, np.int64),
         )
+        del walks
         _list_visits(pool, pool.bounds)
         bounds = offsets_of(pool.bounds)
         visitors, places = np.empty((2, bounds[-1]), np.int32)

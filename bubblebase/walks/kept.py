@@ -1,6 +1,6 @@
 """One sample's walks, in small parts that wait on disk."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +22,19 @@ class _Part(NamedTuple):
 class KeptWalks:
     """A walk may be in several parts, and then its counts add up."""
 
-    def __init__(self, spill: SpillFile) -> None:
+    def __init__(self, spill: SpillFile | None) -> None:
+        """Without a file they stay in memory."""
         self._spill, self._parts = spill, list[_Part]()
+
+    @staticmethod
+    def joined(samples: Sequence["KeptWalks"]) -> "KeptWalks":
+        joined = KeptWalks(None)
+        joined._parts = [part for sample in samples for part in sample._parts]
+        return joined
+
+    @property
+    def num_walks(self) -> int:
+        return sum(part.num_walks for part in self._parts)
 
     def add(self, parts: Iterable[ReadWalks]) -> "KeptWalks":
         for walks in parts:
@@ -52,20 +63,22 @@ class KeptWalks:
         return ReadWalks(steps, offsets, counts[0], counts[1])
 
     def _kept(self, walks: ReadWalks) -> Callable[[], ReadWalks]:
-        if walks.steps.nbytes <= _KEPT_BYTES:
+        if (spill := self._spill) is None or walks.steps.nbytes <= _KEPT_BYTES:
             return lambda: walks
-        columns = [self._write(column) for column in walks]
-        return lambda: ReadWalks(*(self._read(*column) for column in columns))
+        columns = [_write(spill, column) for column in walks]
+        return lambda: ReadWalks(*(_read(spill, *column) for column in columns))
 
-    def _write(self, values: Array) -> tuple[int, int, np.dtype]:
-        count, start = values.nbytes // 8, self._spill.reserve(values.nbytes // 8 + 1)
-        tail = np.zeros(8, np.uint8)
-        tail[: values.nbytes % 8] = values.view(np.uint8)[8 * count :]
-        self._spill.write(values.view(np.uint8)[: 8 * count].view(np.uint64), start)
-        self._spill.write(tail.view(np.uint64), start + count)
-        return start, len(values), values.dtype
 
-    def _read(self, start: int, size: int, dtype: np.dtype) -> Array:
-        words = np.empty(size * dtype.itemsize // 8 + 1, np.uint64)
-        self._spill.read_into(words, start)
-        return words.view(dtype)[:size]
+def _write(spill: SpillFile, values: Array) -> tuple[int, int, np.dtype]:
+    count, start = values.nbytes // 8, spill.reserve(values.nbytes // 8 + 1)
+    tail = np.zeros(8, np.uint8)
+    tail[: values.nbytes % 8] = values.view(np.uint8)[8 * count :]
+    spill.write(values.view(np.uint8)[: 8 * count].view(np.uint64), start)
+    spill.write(tail.view(np.uint64), start + count)
+    return start, len(values), values.dtype
+
+
+def _read(spill: SpillFile, start: int, size: int, dtype: np.dtype) -> Array:
+    words = np.empty(size * dtype.itemsize // 8 + 1, np.uint64)
+    spill.read_into(words, start)
+    return words.view(dtype)[:size]
