@@ -1,6 +1,7 @@
 """CRAM as unpacked BAM, by pysam. That holds the GIL, so it gets a process of its own."""
 
 import contextlib
+import fcntl
 import os
 import re
 import subprocess
@@ -13,6 +14,7 @@ from bubblebase.inputs.cram_reference import indexed_fasta
 from bubblebase.inputs.streams import CHUNK_SIZE, Chunks, damaged, unpacked
 from bubblebase.runtime.temporary import temporary_folder
 
+_PIPE_BYTES = 1 << 20
 _CRAM_END = bytes.fromhex("01000606010001000100")
 # pysam turns standard output away while samtools runs, so the BAM goes to a copy of it.
 _CONVERT = """import os, sys, pysam
@@ -35,22 +37,24 @@ def cram_as_bam(chunks: Chunks, name: str, reference: str | None, is_whole: bool
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            pipesize=1 << 20,
             env=os.environ | settings | {"REF_PATH": _local_reference_places()},
         )
         assert process.stdout is not None
+        with contextlib.suppress(AttributeError, OSError):  # Not every system allows it.
+            fcntl.fcntl(process.stdout, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
         feeder = threading.Thread(target=_feed, args=(chunks, process.stdin, name, faults))
         feeder.daemon = True
         feeder.start()
+        is_decoded = False
         try:
             with process.stdout as pipe, contextlib.suppress(InputError):
                 yield from unpacked(iter(lambda: pipe.read(CHUNK_SIZE // 4), b""), name)
-            process.wait()
+                is_decoded = process.wait() == 0
         finally:
             process.kill()
             process.wait()
     feeder.join()
-    if process.returncode:
+    if not is_decoded:
         cause = "the CRAM is damaged, or its reference is not at hand (it is never downloaded)"
         faults.append(InputError(name, None, cause, "Name the FASTA with --cram-reference"))
     if faults:
