@@ -1,6 +1,5 @@
 """From samples to a de Bruijn graph. The single command and the workflow share these steps."""
 
-import threading
 from collections.abc import Sequence
 from contextlib import closing
 
@@ -11,7 +10,7 @@ from bubblebase.arrays.text import integers
 from bubblebase.arrays.types import Longs
 from bubblebase.debruijn.census import Census, SampleFacts
 from bubblebase.debruijn.compaction import Fragments
-from bubblebase.debruijn.counting import Counter, new_histogram
+from bubblebase.debruijn.counting import HISTOGRAM_SIZE, Counter
 from bubblebase.debruijn.glue import glue
 from bubblebase.debruijn.packing import Shape
 from bubblebase.debruijn.pooling import POOLED_THRESHOLD, compact_samples
@@ -26,7 +25,7 @@ from bubblebase.options import Resources
 from bubblebase.runtime.allocator import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.spill import SpillFile
-from bubblebase.runtime.threads import drain, ordered_map
+from bubblebase.runtime.threads import drain
 
 _WORDS_PER_BATCH = 1 << 16
 # The interpreter with its compiler, and what each thread needs besides the shared buffer.
@@ -147,20 +146,19 @@ def _count_and_compact(
 ) -> tuple[list[Fragments], Longs]:
     """The fragments of all bins, and each sample's histogram of arc ends."""
     counters = [Counter(shape) for _ in stores]
-    histograms: dict[int, Longs] = {}  # By thread.
+    histograms = np.zeros((threads, len(stores), HISTOGRAM_SIZE), np.int64)
+    parts: dict[int, Fragments] = {}  # By first bin.
 
-    def work(bins: slice) -> Fragments:
-        if (thread := threading.get_ident()) not in histograms:
-            histograms[thread] = np.array([new_histogram() for _ in stores])
+    def work(thread: int, bins: slice) -> None:
         samples = zip(counters, stores, histograms[thread], strict=True)
         counted = [counter.count(store.portions(bins), seen) for counter, store, seen in samples]
         progress.advance(bins.stop - bins.start)
-        return compact_samples(counted, facts, shape)
+        parts[bins.start] = compact_samples(counted, facts, shape)
 
     progress.stage("Counting and compacting k-mers", NUM_BINS)
     sizes = np.max([store.sizes for store in stores], axis=0)
-    parts = list(ordered_map(work, batches(sizes, _WORDS_PER_BATCH), threads))
-    return parts, np.sum(list(histograms.values()), axis=0)
+    drain(work, [iter(batches(sizes, _WORDS_PER_BATCH))], threads)
+    return [parts.pop(first) for first in sorted(parts)], histograms.sum(axis=0)
 
 
 def join_fragments(
