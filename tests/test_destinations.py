@@ -78,7 +78,7 @@ def test_standard_output_that_is_appended_to_or_closed(find):
 
 
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGQUIT", "SIGUSR1", "SIGXCPU"])
-def test_a_signal_ends_a_run_that_waits_inside_htslib(name):
+def test_a_signal_ends_a_run_that_waits_for_more_of_a_bam(name):
     with pysam.AlignmentFile("reads.bam", "wbu", header={"HD": {"VN": "1.6"}}) as file:
         read = pysam.AlignedSegment()
         read.query_name, read.query_sequence, read.flag = "r", GENOME, 4

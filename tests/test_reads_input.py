@@ -16,7 +16,7 @@ import pysam
 import pytest
 from support import COMMAND, GENOME, MUTANT, fasta, fastq, write
 
-from bubblebase.inputs import streams
+from bubblebase.inputs import cram, streams
 from bubblebase.inputs.streams import zstd
 
 READS = [GENOME, MUTANT, GENOME[20:150]]
@@ -199,6 +199,7 @@ def test_a_cram_reference_is_never_downloaded(expected, find, refusal, monkeypat
         server.shutdown()
     assert "--cram-reference" in message
     assert requests == []
+    assert cram._local_reference_places() == f"{Path.cwd()}/%s"
     assert find("reads.cram", "--cram-reference", "genome.fa").files == expected
 
 
