@@ -1,4 +1,4 @@
-"""What release 0.1.0 wrote still opens, and what it offered still works."""
+"""What each release wrote still opens, and what it offered still works."""
 
 import csv
 import inspect
@@ -13,16 +13,21 @@ from support import ROOT, Found
 
 import bubblebase
 
-RELEASED = ROOT / "tests/released/0.1.0"
-INTERFACE = json.loads((RELEASED / "interface.json").read_text())
 JOINING = "--reference old.reference.fa --vcf new.vcf -o new.gfa --summary new.json"
+since_threading = pytest.mark.parametrize("release", ["0.2.0"], indirect=True)
 
 
-@pytest.fixture(autouse=True)
-def _released_files(_in_scratch_folder):
-    for path in RELEASED.iterdir():
+@pytest.fixture(autouse=True, params=["0.1.0", "0.2.0"])
+def release(request, _in_scratch_folder):
+    """Its files, each as `old.NAME`."""
+    for path in (ROOT / "tests/released" / request.param).iterdir():
         data = lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes()
         Path("old." + path.name.removesuffix(".xz")).write_bytes(data)
+
+
+@pytest.fixture
+def interface(release):
+    return json.loads(Path("old.interface.json").read_text())
 
 
 @pytest.fixture
@@ -43,6 +48,14 @@ def calls_of(path):
     """Each record's place, alleles, filter and genotypes."""
     rows = [line.split("\t") for line in Path(path).read_text().splitlines() if line[0] != "#"]
     return [(*row[:2], *row[3:5], row[6], *(cell[:3] for cell in row[9:])) for row in rows]
+
+
+def walks_of(stem):
+    return " ".join(f"--walks {path}" for path in Path().glob(f"old.{stem}thread.*.shard"))
+
+
+def rows_of(path):
+    return list(csv.DictReader(Path(path).read_text().splitlines(), delimiter="\t"))
 
 
 def require_the_released_result(found):
@@ -92,7 +105,7 @@ def stage(succeed):
 
 
 def test_its_last_shards_are_joined_alone(stage):
-    stage(f"join old.compact.0.shard old.compact.1.shard {JOINING}")
+    stage(f"join old.compact.0.shard old.compact.1.shard {walks_of('')} {JOINING}")
     require_the_released_result(Found.read("new"))
 
 
@@ -100,7 +113,7 @@ def test_its_shards_of_every_stage_mix_with_new_ones(stage):
     """The second partition of one sample is counted again, and then compacted again."""
     stage("count old.split.one.1.shard -o count")
     stage("compact old.count.reference.1.shard count old.count.two.1.shard -o compact")
-    stage(f"join old.compact.0.shard compact {JOINING}")
+    stage(f"join old.compact.0.shard compact {walks_of('')} {JOINING}")
     require_the_released_result(Found.read("new"))
 
 
@@ -109,8 +122,34 @@ def test_a_new_sample_joins_a_cohort_that_it_counted(stage):
     for part in (0, 1):
         stage(f"count new.{part}.shard -o two")
         stage(f"compact old.count.reference.{part}.shard old.count.one.{part}.shard two -o {part}")
-    stage(f"join 0 1 {JOINING}")
+    stage(f"join 0 1 {walks_of('')} {JOINING}")
     require_the_released_result(Found.read("new"))
+
+
+@since_threading
+@pytest.mark.parametrize(
+    ("stem", "flags"), [("mixed", "--reference old.reference.fa"), ("free", "--prefer observed")]
+)
+def test_its_walks_of_contigs_and_of_unmapped_reads_give_its_calls(stem, flags, stage):
+    stage(f"join old.{stem}.compact.shard {walks_of(stem + '.')} {flags} -o new.gfa --vcf new.vcf")
+    assert calls_of("new.vcf") == calls_of(f"old.{stem}.vcf")
+    for ours, theirs in zip(rows_of("new.tsv"), rows_of(f"old.{stem}.tsv"), strict=True):
+        assert theirs.items() <= ours.items()
+
+
+@since_threading
+def test_its_rna_shards_give_its_events(stage):
+    flags = "--reference old.rna.reference.fa --events events.tsv -o new.gfa"
+    stage(f"join old.rna.compact.shard {walks_of('rna.')} {flags}")
+    for ours, theirs in zip(rows_of("events.tsv"), rows_of("old.events.tsv"), strict=True):
+        assert list(ours)[: len(theirs)] == list(theirs)
+        assert theirs.items() <= ours.items()
+
+
+@since_threading
+def test_its_table_of_events_opens(succeed):
+    shown = succeed("view", "old.rna.gfa", "--events", "old.events.tsv")
+    assert all(row["event"] in shown for row in rows_of("old.events.tsv"))
 
 
 def test_its_flags_and_keywords_give_its_columns_tags_and_keys(find):
@@ -144,15 +183,15 @@ def test_its_flags_and_keywords_give_its_columns_tags_and_keys(find):
     require_the_released_result(Found.read("new"))
 
 
-@pytest.mark.parametrize("name", INTERFACE["flags"])
-def test_each_command_has_its_flags(name, succeed, monkeypatch):
+def test_each_command_has_its_flags(interface, succeed, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
-    assert set(INTERFACE["flags"][name]) <= set(succeed(*name.split(), "--help").split())
+    for name, flags in interface["flags"].items():
+        assert set(flags) <= set(succeed(*name.split(), "--help").split())
 
 
-def test_its_functions_take_the_same_arguments():
-    assert set(INTERFACE["names"]) <= set(bubblebase.__all__)
-    for name, released in INTERFACE["functions"].items():
+def test_its_functions_take_the_same_arguments(interface):
+    assert set(interface["names"]) <= set(bubblebase.__all__)
+    for name, released in interface["functions"].items():
         signature = inspect.signature(getattr(bubblebase, name))
         positional = released["positional"]
         assert list(signature.parameters)[: len(positional)] == positional

@@ -1,6 +1,6 @@
 """Write the files that later versions promise to read. Run it with the release installed:
 
-python tests/released/make.py tests/released/0.1.0
+python tests/released/make.py tests/released/0.2.0
 """
 
 import inspect
@@ -9,16 +9,19 @@ import lzma
 import os
 import random
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import bubblebase
 
-STAGES = ("split", "count", "compact", "join")
+STAGES = ("split", "count", "compact", "thread", "join")
 COMMANDS = ["", "view", "verify", "decompose", *(f"stage {stage}" for stage in STAGES)]
 SAMPLES = ("reference", "one", "two")
 PARTITIONS = (0, 1)
+RNA = Path(__file__).resolve().parents[2] / "data/rna"
+RNA_SAMPLES = ("control1", "treated1")
 
 
 def run(arguments):
@@ -37,6 +40,7 @@ def write_inputs():
             f"@{number}\n{read}\n+\n{'I' * len(read)}\n" for number, read in enumerate(reads)
         ]
         Path(f"{name}.fq").write_text("".join(records))
+    Path("assembly.fa").write_text(f">contig\n{snp}\n")
 
 
 def write_outputs():
@@ -48,12 +52,42 @@ def write_outputs():
     for part in PARTITIONS:
         counts = " ".join(f"count.{name}.{part}.shard" for name in SAMPLES)
         run(f"stage compact {counts} -o compact.{part}.shard")
-    run(
-        "stage join compact.0.shard compact.1.shard --reference reference.fa "
-        "-o out.gfa --vcf out.vcf --summary out.json"
-    )
+    whole = "compact.0.shard compact.1.shard --reference reference.fa"
+    for name in SAMPLES[1:]:
+        run(f"stage thread {whole} --reads {name}.fq --name {name} -o thread.{name}.shard")
+    walks = " ".join(f"--walks thread.{name}.shard" for name in SAMPLES[1:])
+    run(f"stage join {whole} {walks} -o out.gfa --vcf out.vcf --summary out.json")
     run("one.fq -k 21 --stranded -o stranded.gfa --tsv /dev/null")
     run("out.gfa --model segment -o segment.gfa --tsv /dev/null")
+
+
+def write_cohort(stem, samples, counting, threading, joining):
+    """All stages in one partition. Only the shards that join reads are kept."""
+    for name, source in samples.items():
+        run(f"stage split {source} --name {name} {counting} --count -t 1 -o {stem}.{name}.")
+    counts = [f"{stem}.{name}.0.shard" for name in samples]
+    run(f"stage compact {' '.join(counts)} -o {stem}.compact.shard")
+    for path in counts:
+        Path(path).unlink()
+    walks = ""
+    for name in (name for name in samples if name != "reference"):
+        shard = f"{stem}.thread.{name}.shard"
+        reads = f"--reads {samples[name]} --name {name}"
+        run(f"stage thread {stem}.compact.shard {reads} {threading} -t 1 -o {shard}")
+        walks += f" --walks {shard}"
+    run(f"stage join {stem}.compact.shard {walks} {joining} -o {stem}.gfa")
+
+
+def write_other_cohorts():
+    """Thread shards differ with an assembly, without a reference, and for RNA."""
+    placed = "--reference reference.fa"
+    mixed = {"reference": "reference.fa --is-reference", "one": "one.fq", "draft": "assembly.fa"}
+    write_cohort("mixed", mixed, "-k 21", placed, f"{placed} --vcf mixed.vcf")
+    reads = {name: f"{name}.fq" for name in SAMPLES[1:]}
+    write_cohort("free", reads, "-k 21", "", "--prefer observed --vcf free.vcf")
+    shutil.copy(RNA / "reference.fa", "rna.reference.fa")
+    libraries = {name: RNA / f"{name}.fq.gz" for name in RNA_SAMPLES}
+    write_cohort("rna", libraries, "--rna", "", "--reference rna.reference.fa --events events.tsv")
 
 
 def arguments_of(function):
@@ -84,6 +118,7 @@ if __name__ == "__main__":
     assert Path.cwd().name == bubblebase.__version__
     write_inputs()
     write_outputs()
+    write_other_cohorts()
     write_interface()
     for path in [*Path().glob("*.shard"), *Path().glob("*.fq")]:
         Path(f"{path}.xz").write_bytes(lzma.compress(path.read_bytes()))
