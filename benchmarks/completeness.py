@@ -8,8 +8,8 @@ from workloads import MIN_COUNTS, standard
 
 from bubblebase import BubblebaseError
 from bubblebase.arrays.dna import reverse_complement
-from bubblebase.queries.decomposing import Decomposer
-from bubblebase.queries.reading import read_basis
+from bubblebase.queries.decompose import Decomposer
+from bubblebase.queries.stored_basis import read_basis
 from bubblebase.runtime.progress import Progress
 
 K = 31

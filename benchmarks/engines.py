@@ -9,11 +9,11 @@ import numpy as np
 from measure import THREADS, WORK, bubblebase, header, measure, row
 from workloads import read_fasta, standard, write_fasta
 
-from bubblebase.engines import frontier
-from bubblebase.engines.basis import compute_basis
-from bubblebase.graph.normaliser import normalise
+from bubblebase.basis import frontier
+from bubblebase.basis.engines import compute_basis
+from bubblebase.basis.normaliser import normalise
 from bubblebase.options import DEFAULT_RADIUS, Engine
-from bubblebase.queries.reading import read_basis
+from bubblebase.queries.stored_basis import read_basis
 from bubblebase.runtime.progress import Progress
 
 LARGEST_FOR_GAUSSIAN = 60_000  # Arcs.
@@ -39,7 +39,7 @@ def _digraph(*arguments):
 
 def uncorrected_surplus(graph):
     """The thesis's algorithm on the whole graph, with every frontier examined in full."""
-    frontier._SMALL_FRONTIER = graph.num_vertices
+    frontier.SMALL_FRONTIER = graph.num_vertices
     try:
         return frontier.frontier_basis(normalise(graph), FRONTIER_STEPS).num_dropped
     except frontier.OverBudgetError:

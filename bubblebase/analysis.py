@@ -7,48 +7,51 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.types import Floats, Ids, Longs
+from bubblebase.basis.engines import Basis, compute_basis
 from bubblebase.bubbles.depths import Depths
 from bubblebase.bubbles.labels import label_bubbles
+from bubblebase.bubbles.leg_support import leg_support
+from bubblebase.bubbles.observed.observe import Observed, observe
 from bubblebase.bubbles.table import BubbleTable, arrange, describe
+from bubblebase.calling.bubble_places import Occurrences, Places, locate
 from bubblebase.calling.caller import Called, call_legs, call_on_genome, call_paths
-from bubblebase.calling.legs.on_legs import Reading, call_on_legs
-from bubblebase.calling.places import Occurrences, Places, locate
+from bubblebase.calling.from_legs import Reading, call_on_legs
 from bubblebase.calling.records import Records
-from bubblebase.debruijn.census import Census
-from bubblebase.engines.basis import Basis, compute_basis
+from bubblebase.debruijn.kmer_stats import KmerStats
 from bubblebase.exporters.gfa import free_bubble_numbers
 from bubblebase.exporters.result import Result
+from bubblebase.graph.genome import Genome
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.scale import scale_of
 from bubblebase.graph.sequence_graph import Contig
-from bubblebase.observed.bubbles import Observed, observe
+from bubblebase.mapping.graph_index import GraphIndex
+from bubblebase.mapping.second_pass import SampleEvidence
 from bubblebase.options import Options, Preference
-from bubblebase.runtime.allocator import release_memory
+from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
-from bubblebase.splicing.findings import Counted, find_events
-from bubblebase.walks.genome import Genome
-from bubblebase.walks.kept import KeptWalks
-from bubblebase.walks.reading import Atlas, Threaded
-from bubblebase.walks.reference import Reference, walk_paths
-from bubblebase.walks.support import leg_support
+from bubblebase.splicing.result import JunctionReads, find_events
+from bubblebase.walks.reference_walk import ReferenceWalk, walk_paths
+from bubblebase.walks.spilled_walks import SpilledWalks
 
 
 @dataclass(frozen=True)
 class Loaded:
     graph: ModelledGraph
-    census: Census | None = None  # None if the input was a graph.
+    stats: KmerStats | None = None  # None if the input was a graph.
     contigs: list[Contig] | None = None  # Of a reference that was counted into the graph.
-    thread: Callable[[Atlas], list[Threaded]] | None = None  # If the samples can be read again.
-    count_junctions: Callable[[], Counted] | None = None  # If events are wanted.
+    thread: Callable[[GraphIndex], list[SampleEvidence]] | None = (
+        None  # If the samples can be read again.
+    )
+    count_junctions: Callable[[], JunctionReads] | None = None  # If events are wanted.
 
 
 class _Evidence(NamedTuple):
     """What the samples and the reference say of the graph. None of it needs the basis."""
 
     depths: Depths | None
-    walks: list[KeptWalks] | None
-    reference: Reference | None
+    walks: list[SpilledWalks] | None
+    reference: ReferenceWalk | None
     called: Called | None
     observed: Observed | None
 
@@ -64,7 +67,7 @@ class _Judged(NamedTuple):
 
 
 def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
-    graph, census, threads = loaded.graph, loaded.census, options.resources.threads
+    graph, stats, threads = loaded.graph, loaded.stats, options.resources.threads
     release_memory(graph.segments.lengths.nbytes)
     radius, max_length = scale_of(graph).unless_given(options)
 
@@ -77,7 +80,7 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
             graph.passing_digraph(), options.engine, radius, threads, progress, preferred
         )
 
-    has_reads = census is not None and not all(sample.is_assembled for sample in census.samples)
+    has_reads = stats is not None and not all(sample.is_assembled for sample in stats.samples)
     if options.prefer == Preference.OBSERVED or (has_reads and loaded.thread is not None):
         # Threading keeps all threads busy, and its index should be gone before the search begins.
         evidence = gather()
@@ -99,34 +102,38 @@ def analyse(loaded: Loaded, options: Options, progress: Progress) -> Result:
     if unwritten is not None and (warning := unwritten.warning()):
         progress.warn(warning)
     splicing = None
-    if loaded.count_junctions is not None and census is not None:
-        splicing = find_events(loaded.count_junctions(), census, table.bubbles, progress)
-    return Result(options, census, basis, table, *judged, max_length, unwritten, splicing)
+    if loaded.count_junctions is not None and stats is not None:
+        splicing = find_events(loaded.count_junctions(), stats, table.bubbles, progress)
+    return Result(options, stats, basis, table, *judged, max_length, unwritten, splicing)
 
 
 def _gather(loaded: Loaded, options: Options, max_length: int, progress: Progress) -> _Evidence:
-    graph, census = loaded.graph, loaded.census
+    graph, stats = loaded.graph, loaded.stats
     reference, contigs, called, observed = None, loaded.contigs, None, None
-    if census is None and options.reference is not None:
+    if stats is None and options.reference is not None:
         reference = walk_paths(graph, options.reference)
         contigs = reference.contigs
         if options.vcf is not None:
             reference.require_sequence()
         called = call_paths(reference, options, max_length, progress)
-    atlas = Atlas(graph, None if contigs is None else Genome(contigs), options.resources.threads)
+    graph_index = GraphIndex(
+        graph, None if contigs is None else Genome(contigs), options.resources.threads
+    )
     threaded, depths = both(
-        lambda: None if loaded.thread is None else loaded.thread(atlas),
-        lambda: Depths.of(graph, census),
+        lambda: None if loaded.thread is None else loaded.thread(graph_index),
+        lambda: Depths.of(graph, stats),
         options.resources.threads,
     )
     walks = None if threaded is None else [sample.walks for sample in threaded]
     release_memory(graph.segments.lengths.nbytes)
-    if atlas.genome is not None and depths is not None and called is None:
-        called = call_on_genome(atlas, threaded, depths, options, max_length, progress)
-        reference = reference or Reference.of_runs(graph, atlas.genome, atlas.genome_runs)
+    if graph_index.genome is not None and depths is not None and called is None:
+        called = call_on_genome(graph_index, threaded, depths, options, max_length, progress)
+        reference = reference or ReferenceWalk.of_runs(
+            graph, graph_index.genome, graph_index.genome_runs
+        )
     if options.prefer == Preference.OBSERVED:
         progress.stage("Finding the bubbles that walks take")
-        observed = observe(atlas, None if census is None else depths, walks, options)
+        observed = observe(graph_index, None if stats is None else depths, walks, options)
     return _Evidence(depths, walks, reference, called, observed)
 
 

@@ -50,7 +50,7 @@ def bubble_basis(
     `lengths` are positive whole numbers, one for each arc, and 1 by default.
     """
     from bubblebase.arrays.types import ids, longs
-    from bubblebase.engines.basis import compute_basis
+    from bubblebase.basis.engines import compute_basis
     from bubblebase.graph.digraph import Digraph
 
     pairs = [(tail, head) for tail, head in arcs]
@@ -152,8 +152,8 @@ def decompose(gfa: File, leg_a: str, leg_b: str | None = None) -> list[tuple[str
     The legs are two paths (`1+,2-,4+` or `>1<2>4`) or two sequences; a cycle is one. The strand
     is `+` for a bubble as the file has it, and `-` for its mirror image.
     """
-    from bubblebase.queries.decomposing import Decomposer
-    from bubblebase.queries.reading import read_basis
+    from bubblebase.queries.decompose import Decomposer
+    from bubblebase.queries.stored_basis import read_basis
 
     legs = [leg_a] if leg_b is None else [leg_a, leg_b]
     return list(Decomposer(read_basis(os.fspath(gfa), Progress())).decompose(legs))
@@ -167,8 +167,8 @@ def decompose_paths(
     A name is a path's, a haplotype's or a sample's. A bubble counts as leg b less leg a, and a
     cycle as itself. The reference defaults to the header's `RS`, or the first path's sample.
     """
-    from bubblebase.queries.decomposing import Decomposer
-    from bubblebase.queries.reading import read_basis
+    from bubblebase.queries.decompose import Decomposer
+    from bubblebase.queries.stored_basis import read_basis
 
     progress = Progress()
     decomposer = Decomposer(read_basis(os.fspath(gfa), progress))

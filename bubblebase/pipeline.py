@@ -7,6 +7,7 @@ from typing import Any
 from bubblebase.analysis import Loaded, analyse
 from bubblebase.debruijn.building import build_graph
 from bubblebase.debruijn.packing import Shape
+from bubblebase.debruijn.pruning import prune
 from bubblebase.exporters.events import fasta_beside, write_events, write_events_fasta
 from bubblebase.exporters.gfa import write_gfa
 from bubblebase.exporters.outputs import Outputs, sibling
@@ -16,16 +17,16 @@ from bubblebase.exporters.tsv import write_tsv
 from bubblebase.exporters.vcf import VcfWriter
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.graphs import load_graph
-from bubblebase.inputs.sources import Sources, list_samples, open_sources
+from bubblebase.inputs.samples import Sources, list_samples, open_sources
+from bubblebase.mapping.graph_index import GraphIndex
+from bubblebase.mapping.second_pass import SampleEvidence, thread_sample
 from bubblebase.options import Options, Preference, Sample, kmer_size
-from bubblebase.runtime.allocator import release_memory
+from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
-from bubblebase.runtime.spill import SpillFile
+from bubblebase.runtime.temporary import SpillFile
 from bubblebase.runtime.threads import both
-from bubblebase.splicing.findings import Counted, check_options, conditions_of
-from bubblebase.splicing.pruning import prune
-from bubblebase.splicing.reading import read_trails, survey_of
-from bubblebase.walks.reading import Atlas, Threaded, thread_sample
+from bubblebase.splicing.result import JunctionReads, check_options, conditions_of
+from bubblebase.splicing.threading import index_splice_graph, thread_rna
 
 
 def run_pipeline(options: Options, progress: Progress) -> dict[str, Any]:
@@ -48,25 +49,27 @@ def _load(
     if sources.graph is not None:
         return Loaded(load_graph(sources.graph, options, progress))
     shape = Shape.of(kmer_size(options.k), options.is_stranded)
-    graph, census = build_graph(sources.samples, shape, options.resources, progress)
-    graph, census = prune(graph, census, options.share_to_keep, options.resources.threads)
+    graph, stats = build_graph(sources.samples, shape, options.resources, progress)
+    graph, stats = prune(graph, stats, options.share_to_keep, options.resources.threads)
 
-    def thread(atlas: Atlas) -> list[Threaded]:
+    def thread(graph_index: GraphIndex) -> list[SampleEvidence]:
         samples = zip(
-            (s for s in sources.samples if not s.is_reference), census.samples, strict=True
+            (s for s in sources.samples if not s.is_reference), stats.samples, strict=True
         )
         whole = options.prefer == Preference.OBSERVED
-        return [thread_sample(*pair, atlas, spill, progress, whole) for pair in samples]
+        return [thread_sample(*pair, graph_index, spill, progress, whole) for pair in samples]
 
-    def count() -> Counted:
-        survey, threads = survey_of(graph, progress), options.resources.threads
+    def count() -> JunctionReads:
+        survey, threads = index_splice_graph(graph, progress), options.resources.threads
         samples = (sample for sample in sources.samples if not sample.is_reference)
-        trails = [read_trails(sample, survey, threads, progress) for sample in samples]
-        return Counted(graph, survey.terrain, trails, conditions_of(listed), sources.contigs)
+        read_paths = [thread_rna(sample, survey, threads, progress) for sample in samples]
+        return JunctionReads(
+            graph, survey.splice_graph, read_paths, conditions_of(listed), sources.contigs
+        )
 
     return Loaded(
         graph,
-        census,
+        stats,
         None if options.rna else sources.contigs,
         thread if options.threads_reads else None,
         None if options.events is None else count,

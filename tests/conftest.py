@@ -1,3 +1,4 @@
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,7 @@ from hypothesis import HealthCheck, settings
 from support import ROOT, Found, Outcome
 
 from bubblebase.cli import main
+from bubblebase.runtime.batch_sizes import smaller_batches
 
 settings.register_profile(
     "seeded",
@@ -60,6 +62,13 @@ def refusal(command):
         return message
 
     return run
+
+
+@pytest.fixture
+def shrink():
+    """From this call on, batches and buffers are so many times smaller."""
+    with ExitStack() as stack:
+        yield lambda divisor: stack.enter_context(smaller_batches(divisor))
 
 
 @pytest.fixture

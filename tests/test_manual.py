@@ -10,7 +10,7 @@ import pytest
 from support import DATA, ROOT
 from typer.main import get_command
 
-from bubblebase.cli import find, inspect, stages
+from bubblebase.cli import main_job, queries, stages
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -98,8 +98,8 @@ def test_formats_lists_every_column_and_summary_key(shell):
 @pytest.fixture(scope="module")
 def flags():
     """By the words that name a command: none for the main job."""
-    commands = {(): get_command(find.app)}
-    for prefix, app in (((), inspect.app), (("stage",), stages.app)):
+    commands = {(): get_command(main_job.app)}
+    for prefix, app in (((), queries.app), (("stage",), stages.app)):
         commands |= {(*prefix, name): each for name, each in get_command(app).commands.items()}
     return {
         words: {"--help", *(flag for parameter in each.params for flag in parameter.opts)}

@@ -5,25 +5,30 @@ from typing import TypeVar
 
 import numpy as np
 
+from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Array, Flags, Ids, ids
+from bubblebase.runtime.batch_sizes import batch_size
+from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.threads import ordered_map, slices
 
 Result = TypeVar("Result")
 
 _ROWS_PER_PART = 1 << 18
 _ROWS_PER_FILL = 1 << 21  # A few huge pages, so that threads seldom wait for the same one.
+_BYTES_WORTH_RELEASING = 1 << 25
+_VALUES_WORTH_THREADS = 1 << 18
 
 
 def in_parts(function: Callable[[slice], Result], size: int, threads: int) -> list[Result]:
     """There is always a part, so that empty results have their type too."""
-    if size <= _ROWS_PER_PART:
+    if size <= batch_size(_ROWS_PER_PART):
         return [function(slice(0, size))]
-    return list(ordered_map(function, slices(size, _ROWS_PER_PART), threads))
+    return list(ordered_map(function, slices(size, batch_size(_ROWS_PER_PART)), threads))
 
 
 def computed(function: Callable[[slice], Array], size: int, threads: int) -> Array:
     """As `function(slice(0, size))`."""
-    if size <= _ROWS_PER_PART:
+    if size <= batch_size(_ROWS_PER_PART):
         return function(slice(0, size))
     model = function(slice(0, 0))
     result = np.empty((size, *model.shape[1:]), model.dtype)
@@ -54,7 +59,7 @@ def chosen(holds: Callable[[slice], Flags], size: int, threads: int) -> Ids:
 def concatenated(parts: list[Array], threads: int) -> Array:
     """As `np.concatenate`, for parts of one type."""
     ends = np.cumsum([len(part) for part in parts])
-    if ends[-1] <= _ROWS_PER_PART:
+    if ends[-1] <= batch_size(_ROWS_PER_PART):
         return np.concatenate(parts)
     result = np.empty((ends[-1], *parts[0].shape[1:]), parts[0].dtype)
     pairs = zip(np.split(result, ends[:-1]), parts, strict=True)
@@ -71,3 +76,26 @@ def places_among(members: Ids, size: int, threads: int) -> Ids:
 
 def counting(part: slice) -> Ids:
     return np.arange(part.start, part.stop, dtype=np.int32)
+
+
+def stack_and_free(parts: list[Ragged], dtype: type, threads: int = 1) -> Ragged:
+    """As `stack`, but the list is emptied, and its memory is given back on the way."""
+    places = np.cumsum([(0, 0), *((len(part.values), part.num_rows) for part in parts)], axis=0)
+    values: Array = np.empty(places[-1, 0], dtype)
+    offsets = np.zeros(places[-1, 1] + 1, np.int64)
+
+    def move(task: tuple[Ragged, list[int]]) -> int:
+        part, (start, row) = task
+        values[start : start + len(part.values)] = part.values
+        if len(values):  # Zeros that are never written take no memory.
+            np.add(part.ends, start, out=offsets[row + 1 : row + 1 + part.num_rows])
+        return part.values.nbytes + part.offsets.nbytes
+
+    moves, freed = ((parts.pop(), place) for place in places[-2::-1].tolist()), 0
+    threads = threads if len(values) >= _VALUES_WORTH_THREADS else 1
+    for size in ordered_map(move, moves, threads):
+        freed += size
+        if freed > max(batch_size(_BYTES_WORTH_RELEASING), values.nbytes // 8):
+            release_memory(freed)
+            freed = 0
+    return Ragged(values, offsets)

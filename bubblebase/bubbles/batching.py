@@ -9,6 +9,7 @@ import numpy as np
 from bubblebase.arrays.ragged import offsets_of
 from bubblebase.arrays.types import Longs
 from bubblebase.graph.digraph import Bubbles
+from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.threads import ordered_map
 
 Result = TypeVar("Result")
@@ -22,7 +23,9 @@ def batches_of(bubbles: Bubbles, bases: Longs | None = None) -> list[slice]:
     before = bubbles.legs.offsets[:-1:2]
     if bases is not None:
         before = before + offsets_of(bases // _BASES_PER_ARC)[:-1]
-    marks = np.arange(_ARCS_PER_BATCH, before[-1:].sum() + 1, _ARCS_PER_BATCH)
+    marks = np.arange(
+        batch_size(_ARCS_PER_BATCH), before[-1:].sum() + 1, batch_size(_ARCS_PER_BATCH)
+    )
     cuts = [0, *dict.fromkeys(np.searchsorted(before, marks).tolist()), len(bubbles)]
     return [slice(start, end) for start, end in pairwise(cuts)]
 

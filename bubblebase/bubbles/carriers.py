@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.arrays.parts import stack_and_free
 from bubblebase.arrays.ragged import Ragged, batches, group, stack
-from bubblebase.arrays.stacking import stack_and_free
 from bubblebase.arrays.types import Flags, Ids, Longs, no_ids, require_ids
 from bubblebase.bubbles.batching import in_batches
 from bubblebase.graph.digraph import Bubbles
-from bubblebase.graph.haplotypes import haplotypes_of
 from bubblebase.graph.models import ModelledGraph
+from bubblebase.graph.path_names import owners_of
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.threads import ordered_map
 
@@ -38,7 +38,7 @@ def count_carriers(graph: ModelledGraph, bubbles: Bubbles, threads: int) -> Long
         return None
     parts = batches(paths.steps.sizes, _STEPS_PER_BATCH)
     found = ordered_map(lambda rows: graph.arcs_along(paths.steps.take(rows)), parts, threads)
-    arcs, haplotypes = stack_and_free(list(found), np.int32, threads), haplotypes_of(paths)
+    arcs, haplotypes = stack_and_free(list(found), np.int32, threads), owners_of(paths)
     require_ids(len(arcs.values), "steps and links along its paths")
     walks = _Walks(*arcs, haplotypes.of_path, *group(arcs.values, digraph.num_arcs))
 

@@ -24,7 +24,7 @@ from bubblebase.arrays.types import (
 )
 from bubblebase.bubbles.batching import in_batches
 from bubblebase.bubbles.table import leg_depths
-from bubblebase.debruijn.census import Census
+from bubblebase.debruijn.kmer_stats import KmerStats
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.options import POOLED_SAMPLE, Model
@@ -48,11 +48,11 @@ class Depths:
     chains: Ids  # The chain that it lies in, if that never forks and so has one copy; else -1.
 
     @staticmethod
-    def of(graph: ModelledGraph, census: Census | None) -> "Depths | None":
+    def of(graph: ModelledGraph, stats: KmerStats | None) -> "Depths | None":
         """A graph's own depths count as one sample's if they are k-mer depths."""
-        if census is not None:
-            names, counts = [sample.name for sample in census.samples], census.depths
-            assembled = np.array([sample.is_assembled for sample in census.samples])
+        if stats is not None:
+            names, counts = [sample.name for sample in stats.samples], stats.depths
+            assembled = np.array([sample.is_assembled for sample in stats.samples])
         elif graph.model == Model.JUNCTION and not np.isnan(graph.segments.depths).any():
             names, counts = [POOLED_SAMPLE], graph.segments.depths[:, None]
             assembled = np.zeros(1, np.bool_)
@@ -83,7 +83,7 @@ class Depths:
         return np.stack([leg_depths(graph, telling, column) for column in self.counts.T], 2)
 
 
-class _Ways(NamedTuple):
+class _DeepestArcs(NamedTuple):
     """One direction through the arcs that a sample has."""
 
     tails: Ids
@@ -129,7 +129,7 @@ def _single_copy(graph: ModelledGraph, depths: Floats) -> tuple[Floats, Ids]:
 def _lasting_forks(graph: Digraph, depths: Floats) -> Flags:
     """By vertex: whether a branch leaves it that neither ends nor rejoins the deepest one soon."""
     hops = np.full((graph.num_vertices, 4), -1, np.int32)
-    ways = _Ways(graph.tails, graph.heads, graph.lengths, no_ids(graph.num_vertices), hops)
+    ways = _DeepestArcs(graph.tails, graph.heads, graph.lengths, no_ids(graph.num_vertices), hops)
     forks = np.zeros(graph.num_vertices, np.bool_)
     _find_forks(ways, depths, forks)
     return forks
@@ -165,7 +165,7 @@ def _runs_on(hops: Ids, source: int, vertex: int, length: int, is_marking: bool)
 
 
 @kernel
-def _find_forks(ways: _Ways, depths: Floats, forks: Flags) -> None:
+def _find_forks(ways: _DeepestArcs, depths: Floats, forks: Flags) -> None:
     tails, heads, lengths, deepest, hops = ways
     for arc in range(len(depths)):
         vertex = tails[arc]

@@ -5,23 +5,21 @@ from enum import IntEnum
 
 import numpy as np
 
-from bubblebase.arrays.parts import computed
+from bubblebase.align.long_pairs import align_legs
+from bubblebase.align.pairwise import Alignments
+from bubblebase.arrays.parts import computed, stack_and_free
 from bubblebase.arrays.ragged import Ragged, offsets_of, side_by_side
-from bubblebase.arrays.stacking import stack_and_free
 from bubblebase.arrays.text import integers
 from bubblebase.arrays.types import Bytes, Flags, Floats, Longs, longs
-from bubblebase.bubbles.alignment import Alignments
 from bubblebase.bubbles.batching import batches_of, in_batches
-from bubblebase.bubbles.long_legs import align_legs
-from bubblebase.bubbles.spelling import FLANK_BASES, leg_lengths, leg_spans, spell_legs, walk_texts
-from bubblebase.bubbles.variants import variant_texts
+from bubblebase.bubbles.variant_texts import variant_texts
 from bubblebase.graph.digraph import Bubbles
-from bubblebase.graph.leg_names import names_of_legs
 from bubblebase.graph.models import ModelledGraph
+from bubblebase.graph.path_names import names_of_legs
+from bubblebase.graph.spelling import FLANK_BASES, leg_lengths, leg_spans, spell_legs, walk_texts
 from bubblebase.options import MAX_LENGTH, Model
-from bubblebase.runtime.caching import unshared_property
 from bubblebase.runtime.jit import kernel
-from bubblebase.runtime.threads import ordered_map
+from bubblebase.runtime.threads import ordered_map, unshared_property
 
 _BASES_TO_BREAK_TIES = 1000
 

@@ -9,20 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.edits import Edits
 from bubblebase.arrays.ragged import Ragged, offsets_of, ranges, stack
 from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, ids, longs
 from bubblebase.bubbles.labels import Filter
-from bubblebase.calling.edits import Edits, Loci
-from bubblebase.calling.likelihoods import (
+from bubblebase.calling.genotype_likelihoods import (
     TELLING,
-    Ballot,
+    AlleleSets,
     genotype_table,
     most_alleles,
     phreds,
     weigh,
 )
-from bubblebase.calling.records import MAX_QUALITY, MISSING, Evidence, first_alleles
-from bubblebase.calling.votes import Votes
+from bubblebase.calling.loci import Loci
+from bubblebase.calling.read_likelihoods import ReadLikelihoods
+from bubblebase.calling.records import MAX_QUALITY, MISSING, AlleleSupport, first_alleles
 
 # Phred-scaled priors: that a place has a variant, and that a further sample shares it.
 _SNP_PRIOR, _OTHER_PRIOR, _CARRIER_PRIOR = 30, 33, 10
@@ -37,7 +38,7 @@ class Calls(NamedTuple):
     genotypes: Ids
     qualities: Floats
     filters: Longs
-    evidence: Evidence
+    evidence: AlleleSupport
     origins: Longs  # By edit: its number among those that were voted on.
 
     @staticmethod
@@ -50,7 +51,7 @@ class Calls(NamedTuple):
             np.concatenate([part.genotypes for part in parts]),
             np.concatenate([part.qualities for part in parts]),
             np.concatenate([part.filters for part in parts]),
-            Evidence(
+            AlleleSupport(
                 np.concatenate([part.counts for part in evidence]),
                 np.concatenate([part.qualities for part in evidence]),
                 stack(part.likelihoods for part in evidence if part.likelihoods is not None),
@@ -72,14 +73,16 @@ class Calls(NamedTuple):
             calls.genotypes[order],
             calls.qualities[order],
             calls.filters[order],
-            Evidence(counts[alleles], qualities[order], likelihoods and likelihoods.take(cells)),
+            AlleleSupport(
+                counts[alleles], qualities[order], likelihoods and likelihoods.take(cells)
+            ),
             calls.origins[edits.values],
         )
 
 
 def genotype(
     loci: Loci,
-    votes: Sequence[Votes],
+    votes: Sequence[ReadLikelihoods],
     ploidy: int,
     min_frequency: float | None = None,
     absent: Longs | None = None,
@@ -98,9 +101,9 @@ def genotype(
     is_star = alleles.values == loci.num_edits[owners] + 1
     is_edit = ~is_reference & ~is_star
 
-    def ballot_of(chosen: Flags) -> Ballot:
+    def sets_of(chosen: Flags) -> AlleleSets:
         listed = alleles.keep_values(chosen | is_reference)
-        return Ballot(listed, np.where(chosen[firsts[1:] - 1], listed.sizes - 1, -1))
+        return AlleleSets(listed, np.where(chosen[firsts[1:] - 1], listed.sizes - 1, -1))
 
     support = sum((_support(sample, firsts) for sample in votes), np.zeros(len(owners)))
     is_running = (support > 0) & (_ranks(support * is_edit, alleles) < most_alleles(ploidy) - 2)
@@ -108,15 +111,15 @@ def genotype(
 
     def contest(chosen: Flags) -> tuple[Floats, Flags, Flags]:
         """By allele: the evidence for it, whether a sample has it, and whether reads show it."""
-        ballot, rows = ballot_of(chosen), np.flatnonzero(chosen | is_reference)
+        allele_sets, rows = sets_of(chosen), np.flatnonzero(chosen | is_reference)
         odds, (is_carried, is_shown) = np.zeros(len(owners)), np.zeros((2, len(owners)), np.bool_)
         for sample, deleted in zip(votes, absent, strict=True):
-            found = weigh(sample, ballot, ploidy, deleted, min_frequency)
+            found = weigh(sample, allele_sets, ploidy, deleted, min_frequency)
             gains = np.maximum(found.gains, found.minor_gains)
             # Errors that recur do so on one strand, and then the other's reads speak against them.
             gains *= found.weaker_gains > -_ONE_STRAND_PRIOR
             odds[rows] += np.maximum(gains - _CARRIER_PRIOR, 0)
-            best = genotype_table(ploidy)[found.best] + ballot.alleles.starts[:, None]
+            best = genotype_table(ploidy)[found.best] + allele_sets.alleles.starts[:, None]
             is_carried[rows[best]] = is_carried[rows[found.minor_gains > 0]] = True
             is_shown[rows] |= found.counts.any(axis=1)
         return odds, is_carried, is_shown
@@ -139,9 +142,7 @@ def genotype(
     is_kept[is_star] = is_carried[is_star] & (
         _is_covered(loci, is_real[is_edit]) | absent.any(axis=0)
     )
-    genotypes, evidence = _final(
-        votes, ballot_of(is_kept), is_written, ploidy, absent, min_frequency
-    )
+    genotypes, evidence = _final(votes, sets_of(is_kept), is_written, ploidy, absent, min_frequency)
     return Calls(
         loci.keep_edits(is_kept[is_edit]),
         genotypes,
@@ -152,7 +153,7 @@ def genotype(
     )
 
 
-def _support(votes: Votes, firsts: Longs) -> Floats:
+def _support(votes: ReadLikelihoods, firsts: Longs) -> Floats:
     """By allele: the votes that like it best, and better than the reference."""
     costs, owners = votes.costs, votes.costs.owners()
     least = np.minimum.reduceat(costs.values, costs.starts)
@@ -177,22 +178,22 @@ def _ranks(values: Array, groups: Ragged) -> Longs:
 
 
 def _final(
-    votes: Sequence[Votes],
-    ballot: Ballot,
+    votes: Sequence[ReadLikelihoods],
+    allele_sets: AlleleSets,
     is_written: Flags,
     ploidy: int,
     absent: Longs,
     min_frequency: float | None,
-) -> tuple[Ids, Evidence]:
+) -> tuple[Ids, AlleleSupport]:
     size, written = int(is_written.sum()), np.flatnonzero(is_written)
-    listed = ranges(ballot.alleles.starts[written], ballot.alleles.sizes[written])
-    firsts = offsets_of(listed.sizes + (ballot.stars[written] < 0))
+    listed = ranges(allele_sets.alleles.starts[written], allele_sets.alleles.sizes[written])
+    firsts = offsets_of(listed.sizes + (allele_sets.stars[written] < 0))
     places = ranges(firsts[:-1], listed.sizes).values
     counts = np.zeros((firsts[-1], len(votes), 2), np.int32)
     genotypes = np.empty((size, len(votes), ploidy), np.int32)
     qualities, likelihoods = np.empty((size, len(votes)), np.int32), []
     for number, (sample, deleted) in enumerate(zip(votes, absent, strict=True)):
-        found = weigh(sample, ballot, ploidy, deleted, min_frequency)
+        found = weigh(sample, allele_sets, ploidy, deleted, min_frequency)
         costs, doubts = phreds(found)
         counts[places, number] = np.minimum(np.rint(found.counts[listed.values]), 2**22)
         has_reads = listed.with_values(counts[places, number].sum(axis=1)).sums() > 0
@@ -203,5 +204,5 @@ def _final(
         qualities[:, number] = np.where(is_known, np.rint(sureness), MISSING)
         likelihoods.append(costs.take(written).only(is_known))
     by_locus = longs(np.arange(size * len(votes)).reshape(len(votes), size).T.ravel())
-    evidence = Evidence(counts, qualities, stack(likelihoods).take(by_locus))
+    evidence = AlleleSupport(counts, qualities, stack(likelihoods).take(by_locus))
     return ids(genotypes.reshape(size, len(votes) * ploidy)), evidence

@@ -7,8 +7,8 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, offsets_of
 from bubblebase.arrays.types import Flags, Floats, Ids, Longs
-from bubblebase.calling.edits import Loci
-from bubblebase.walks.genome import Genome
+from bubblebase.calling.loci import Loci
+from bubblebase.graph.genome import Genome
 
 MISSING = -1
 MAX_QUALITY = 99
@@ -20,7 +20,7 @@ class Column(NamedTuple):
     is_phased: bool = False
 
 
-class Evidence(NamedTuple):
+class AlleleSupport(NamedTuple):
     """Each locus has a row of `counts` for the reference, one for each edit, and one for `*`."""
 
     counts: Ids  # By allele, sample and strand.
@@ -49,7 +49,7 @@ class Records:
     genotypes: Ids  # By locus and chromosome copy, one column's copies after another's.
     qualities: Floats  # By locus; NaN where there is none.
     filters: Longs
-    evidence: Evidence | None
+    evidence: AlleleSupport | None
     bubbles: Ragged  # By locus: rows of the table.
     tags: list[Tag] = field(default_factory=list)
     names: Ragged | None = None  # By locus: its ID, which may be empty.
@@ -60,7 +60,7 @@ class Records:
 
 
 def first_alleles(loci: Loci) -> Longs:
-    """Where each locus's rows begin in `Evidence.counts`."""
+    """Where each locus's rows begin in `AlleleSupport.counts`."""
     return offsets_of(loci.num_edits + 2)
 
 

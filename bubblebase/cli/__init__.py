@@ -38,8 +38,8 @@ def _fill_closed_streams() -> None:
 
 def main(arguments: list[str]) -> None:
     """`bubblebase NAME ...` runs the subcommand NAME if there is one; all else is the main job."""
-    from bubblebase.cli.find import app as find
-    from bubblebase.cli.inspect import app as inspect
+    from bubblebase.cli.main_job import app as find
+    from bubblebase.cli.queries import app as inspect
     from bubblebase.cli.stages import app as stages
 
     first = arguments[0] if arguments else None

@@ -66,7 +66,7 @@ def split(
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
-        from bubblebase.stages.scatter import split_stage
+        from bubblebase.stages.split_count import split_stage
 
         sample = Sample(name, tuple(files), shared.parse_min_count(min_count))
         require_range("--min-count", sample.min_count, 1, MAX_MIN_COUNT)
@@ -99,7 +99,7 @@ def count(
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
-        from bubblebase.stages.scatter import count_stage
+        from bubblebase.stages.split_count import count_stage
 
         count_stage(shards, outputs, Resources.given(threads, None, None).threads, display)
 
@@ -133,7 +133,7 @@ def thread(
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
-        from bubblebase.stages.join import thread_stage
+        from bubblebase.stages.thread_join import thread_stage
 
         options = Options(
             output=output,
@@ -175,7 +175,7 @@ def join(
     from bubblebase.cli.session import session
 
     with session(quiet) as display:
-        from bubblebase.stages.join import join_stage
+        from bubblebase.stages.thread_join import join_stage
 
         options = Options(
             output=output,

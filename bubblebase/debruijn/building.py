@@ -8,13 +8,13 @@ import numpy as np
 from bubblebase.arrays.ragged import batches, side_by_side
 from bubblebase.arrays.text import integers
 from bubblebase.arrays.types import Longs
-from bubblebase.debruijn.census import Census, SampleFacts
+from bubblebase.debruijn.bin_store import BinStore
 from bubblebase.debruijn.compaction import Fragments
 from bubblebase.debruijn.counting import HISTOGRAM_SIZE, Counter
 from bubblebase.debruijn.glue import glue
+from bubblebase.debruijn.kmer_stats import KmerStats, SampleInfo
 from bubblebase.debruijn.packing import Shape
 from bubblebase.debruijn.pooling import POOLED_THRESHOLD, compact_samples
-from bubblebase.debruijn.store import BinStore
 from bubblebase.debruijn.superkmers import NUM_BINS, split
 from bubblebase.debruijn.threshold import Contents, Threshold, estimate_threshold
 from bubblebase.errors import BubblebaseError
@@ -22,9 +22,10 @@ from bubblebase.graph.models import ModelledGraph, link_unitigs
 from bubblebase.graph.sequence_graph import Segments
 from bubblebase.inputs.reads import OpenSample, SequenceReader
 from bubblebase.options import Resources
-from bubblebase.runtime.allocator import release_memory
+from bubblebase.runtime.batch_sizes import batch_size
+from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
-from bubblebase.runtime.spill import SpillFile
+from bubblebase.runtime.temporary import SpillFile
 from bubblebase.runtime.threads import drain
 
 _WORDS_PER_BATCH = 1 << 16
@@ -50,7 +51,7 @@ def buffer_bytes(resources: Resources) -> int:
 
 def build_graph(
     samples: Sequence[OpenSample], shape: Shape, resources: Resources, progress: Progress
-) -> tuple[ModelledGraph, Census]:
+) -> tuple[ModelledGraph, KmerStats]:
     threads, room = affordable_threads(resources), buffer_bytes(resources)
     stores, facts, kept = [], [], 0
     with closing(SpillFile(resources.tmp_dir)) as spill_file:
@@ -78,7 +79,7 @@ def split_sample(
     threads: int,
     progress: Progress,
     reference: BinStore | None = None,
-) -> SampleFacts:
+) -> SampleInfo:
     """Fill and finish the store, and settle the sample's threshold."""
     progress.stage(f"Reading {sample.title}", sample.size)
     contents = _fill(sample.readers, shape, store, threads, progress)
@@ -108,7 +109,7 @@ def split_sample(
                 f"FASTA pooled with reads also loses k-mers below --min-count {chosen.min_count}. "
                 "Give an assembly as a --sample of its own, or as the --reference."
             )
-    return SampleFacts(
+    return SampleInfo(
         sample.name,
         contents.num_records,
         contents.num_bases,
@@ -142,7 +143,7 @@ def _fill(
 
 
 def _count_and_compact(
-    stores: list[BinStore], facts: list[SampleFacts], shape: Shape, threads: int, progress: Progress
+    stores: list[BinStore], facts: list[SampleInfo], shape: Shape, threads: int, progress: Progress
 ) -> tuple[list[Fragments], Longs]:
     """The fragments of all bins, and each sample's histogram of arc ends."""
     counters = [Counter(shape) for _ in stores]
@@ -157,17 +158,17 @@ def _count_and_compact(
 
     progress.stage("Counting and compacting k-mers", NUM_BINS)
     sizes = np.max([store.sizes for store in stores], axis=0)
-    drain(work, [iter(batches(sizes, _WORDS_PER_BATCH))], threads)
+    drain(work, [iter(batches(sizes, batch_size(_WORDS_PER_BATCH)))], threads)
     return [parts.pop(first) for first in sorted(parts)], histograms.sum(axis=0)
 
 
 def join_fragments(
     parts: list[Fragments],
-    samples: list[SampleFacts],
+    samples: list[SampleInfo],
     end_histograms: Longs,
     shape: Shape,
     threads: int = 1,
-) -> tuple[ModelledGraph, Census]:
+) -> tuple[ModelledGraph, KmerStats]:
     sequences, counts = glue(parts, shape.k, shape.stranded, threads)
     release_memory(sequences.values.nbytes)
     if not sequences.num_rows:
@@ -185,8 +186,8 @@ def join_fragments(
         side_by_side(b"\tLN:i:", integers(sequences.sizes)),
     )
     facts = [sample for sample in samples if not sample.is_reference]
-    census = Census(facts, end_histograms[is_sample] // 2, depths, int(num_kmers.sum()))
-    return link_unitigs(segments, shape.k, shape.stranded, threads), census
+    stats = KmerStats(facts, end_histograms[is_sample] // 2, depths, int(num_kmers.sum()))
+    return link_unitigs(segments, shape.k, shape.stranded, threads), stats
 
 
 def _require_kmers(

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.arrays.hashing import GOLDEN
 from bubblebase.arrays.types import Array, Bytes, Ids, Longs, Words, grown, no_ids
-from bubblebase.debruijn.distinct import Distinct, distinct_records
 from bubblebase.debruijn.packing import (
     LOWEST_BIT,
     Shape,
@@ -38,7 +38,27 @@ _QUEUE_SIZE = _ENOUGH_QUEUED + MAX_VERTICES
 _CAME_IN, _GOES_ON = 1 << 6, 1 << 7
 
 
-class Counted(NamedTuple):
+class Distinct(NamedTuple):
+    """Records, where the first copy of each starts, and how many copies it has."""
+
+    words: Words
+    places: Ids
+    copies: Ids
+
+    @staticmethod
+    def of_packed(words: Words, copies: Ids, k: int) -> "Distinct":
+        """From what `packed` gave, or from several such in a row."""
+        places = np.empty_like(copies)
+        _find_places(words, k, places)
+        return Distinct(words, places, copies)
+
+    def packed(self, k: int) -> Words:
+        """One copy of each, with nothing between them."""
+        words = np.empty_like(self.words)
+        return words[: _pack(self, k, words)]
+
+
+class VertexCounts(NamedTuple):
     """Distinct vertices, each with a bit for every arc end seen, and those ends' counts."""
 
     keys: Words
@@ -46,7 +66,7 @@ class Counted(NamedTuple):
     counts: Array
 
 
-class Table(NamedTuple):
+class CountTable(NamedTuple):
     slots: Ids
     keys: Words
     counts: Array
@@ -68,7 +88,7 @@ class Counter:
         self._shape = shape
         self._rows_per_record = 4.0
 
-    def count(self, portions: Iterable[Words], histogram: Longs) -> Counted:
+    def count(self, portions: Iterable[Words], histogram: Longs) -> VertexCounts:
         """Also add each arc end to `histogram`, by its count. Any thread may call this.
 
         Only one portion of the records is in memory at a time.
@@ -76,7 +96,7 @@ class Counter:
         merged = (distinct_records(words, self._shape.k) for words in portions)
         return self.count_merged(merged, histogram)
 
-    def count_merged(self, portions: Iterable[Distinct], histogram: Longs) -> Counted:
+    def count_merged(self, portions: Iterable[Distinct], histogram: Longs) -> VertexCounts:
         shape, width = self._shape, len(self._shape.masks)
         queue = Queue(
             np.empty(_QUEUE_SIZE * width, np.uint64),
@@ -84,7 +104,7 @@ class Counter:
             np.empty(_QUEUE_SIZE, np.uint64),
             np.zeros(2 * _LONGEST_RECORD + 2, np.uint64),
         )
-        table = Table(no_ids(0), np.empty(0, np.uint64), np.empty(0, np.uint32))
+        table = CountTable(no_ids(0), np.empty(0, np.uint64), np.empty(0, np.uint32))
         num_rows = num_records = 0
         for distinct in portions:
             done, num_records = 0, num_records + len(distinct.places)
@@ -96,12 +116,12 @@ class Counter:
         self._rows_per_record += (num_rows / max(1, num_records) - self._rows_per_record) / 4
         seen = np.empty(num_rows, np.uint8)
         num_ends = _tidy(table, shape, seen, histogram)
-        return Counted(table.keys[: num_rows * width], seen, table.counts[:num_ends])
+        return VertexCounts(table.keys[: num_rows * width], seen, table.counts[:num_ends])
 
-    def _enlarged(self, table: Table, num_rows: int, capacity: int) -> Table:
+    def _enlarged(self, table: CountTable, num_rows: int, capacity: int) -> CountTable:
         keys = grown(table.keys, capacity * len(self._shape.masks))
         counts = grown(table.counts, 8 * capacity)
-        larger = Table(no_ids(_SLOTS_PER_ROW * len(counts) // 8), keys, counts)
+        larger = CountTable(no_ids(_SLOTS_PER_ROW * len(counts) // 8), keys, counts)
         _enter_rows(larger, self._shape, num_rows)
         return larger
 
@@ -111,7 +131,7 @@ def new_histogram() -> Longs:
 
 
 @kernel
-def _enter_rows(table: Table, shape: Shape, num_rows: int) -> None:
+def _enter_rows(table: CountTable, shape: Shape, num_rows: int) -> None:
     slots, keys, _ = table
     for row in range(num_rows):
         slots[find_slot(slots, keys, shape, keys, row * len(shape.masks))] = row
@@ -153,7 +173,9 @@ def _enqueue(distinct: Distinct, record: int, shape: Shape, queue: Queue, count:
 
 
 @inline
-def _find_rows(queue: Queue, count: int, shape: Shape, table: Table, num_rows: np.uint64) -> int:
+def _find_rows(
+    queue: Queue, count: int, shape: Shape, table: CountTable, num_rows: np.uint64
+) -> int:
     """Give each queued vertex its row, and return the new number of rows."""
     slots, keys, counts = table
     width, fresh = len(shape.masks), counts[8 * signed(num_rows) :]
@@ -186,7 +208,7 @@ def _add(counts: Array, arc_end: int, amount: int) -> None:
 
 @kernel
 def _count(
-    distinct: Distinct, record: int, shape: Shape, queue: Queue, table: Table, num_rows: int
+    distinct: Distinct, record: int, shape: Shape, queue: Queue, table: CountTable, num_rows: int
 ) -> tuple[int, int]:
     """Return the first record not done, which is early if the table is full, and the rows."""
     while record < len(distinct.places) and 8 * (num_rows + _QUEUE_SIZE) <= len(table.counts):
@@ -203,7 +225,7 @@ def _count(
 
 
 @kernel
-def _tidy(table: Table, shape: Shape, seen: Bytes, histogram: Longs) -> int:
+def _tidy(table: CountTable, shape: Shape, seen: Bytes, histogram: Longs) -> int:
     """Move the non-zero counts to the front, and return how many there are."""
     counts = table.counts
     for row in range(len(seen)):
@@ -224,3 +246,52 @@ def _tidy(table: Table, shape: Shape, seen: Bytes, histogram: Longs) -> int:
             count = count if count < HISTOGRAM_SIZE else HISTOGRAM_SIZE - 1
             histogram[np.uint64(count)] += 1 + doubled
     return signed(num_ends)
+
+
+def distinct_records(words: Words, k: int) -> Distinct:
+    places, copies = np.empty((2, len(words)), np.int32)
+    count = _find_distinct(words, k, no_ids(len(words) + 1), places, copies)
+    return Distinct(words, places[:count], copies[:count])
+
+
+@kernel
+def _find_places(words: Words, k: int, places: Ids) -> None:
+    place = 0
+    for record in range(len(places)):
+        places[record] = place
+        place += record_size(signed(words[place]) & MAX_VERTICES, k)
+
+
+@kernel
+def _pack(distinct: Distinct, k: int, out: Words) -> int:
+    end = 0
+    for place in distinct.places:
+        for word in range(record_size(signed(distinct.words[place]) & MAX_VERTICES, k)):
+            out[end] = distinct.words[place + word]
+            end += 1
+    return end
+
+
+@kernel
+def _find_distinct(words: Words, k: int, slots: Ids, places: Ids, copies: Ids) -> int:
+    place = count = np.uint64(0)
+    while place < np.uint64(len(words)):
+        size = np.uint64(record_size(signed(words[place]) & MAX_VERTICES, k))
+        digest = np.uint64(0)
+        for word in range(size):
+            digest = (digest ^ (digest >> 29) ^ words[place + np.uint64(word)]) * GOLDEN
+        slot = ((digest >> 32) * np.uint64(len(slots))) >> 32
+        places[count], copies[count] = place, 0
+        while True:
+            row = row_or_new(slots, slot, count)
+            first, difference = np.uint64(places[row]), np.uint64(0)
+            for word in range(size):
+                difference |= words[first + np.uint64(word)] ^ words[place + np.uint64(word)]
+            if difference == 0:
+                break
+            slot = next_slot(slots, slot)
+        slots[slot] = row
+        copies[row] += 1
+        count += np.uint64(row == count)
+        place += size
+    return signed(count)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.types import Bytes, Ids, Longs, Words, no_ids
-from bubblebase.debruijn.census import SampleFacts
-from bubblebase.debruijn.compaction import Fragments, compact, fragments_of
-from bubblebase.debruijn.counting import Counted
+from bubblebase.debruijn.compaction import Fragments, Solid, compact, fragments_of, walk_fragments
+from bubblebase.debruijn.counting import VertexCounts
+from bubblebase.debruijn.kmer_stats import SampleInfo
 from bubblebase.debruijn.packing import (
     LOWEST_BIT,
     Shape,
@@ -20,7 +20,6 @@ from bubblebase.debruijn.packing import (
     row_or_new,
 )
 from bubblebase.debruijn.threshold import Threshold
-from bubblebase.debruijn.walking import Solid, walk_fragments
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import kernel, signed
 
@@ -40,7 +39,7 @@ class _Union(NamedTuple):
 
 
 def compact_samples(
-    counted: Sequence[Counted], samples: Sequence[SampleFacts], shape: Shape
+    counted: Sequence[VertexCounts], samples: Sequence[SampleInfo], shape: Shape
 ) -> Fragments:
     """Pooled samples pass their threshold together, and the others each their own."""
     if sum(sample.is_pooled for sample in samples) < 2:
@@ -91,7 +90,7 @@ def _find_rows(keys: Words, shape: Shape, union: _Union, rows: Ids, num_rows: in
 
 @kernel
 def _mark(
-    sample: Counted, rows: Ids, shape: Shape, min_count: int, is_pooled: bool, union: _Union
+    sample: VertexCounts, rows: Ids, shape: Shape, min_count: int, is_pooled: bool, union: _Union
 ) -> None:
     position = np.uint64(0)
     for vertex in range(len(rows)):
@@ -115,7 +114,7 @@ def _enter(kept: Longs, shape: Shape, solid: Solid, solid_rows: Ids) -> None:
 
 
 @kernel
-def _add_counts(sample: Counted, rows: Ids, fragments: Ids, sums: Longs) -> None:
+def _add_counts(sample: VertexCounts, rows: Ids, fragments: Ids, sums: Longs) -> None:
     """`rows` is -1 for a vertex with no solid arc."""
     position = np.uint64(0)
     for vertex in range(len(rows)):

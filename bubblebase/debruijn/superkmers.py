@@ -28,7 +28,7 @@ _BLOCK = 2048  # Bases at a time, so that all passes over them stay in the faste
 _MARGIN = 160  # What the last vertex of a block needs beyond it, for k up to 127.
 
 
-class Block(NamedTuple):
+class MinimizerBlock(NamedTuple):
     ahead: Bytes  # Entry `i` packs the four bases from `i`,
     back: Bytes  # and here their reverse complement.
     hashes: Array
@@ -44,7 +44,9 @@ def split(codes: Bytes, k: int, stranded: bool) -> tuple[Ragged, int]:
     padded = np.full(size + _MARGIN, BREAK, np.uint8)
     padded[1 : len(codes) + 1] = codes
     block_size = _BLOCK + _MARGIN
-    block = Block(*np.zeros((2, block_size), np.uint8), *np.zeros((2, block_size), np.uint32))
+    block = MinimizerBlock(
+        *np.zeros((2, block_size), np.uint8), *np.zeros((2, block_size), np.uint32)
+    )
     packed, runs = np.empty(size // 4, np.uint8), np.empty(size, np.int64)
     num_runs = _find_runs(padded, k, stranded, block, packed, runs)
 
@@ -62,7 +64,7 @@ def record_size(num_vertices: int, k: int) -> int:
 
 
 @inline
-def _hash_mers(codes: Bytes, size: int, stranded: bool, block: Block) -> None:
+def _hash_mers(codes: Bytes, size: int, stranded: bool, block: MinimizerBlock) -> None:
     """`hashes[i]` is for the `size` bases from `i`. It is 0 only if the first or last is a break.
 
     A vertex is at least twice as long, less two, so each of its bases is the first or last of one.
@@ -94,7 +96,7 @@ def _widen_minima(values: Array, shift: int, minima: Array) -> None:
 
 @kernel
 def _find_runs(
-    padded: Bytes, k: int, stranded: bool, block: Block, packed: Bytes, runs: Longs
+    padded: Bytes, k: int, stranded: bool, block: MinimizerBlock, packed: Bytes, runs: Longs
 ) -> int:
     """List where the minimizer changes, as `vertex << 32 | minimizer`. It is 0 over a break."""
     size = _MINIMIZER_SIZE if k >= 2 * _MINIMIZER_SIZE else (k + 1) // 2

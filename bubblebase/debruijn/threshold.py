@@ -7,9 +7,9 @@ import numpy as np
 from bubblebase.arrays.hashing import first_equal
 from bubblebase.arrays.ragged import batches, offsets_of
 from bubblebase.arrays.types import Longs, longs
+from bubblebase.debruijn.bin_store import BinStore
 from bubblebase.debruijn.counting import Counter, new_histogram
 from bubblebase.debruijn.packing import Shape
-from bubblebase.debruijn.store import BinStore
 from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.runtime.threads import ordered_map
 

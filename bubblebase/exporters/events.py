@@ -8,14 +8,14 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged, interleave, side_by_side
 from bubblebase.arrays.text import delimited, encoded, integers, or_dot, tabulated, words
 from bubblebase.arrays.types import Floats, longs
-from bubblebase.bubbles.spelling import walk_texts
 from bubblebase.bubbles.table import BubbleTable
 from bubblebase.exporters.outputs import sibling
 from bubblebase.exporters.tsv import FORMULA_STARTS
+from bubblebase.graph.spelling import walk_texts
+from bubblebase.splicing.event_paths import LEFT, LONG, RIGHT, SHORT
 from bubblebase.splicing.events import Events
-from bubblebase.splicing.findings import Findings
-from bubblebase.splicing.forms import LEFT, LONG, RIGHT, SHORT
 from bubblebase.splicing.loci import Locus, Splice
+from bubblebase.splicing.result import SplicingResult
 from bubblebase.splicing.support import BOTH, INSIDE, JUNCTION
 
 _FORMS = {"long": LONG, "short": SHORT}
@@ -35,13 +35,13 @@ def fasta_beside(path: str | None) -> str | None:
     return None if path is None else sibling(path, ".tsv", ".fa")
 
 
-def write_events(file: BinaryIO, findings: Findings, table: BubbleTable) -> None:
+def write_events(file: BinaryIO, findings: SplicingResult, table: BubbleTable) -> None:
     columns = event_columns(findings, table.names)
     file.write(encoded("\t".join(columns)) + b"\n")
     file.write(tabulated(*map(or_dot, columns.values())).values.data)
 
 
-def event_columns(findings: Findings, bubble_names: Ragged) -> dict[str, Ragged]:
+def event_columns(findings: SplicingResult, bubble_names: Ragged) -> dict[str, Ragged]:
     """By title. They are empty where there is no value."""
     events, sums, count = findings.events, findings.sums, len(findings.events)
     terms = side_by_side(bubble_names.take(sums.values >> 1), words([b"+", b"-"], sums.values & 1))
@@ -70,7 +70,7 @@ def event_columns(findings: Findings, bubble_names: Ragged) -> dict[str, Ragged]
     return columns
 
 
-def write_events_fasta(file: BinaryIO, findings: Findings) -> None:
+def write_events_fasta(file: BinaryIO, findings: SplicingResult) -> None:
     """Four lines for each event. The counts are the fitted ones, so that they give its PSI."""
     events, long = findings.events, findings.events.fitted[:, LONG]
     numbers = integers(np.arange(1, len(events) + 1))

@@ -19,7 +19,7 @@ from types import TracebackType
 from typing import BinaryIO
 
 from bubblebase.errors import BubblebaseError, UsageError
-from bubblebase.exporters.packers import PACKERS, packer_suffix
+from bubblebase.exporters.compression import PACKERS, packer_suffix
 from bubblebase.options import STANDARD_STREAM
 
 _DESCRIPTOR = re.compile(r"/dev/fd/(\d{1,9})|/proc/(\d+)(?:/task/\d+)?/fd/(\d{1,9})")

@@ -2,7 +2,9 @@
 
 import json
 import re
+import shlex
 from collections.abc import Iterator
+from dataclasses import fields
 from html import escape
 from importlib.resources import files
 from typing import Any, BinaryIO
@@ -11,14 +13,17 @@ import numpy as np
 
 from bubblebase.exporters.headlines import headline_figures
 from bubblebase.exporters.plots import Chart, figure
-from bubblebase.exporters.provenance import command_line
 from bubblebase.exporters.report_tables import MOST_SAMPLES, bubble_table, call_table, event_table
 from bubblebase.exporters.result import Result
 from bubblebase.graph.palette import FLANK, LEG_A, LEG_B
+from bubblebase.options import Options
 
 MOST_ROWS = 20_000
 _MOST_BARS = 250
 _SCRIPTS = ("table.js", "bubbles.js", "calls.js", "events.js")
+# Where results go, and on how many cores they were found, must not change their bytes.
+_WITHOUT_BEARING = {"output", "tsv", "vcf", "summary", "report", "events", "resources"}
+_SPELLED_APART = {"command", "inputs", "samples"}
 
 
 def write_report(
@@ -73,9 +78,9 @@ def _one_line(text: str) -> str:
 
 
 def _charts(result: Result, summary: dict[str, Any]) -> Iterator[Chart]:
-    table, census = result.table, result.census
+    table, stats = result.table, result.stats
     for sample, histogram in (
-        zip(census.samples[:MOST_SAMPLES], census.histograms, strict=False) if census else ()
+        zip(stats.samples[:MOST_SAMPLES], stats.histograms, strict=False) if stats else ()
     ):
         occurrences = np.cumsum(histogram * np.arange(len(histogram)))
         bulk = int(np.searchsorted(occurrences, 0.9 * occurrences[-1]))
@@ -107,3 +112,15 @@ def _charts(result: Result, summary: dict[str, Any]) -> Iterator[Chart]:
         yield Chart(
             "Allele balance", "the shallower leg's share of the depth", "bubbles", labels, counts
         )
+
+
+def command_line(options: Options) -> str:
+    words = [*options.command.split(), *options.inputs]
+    for sample in options.samples:
+        words += ["--sample", f"{sample.name}={','.join(sample.files)}"]
+    for field in fields(options):
+        value = getattr(options, field.name)
+        if field.name not in _WITHOUT_BEARING | _SPELLED_APART and value != field.default:
+            words.append("-k" if field.name == "k" else "--" + field.name.replace("_", "-"))
+            words += [] if value is True else [str(value)]
+    return shlex.join(words)

@@ -11,8 +11,8 @@ from bubblebase.calling.records import Records
 from bubblebase.exporters.events import event_columns
 from bubblebase.exporters.result import Result
 from bubblebase.exporters.tsv import table_columns
-from bubblebase.exporters.vcf_lines import Lines
-from bubblebase.splicing.findings import Findings
+from bubblebase.exporters.vcf_lines import VcfLines
+from bubblebase.splicing.result import SplicingResult
 
 MOST_SAMPLES = 12
 _MOST_SAMPLES_WITH_PSI = 48
@@ -22,15 +22,15 @@ _LONGEST_TEXT = 300  # Characters of a path, an allele or a list.
 _CALL_TITLES = ("contig", "position", "id", "ref", "alt", "quality", "filter", "info", "format")
 
 
-class Table(NamedTuple):
+class PageTable(NamedTuple):
     data: dict[str, Any]
     omissions: list[str]
 
 
-def bubble_table(result: Result, most_rows: int) -> Table:
+def bubble_table(result: Result, most_rows: int) -> PageTable:
     table, rows = result.table, _chosen_bubbles(result, most_rows)
     columns = table_columns(result, rows)
-    names = [sample.name for sample in result.census.samples] if result.census else []
+    names = [sample.name for sample in result.stats.samples] if result.stats else []
     texts = {
         title: _texts(cells) for title, cells in _for_first(columns, names, MOST_SAMPLES).items()
     }
@@ -44,17 +44,17 @@ def bubble_table(result: Result, most_rows: int) -> Table:
             f"{len(table):,} bubbles: it has an even spread of each type. The plots count them "
             "all, and the TSV lists them."
         )
-    if result.census is None:
+    if result.stats is None:
         omissions.append("The input was a graph, so there is no k-mer histogram.")
     elif len(names) > MOST_SAMPLES:
         omissions.append(
             f"Histograms and depths are for {MOST_SAMPLES} of the {len(names)} samples."
         )
-    return Table({"columns": texts, "edits": edits}, omissions)
+    return PageTable({"columns": texts, "edits": edits}, omissions)
 
 
-def call_table(records: Records, bubble_names: Ragged) -> Table:
-    lines, names = Lines(records, bubble_names), [column.name for column in records.columns]
+def call_table(records: Records, bubble_names: Ragged) -> PageTable:
+    lines, names = VcfLines(records, bubble_names), [column.name for column in records.columns]
     rows = _spread(lines.order, _MOST_CALLS)
     columns = [
         Ragged.of_strings([c] * len(rows)) if isinstance(c, bytes) else c
@@ -72,10 +72,10 @@ def call_table(records: Records, bubble_names: Ragged) -> Table:
         )
     if len(names) > MOST_SAMPLES:
         omissions.append(f"Genotypes are for {MOST_SAMPLES} of the {len(names)} samples.")
-    return Table({"columns": texts}, omissions)
+    return PageTable({"columns": texts}, omissions)
 
 
-def event_table(findings: Findings, bubble_names: Ragged) -> Table:
+def event_table(findings: SplicingResult, bubble_names: Ragged) -> PageTable:
     events, names = findings.events, findings.samples
     best_first = np.argsort(-events.support.sum(axis=2).min(axis=1), kind="stable")
     rows = np.sort(best_first[:_MOST_EVENTS])
@@ -88,7 +88,7 @@ def event_table(findings: Findings, bubble_names: Ragged) -> Table:
         omissions.append(f"These are the {len(rows):,} best covered of {len(events):,} events.")
     if len(samples) < len(names):
         omissions.append(f"PSI is shown for {len(samples)} of the {len(names)} samples.")
-    return Table({"columns": texts, "samples": samples}, omissions)
+    return PageTable({"columns": texts, "samples": samples}, omissions)
 
 
 def _chosen_bubbles(result: Result, most_rows: int) -> Longs:

@@ -4,22 +4,22 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from bubblebase.arrays.types import Floats, Ids, Longs
+from bubblebase.basis.engines import Basis
 from bubblebase.bubbles.carriers import count_carriers
 from bubblebase.bubbles.sites import number_sites
 from bubblebase.bubbles.table import BubbleTable
-from bubblebase.calling.assemblies.phased import Unwritten
-from bubblebase.calling.places import Places
+from bubblebase.calling.assemblies.contig_records import Unwritten
+from bubblebase.calling.bubble_places import Places
 from bubblebase.calling.records import Records
-from bubblebase.debruijn.census import Census
-from bubblebase.engines.basis import Basis
+from bubblebase.debruijn.kmer_stats import KmerStats
 from bubblebase.options import Options
-from bubblebase.splicing.findings import Findings
+from bubblebase.splicing.result import SplicingResult
 
 
 @dataclass(frozen=True)
 class Result:
     options: Options
-    census: Census | None  # None if the input was a graph.
+    stats: KmerStats | None  # None if the input was a graph.
     basis: Basis
     table: BubbleTable
     sample_depths: Floats | None  # By bubble, leg and sample.
@@ -29,7 +29,7 @@ class Result:
     records: Records | None
     max_length: int  # As it was given, or as the graph suggests.
     unwritten: Unwritten | None = None  # If paths or contigs went into a VCF.
-    splicing: Findings | None = None
+    splicing: SplicingResult | None = None
 
     @cached_property
     def carriers(self) -> Longs | None:

@@ -12,8 +12,8 @@ from bubblebase.version import __version__
 
 
 def summarise(result: Result) -> dict[str, Any]:
-    graph, basis, census = result.table.graph, result.basis, result.census
-    samples = census.samples if census else []
+    graph, basis, stats = result.table.graph, result.basis, result.stats
+    samples = stats.samples if stats else []
     places, records = result.places, None if result.options.vcf is None else result.records
     type_counts = np.bincount(result.table.types, minlength=len(TYPE_NAMES)).tolist()
     observes = result.options.prefer == Preference.OBSERVED
@@ -33,7 +33,7 @@ def summarise(result: Result) -> dict[str, Any]:
             }
             for sample in samples
         ],
-        "kmers": census.num_kmers if census else None,
+        "kmers": stats.num_kmers if stats else None,
         "segments": graph.segments.count,
         "links": len(graph.sequence_graph.links.lefts),
         "engine": str(result.options.engine),
@@ -55,7 +55,7 @@ def summarise(result: Result) -> dict[str, Any]:
         "prefer": str(result.options.prefer),
         "observed": int(basis.is_preferred.sum()) if observes else None,
         "observed_dimension": int(basis.strands[basis.is_preferred].sum()) if observes else None,
-        "kmers_pruned": census.num_pruned if census else None,
+        "kmers_pruned": stats.num_pruned if stats else None,
         "splicing": result.splicing and result.splicing.summary,
     }
 

@@ -9,11 +9,12 @@ from bubblebase.arrays.ragged import Ragged, batches
 from bubblebase.arrays.text import decimals, dotted_table, encoded, integers, words
 from bubblebase.arrays.types import Ids, Longs, longs
 from bubblebase.bubbles.labels import Filter
-from bubblebase.bubbles.spelling import walk_texts
 from bubblebase.bubbles.table import TYPE_NAMES
-from bubblebase.calling.places import Places
+from bubblebase.calling.bubble_places import Places
 from bubblebase.exporters.result import Result
+from bubblebase.graph.spelling import walk_texts
 from bubblebase.options import Preference
+from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.threads import ordered_map
 
 _BYTES_PER_BATCH = 1 << 21
@@ -33,7 +34,7 @@ def write_tsv(file: BinaryIO, result: Result) -> None:
         return first + second + 2 * table.graph.overlap + _BYTES_PER_ROW
 
     file.write(encoded("\t".join(table_columns(result, longs([])))) + b"\n")
-    parts = batches(computed(row_sizes, len(table), threads), _BYTES_PER_BATCH)
+    parts = batches(computed(row_sizes, len(table), threads), batch_size(_BYTES_PER_BATCH))
     file.writelines(text.values.data for text in ordered_map(lines, parts, threads))
 
 
@@ -89,7 +90,7 @@ def table_columns(result: Result, rows: Longs | slice) -> dict[str, Ragged]:
 
 
 def _named_samples(result: Result) -> list[tuple[int, str]]:
-    samples = result.census.samples if result.census else []
+    samples = result.stats.samples if result.stats else []
     return [(n, s.name) for n, s in enumerate(samples) if s.is_named or len(samples) > 1]
 
 

@@ -7,9 +7,9 @@ from typing import BinaryIO
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.calling.records import Records
 from bubblebase.errors import BubblebaseError, quoted
+from bubblebase.exporters.compression import PACKERS
 from bubblebase.exporters.outputs import Outputs, explaining_failure, sibling
-from bubblebase.exporters.packers import PACKERS
-from bubblebase.exporters.vcf_lines import Lines, contig_lengths, header
+from bubblebase.exporters.vcf_lines import VcfLines, contig_lengths, header
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.options import Options
 from bubblebase.runtime.progress import Progress
@@ -52,7 +52,7 @@ class VcfWriter:
 
         def write_text(file: BinaryIO) -> None:
             file.write(header(records))
-            for lines in Lines(records, bubble_names):
+            for lines in VcfLines(records, bubble_names):
                 file.write(lines.values.data)
 
         if self._is_bcf:

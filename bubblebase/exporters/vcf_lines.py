@@ -9,10 +9,10 @@ from bubblebase.arrays.ragged import Ragged, as_array, batches, choose, gather, 
 from bubblebase.arrays.text import delimited, encoded, integers, or_dot, tabulated, word_if, words
 from bubblebase.arrays.types import Array, Flags, Longs, longs
 from bubblebase.bubbles.labels import DESCRIPTIONS, Filter
-from bubblebase.calling.records import MISSING, Evidence, Records, first_alleles, num_genotypes
+from bubblebase.calling.records import MISSING, AlleleSupport, Records, first_alleles, num_genotypes
+from bubblebase.graph.genome import OUTSIDE
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.version import __version__
-from bubblebase.walks.genome import OUTSIDE
 
 _LETTERS = as_array(b"ACGTNN")
 _BYTES_PER_BATCH, _BYTES_PER_CELL = 1 << 22, 40
@@ -70,7 +70,7 @@ def spans(records: Records) -> tuple[Longs, Longs]:
     return starts - (is_anchored & ~is_first), ends + (is_anchored & is_first & has_next)
 
 
-class Lines:
+class VcfLines:
     """The records in the order of the contigs' names, then by position."""
 
     def __init__(self, records: Records, bubble_names: Ragged) -> None:
@@ -165,7 +165,7 @@ class Lines:
         lines = delimited(cells, np.arange(len(rows) + 1) * num_samples, b"\t")
         return [":".join(fields).encode(), lines]
 
-    def _evidence(self, rows: Longs, evidence: Evidence) -> dict[str, Ragged]:
+    def _evidence(self, rows: Longs, evidence: AlleleSupport) -> dict[str, Ragged]:
         num_samples = len(self._records.columns)
         loci, samples = np.repeat(rows, num_samples), np.tile(np.arange(num_samples), len(rows))
         alleles = self._alleles(loci)

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bubblebase.arrays.parts import chosen, computed, in_parts, places_among, taken
+from bubblebase.arrays.parts import chosen, computed, in_parts, places_among, stack_and_free, taken
 from bubblebase.arrays.ragged import Ragged, gather, group, interleave
-from bubblebase.arrays.stacking import stack_and_free
 from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, no_ids
+from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.jit import kernel
 from bubblebase.runtime.threads import ordered_map, slices
 
@@ -134,7 +134,7 @@ class Bubbles:
         self, change: Callable[["Bubbles"], "Bubbles"], threads: int, rows: Longs | None = None
     ) -> "Bubbles":
         """As `change(self)` or `change(self.take(rows))`, but a few thousand at a time."""
-        parts = slices(len(self if rows is None else rows), _BUBBLES_PER_PART)
+        parts = slices(len(self if rows is None else rows), batch_size(_BUBBLES_PER_PART))
         results = ordered_map(
             lambda part: change(self.take(part if rows is None else rows[part])).legs,
             parts,

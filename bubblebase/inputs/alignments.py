@@ -8,11 +8,17 @@ from bubblebase.arrays.hashing import number_distinct
 from bubblebase.arrays.text import decoded
 from bubblebase.arrays.types import Flags
 from bubblebase.errors import InputError
-from bubblebase.inputs.alignment_records import FLAG, REVERSED, SECOND_MATE, SIZE, Records
-from bubblebase.inputs.bam import bam_records
 from bubblebase.inputs.cram import cram_as_bam
 from bubblebase.inputs.detect import Format, Input
-from bubblebase.inputs.sam import sam_records
+from bubblebase.inputs.sam_bam import (
+    FLAG,
+    REVERSED,
+    SECOND_MATE,
+    SIZE,
+    SamRecords,
+    bam_records,
+    sam_records,
+)
 from bubblebase.inputs.streams import Chunks
 
 _NOT_TO_COUNT = 0xF00  # Secondary, failed, duplicate or supplementary.
@@ -34,7 +40,7 @@ class Wanted:
             if fields.get(b"SM") and b"ID" in fields:
                 self.samples_of_groups[fields[b"ID"]] = decoded(fields[b"SM"])
 
-    def reads_in(self, records: Records, name: str) -> bytes:
+    def reads_in(self, records: SamRecords, name: str) -> bytes:
         flags = records.fields[:, FLAG]
         if self._turns_mates:  # In a stranded library, a second mate goes on the first's strand.
             flags[flags & SECOND_MATE > 0] ^= REVERSED
@@ -46,7 +52,7 @@ class Wanted:
         remedy = "Write the reads out with all their bases"
         raise InputError(name, records.line(found), cause, remedy)
 
-    def _are_own(self, records: Records, name: str) -> Flags | bool:
+    def _are_own(self, records: SamRecords, name: str) -> Flags | bool:
         if records.groups is None:
             return True
         numbers, rows = number_distinct(records.groups)

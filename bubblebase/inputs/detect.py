@@ -9,7 +9,7 @@ from itertools import chain
 from pathlib import Path
 
 from bubblebase.errors import InputError, quoted
-from bubblebase.inputs.flat_files import FlatFile, flat_file_as_fasta, flat_file_kind
+from bubblebase.inputs.genbank import FlatFile, flat_file_as_fasta, flat_file_kind
 from bubblebase.inputs.streams import (
     CHUNK_SIZE,
     Chunks,
@@ -20,6 +20,7 @@ from bubblebase.inputs.streams import (
     unpacked,
 )
 from bubblebase.options import STANDARD_STREAM
+from bubblebase.runtime.batch_sizes import batch_size
 
 _HEAD_SIZE = 1 << 16
 _MAX_HELD = 1 << 24
@@ -106,8 +107,8 @@ def _first_text(chunks: Chunks) -> tuple[int, bytes, Chunks]:
     wanted = _HEAD_SIZE
     while True:
         head, chunks = peek(chunks, wanted)
-        noise = _LEADING_NOISE.match(head)
-        start = noise.end() if noise else 0
+        error_model = _LEADING_NOISE.match(head)
+        start = error_model.end() if error_model else 0
         if len(head) < wanted or len(head) - start >= _HEAD_SIZE // 2:
             return head.count(b"\n", 0, start) + 1, head[start : start + _HEAD_SIZE], chunks
         wanted = 2 * len(head)
@@ -143,7 +144,7 @@ def _has_link(chunks: Chunks) -> bool:
 
 def _search_pipe(chunks: Chunks) -> tuple[bool, Chunks]:
     """Whether there is a link, and the whole stream again. What was searched waits on disk."""
-    searched = tempfile.SpooledTemporaryFile(_MAX_HELD)  # noqa: SIM115 (`again` closes it)
+    searched = tempfile.SpooledTemporaryFile(batch_size(_MAX_HELD))  # noqa: SIM115 (`again` closes it)
 
     def kept() -> Chunks:
         for chunk in chunks:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.dna import BREAK, CODES
+from bubblebase.arrays.hashing import GOLDEN
 from bubblebase.arrays.ragged import Ragged, as_array, stack
+from bubblebase.arrays.text import places_of
 from bubblebase.arrays.types import Array, Bytes, Longs, grown, longs
 from bubblebase.errors import InputError, quoted
-from bubblebase.inputs.names import name_keys
 from bubblebase.inputs.streams import Chunks
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.runtime.scan import places_of
 
 # Entries of the scanner's state.
 _EXPECTING, _ROLE, _LINE, _BASES, _QUALITIES, _AFTER_SPACE = range(6)
@@ -33,6 +33,7 @@ _CLASSES[as_array(b" \t")] = _SPACE
 
 QUALITY_SHIFT, TOP_QUALITY = 3, 31
 _NO_TITLES = np.zeros((0, 2), np.int64)
+_BLANK, _DOT, _SLASH, _ONE, _TWO = b" ./12"
 
 
 class Reads(NamedTuple):
@@ -274,3 +275,27 @@ def _scan(
             state[_LINE] += 1
         start = end + 1
     return size
+
+
+def name_keys(text: Bytes, starts: Array) -> Longs:
+    """Of the words at `starts`, less a mate's number: `r/1`, or `SRR7.5.1` as from the SRA."""
+    keys = np.empty(len(starts), np.int64)
+    _name_keys(text, longs(starts), keys)
+    return keys
+
+
+@kernel
+def _name_keys(text: Bytes, starts: Longs, keys: Longs) -> None:
+    for row in range(len(starts)):
+        start = end = starts[row]
+        dots = 0
+        while end < len(text) and text[end] > _BLANK:
+            dots += text[end] == _DOT
+            end += 1
+        is_numbered = end - start > 2 and _ONE <= text[end - 1] <= _TWO
+        if is_numbered and (text[end - 2] == _SLASH or (text[end - 2] == _DOT and dots > 1)):
+            end -= 2
+        key = np.uint64(0)
+        for place in range(start, end):
+            key = (key ^ (key >> 29) ^ np.uint64(text[place])) * GOLDEN
+        keys[row] = signed(key)

@@ -14,11 +14,10 @@ from bubblebase.arrays.types import Longs
 from bubblebase.errors import quoted
 from bubblebase.graph.palette import OWN_STYLE
 from bubblebase.graph.sequence_graph import Links, SequenceGraph
-from bubblebase.inputs.gfa_links import read_links
+from bubblebase.inputs.gfa_links import read_links, uniform_overlap
 from bubblebase.inputs.gfa_paths import BubblePaths, read_paths
 from bubblebase.inputs.gfa_segments import read_segments
-from bubblebase.inputs.lines import TAB, Batches, Lines, lines_in
-from bubblebase.inputs.overlaps import uniform_overlap
+from bubblebase.inputs.tab_text import TAB, Batches, Lines, lines_in
 from bubblebase.options import Model
 from bubblebase.runtime.progress import Progress
 

@@ -1,24 +1,27 @@
 """The P, W, J and C lines of a GFA. Those that the graph cannot hold are dropped with a warning."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.arrays.parts import stack_and_free
 from bubblebase.arrays.ragged import Ragged, side_by_side, stack
-from bubblebase.arrays.stacking import stack_and_free
 from bubblebase.arrays.text import byte_set, word_if
-from bubblebase.arrays.types import Flags, Longs, ids
+from bubblebase.arrays.types import Flags, Ids, Longs, ids, longs
 from bubblebase.errors import quoted
-from bubblebase.graph.leg_names import legs_named
+from bubblebase.graph.path_names import legs_named, split_subrange
 from bubblebase.graph.sequence_graph import Paths, SequenceGraph
-from bubblebase.inputs.lines import Batches, Lines
-from bubblebase.inputs.path_places import place_paths
-from bubblebase.inputs.segment_names import Names
+from bubblebase.inputs.gfa_segments import Names
+from bubblebase.inputs.tab_text import Batches, Lines
 from bubblebase.runtime.progress import Progress
 
 _RENAMED = b"input."
+_PLAIN_OVERLAP = re.compile(rb"(\d{1,11})[M=]")
+
+Place = tuple[bytes, int | None]  # The start is None where the line does not give it.
 
 
 class BubblePaths(NamedTuple):
@@ -30,7 +33,7 @@ class BubblePaths(NamedTuple):
     line_numbers: Longs
 
 
-class _Batch(NamedTuple):
+class _PathLines(NamedTuple):
     """Some lines of one type, sorted by what becomes of them."""
 
     dropped: Lines
@@ -40,7 +43,7 @@ class _Batch(NamedTuple):
 
 
 class _PathBatch(NamedTuple):
-    own: _Batch
+    own: _PathLines
     bubbles: BubblePaths
     renamed: Lines
     jumping: Lines
@@ -105,22 +108,22 @@ def _read_p_lines(lines: Lines, graph: SequenceGraph, names: Names) -> _PathBatc
     prefixes = word_if(_RENAMED, is_leg[is_kept])
     text = side_by_side(b"P\t", prefixes, kept.field(1), kept.after(1), no_overlaps, b"\n")
     dropped = lines.take(is_own & ~is_valid)
-    own = _Batch(dropped, text.values.tobytes(), lines.take(is_spelled), steps.take(is_spelled))
+    own = _PathLines(dropped, text.values.tobytes(), lines.take(is_spelled), steps.take(is_spelled))
     return _PathBatch(own, bubbles, kept.take(is_leg[is_kept]), kept.take(has_jump[is_kept]))
 
 
-def _read_w_lines(lines: Lines, graph: SequenceGraph, names: Names) -> _Batch:
+def _read_w_lines(lines: Lines, graph: SequenceGraph, names: Names) -> _PathLines:
     steps, begins_well = _walk_steps(lines, names)
     misfits = _misfits(steps, np.zeros(len(steps.values), np.bool_), graph)
     is_walk = begins_well & ~_any_by_row(steps, misfits)
     kept = lines.take(is_walk)
-    return _Batch(lines.take(~is_walk), _text_of(kept), kept, steps.take(is_walk))
+    return _PathLines(lines.take(~is_walk), _text_of(kept), kept, steps.take(is_walk))
 
 
-def _read_other_lines(lines: Lines, names: Names) -> _Batch:
+def _read_other_lines(lines: Lines, names: Names) -> _PathLines:
     is_whole = np.minimum(*(names.find(lines.text, *lines.bounds(index)) for index in (1, 3))) >= 0
     text = _text_of(lines.take(is_whole))
-    return _Batch(lines.take(~is_whole), text, lines.take(ids([])), Ragged.of_lists([]))
+    return _PathLines(lines.take(~is_whole), text, lines.take(ids([])), Ragged.of_lists([]))
 
 
 def _text_of(lines: Lines) -> bytes:
@@ -170,7 +173,7 @@ def _any_by_row(paths: Ragged, flags: Flags) -> Flags:
 
 
 def _warn_of_dropped(
-    batches: list[_Batch], what: str, fault: Callable[[Lines], str], progress: Progress
+    batches: list[_PathLines], what: str, fault: Callable[[Lines], str], progress: Progress
 ) -> None:
     if len(lines := Batches([batch.dropped for batch in batches])):
         first = lines.first()
@@ -207,3 +210,92 @@ def _end_fault(line: Lines, names: Names) -> str:
     ends = stack([line.field(1), line.field(3)], np.uint8)
     missing = ends.string(int(np.argmin(names.find(ends.values, ends.starts, ends.ends))))
     return f"segment {quoted(missing)} has no S line"
+
+
+def place_paths(
+    paths: Batches, walks: Batches, steps: Ragged, graph: SequenceGraph, progress: Progress
+) -> Paths:
+    """`steps` has a row for each P line, and then for each W line."""
+    _warn_of_other_overlaps(paths, steps, graph, progress)
+    titles = paths.field(1).strings()
+    uses = Counter(titles)
+    places: list[Place] = []
+    for row, title in enumerate(titles):
+        name, start = split_subrange(title)
+        if start is not None and not title.endswith(b"]"):
+            # samtools writes the same form but counts from 1, so this one stays a name of its own.
+            end, length = _number(title.rpartition(b"-")[2]), _length(steps, row, graph)
+            if length is not None and end != start + length:
+                name, start = title, None
+        places.append((name, 0 if start is None and uses[title] == 1 else start))
+
+    names = side_by_side(walks.field(1), b"#", walks.field(2), b"#", walks.field(3)).strings()
+    starts, ends = (list(map(_number, walks.field(index).strings())) for index in (4, 5))
+    places += zip(names, starts, strict=True)
+    for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        length = _length(steps, len(titles) + row, graph)
+        if start is not None and end is not None and length not in (None, end - start):
+            progress.warn(
+                f"{walks.name}, line {walks.numbers[row]}: the walk spells {length:,} bases, which "
+                f"is not the span from {start:,} to {end:,}. Positions count from its start."
+            )
+            break
+
+    names, first_renamed = _told_apart(places)
+    if first_renamed is not None:
+        progress.warn(
+            f"{paths.name}, line {np.append(paths.numbers, walks.numbers)[first_renamed]}: several "
+            f"paths are called {quoted(places[first_renamed][0])} and do not say where they begin, "
+            f"so each is a contig of its own, such as {quoted(names[first_renamed])}."
+        )
+    return Paths(Ragged.of_strings(names), steps, longs([start or 0 for _, start in places]))
+
+
+def _warn_of_other_overlaps(
+    lines: Batches, steps: Ragged, graph: SequenceGraph, progress: Progress
+) -> None:
+    """A P line may state overlaps of its own, but a link has just one here."""
+    texts = lines.field(3)
+    for row in np.flatnonzero(texts.sizes > 1).tolist():
+        counts, path = Counter(texts.string(row).split(b",")), steps.row(row)
+        sizes = [(_PLAIN_OVERLAP.fullmatch(cigar), count) for cigar, count in counts.items()]
+        if counts.total() == len(path) - 1 and all(size for size, _ in sizes):
+            stated = sum(int(size[1]) * count for size, count in sizes if size)
+            if stated != _overlap_along(path, graph):
+                progress.warn(
+                    f"{lines.name}, line {lines.numbers[row]}: this path states other overlaps "
+                    "than its links do. Those of the links count."
+                )
+                return
+
+
+def _told_apart(places: list[Place]) -> tuple[list[bytes], int | None]:
+    """Number the parts without a start that share a name. Also say which is the first of them."""
+    uses, last_numbers = Counter(name for name, _ in places), Counter[bytes]()
+    names, first = [], None
+    for row, (name, start) in enumerate(places):
+        own_name = name
+        if start is None and uses[name] > 1:
+            first = row if first is None else first
+            while own_name in uses:
+                last_numbers[name] += 1
+                own_name = b"%s#%d" % (name, last_numbers[name])
+        names.append(own_name)
+    return names, first
+
+
+def _length(steps: Ragged, row: int, graph: SequenceGraph) -> int | None:
+    """The bases that a path spells, if all its segments have a length."""
+    path = steps.row(row)
+    lengths = graph.segments.lengths[path >> 1]
+    return int(lengths.sum()) - _overlap_along(path, graph) if lengths.all() else None
+
+
+def _overlap_along(path: Ids, graph: SequenceGraph) -> int:
+    if graph.k is None and graph.has_overlaps:
+        return int(graph.overlaps_into(path[:-1], path[1:]).sum())
+    return (len(path) - 1) * ((graph.k or 1) - 1)
+
+
+def _number(word: bytes) -> int | None:
+    return int(word) if word.isdigit() and len(word) < 16 else None

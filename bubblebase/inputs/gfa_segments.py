@@ -1,18 +1,17 @@
-"""The S lines of a GFA."""
+"""The S lines of a GFA, and finding segments by name."""
 
 import string
 from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.parts import concatenated, in_parts
+from bubblebase.arrays.hashing import Dictionary
+from bubblebase.arrays.parts import concatenated, counting, in_parts, stack_and_free
 from bubblebase.arrays.ragged import Ragged, side_by_side
-from bubblebase.arrays.stacking import stack_and_free
-from bubblebase.arrays.text import byte_set, containing, word_if
-from bubblebase.arrays.types import Bytes, Flags, Floats, Longs, require_ids
+from bubblebase.arrays.text import byte_set, containing, whole_numbers, word_if
+from bubblebase.arrays.types import Bytes, Flags, Floats, Ids, Longs, ids, require_ids
 from bubblebase.graph.sequence_graph import ABSENT, Segments
-from bubblebase.inputs.lines import Batches, Lines
-from bubblebase.inputs.segment_names import Names
+from bubblebase.inputs.tab_text import Batches, Lines
 from bubblebase.runtime.progress import Progress
 
 MAX_SEGMENT_LENGTH = 10**10
@@ -22,6 +21,35 @@ _MAX_COUNT = 10**18
 # Means, a sum over k-mers, and sums over bases. The first that a segment has counts.
 _DEPTH_TAGS = (b"DP", b"dp", b"km", b"ka", b"ll", b"rd", b"KC", b"RC", b"FC")
 _SEQUENCE_LETTERS = string.ascii_letters.encode() + b"=."
+
+
+class Names:
+    def __init__(self, texts: Ragged, threads: int = 1) -> None:
+        def numbers(part: slice) -> Longs:
+            return whole_numbers(texts.values, texts.starts[part], texts.ends[part])
+
+        self.texts, self._first = texts, int(numbers(slice(0, 1)).max(initial=-1))
+        are_counted = self._first >= 0 and all(
+            in_parts(
+                lambda part: np.array_equal(numbers(part) - self._first, counting(part)),
+                texts.num_rows,
+                threads,
+            )
+        )
+        self._table = None if are_counted else Dictionary.of(texts)
+
+    def are_new(self) -> Flags:
+        """Which names no earlier segment has."""
+        return np.ones(self.texts.num_rows, np.bool_) if self._table is None else self._table.is_new
+
+    def find(self, text: Bytes, starts: Longs, ends: Longs) -> Ids:
+        """The segment that each slice of a text names, or -1."""
+        if self._table is not None:
+            return self._table.find(text, starts, ends)
+        rows = whole_numbers(text, starts, ends)
+        rows -= self._first
+        rows[(rows < 0) | (rows >= self.texts.num_rows)] = -1
+        return ids(rows)
 
 
 class GivenSegments(NamedTuple):
@@ -47,7 +75,7 @@ class GivenSegments(NamedTuple):
         return self.segments
 
 
-class _Batch(NamedTuple):
+class _SegmentLines(NamedTuple):
     names: Ragged
     sequences: Ragged
     tags: Ragged
@@ -79,7 +107,7 @@ def read_segments(lines: Batches, threads: int, progress: Progress) -> GivenSegm
     return GivenSegments(segments, names, is_sized, is_kmer_sum)
 
 
-def _read_batch(lines: Lines) -> _Batch:
+def _read_batch(lines: Lines) -> _SegmentLines:
     names, sequences = lines.field(1), lines.field(2)
     cause = "an S line needs a name and a sequence or '*'"
     lines.require((lines.num_tabs >= 2) & (names.sizes > 0), cause, "Complete or remove it")
@@ -99,7 +127,9 @@ def _read_batch(lines: Lines) -> _Batch:
         sequences = side_by_side(sequences.only(~is_star), word_if(b"*", is_absent))
     depths, is_kmer_sum = _depths(lines, lengths)
     is_sized, wrong = ~(is_absent & np.isnan(stated)), lines.numbers[abs(stated - lengths) > 0]
-    return _Batch(names, sequences, lines.after(2), lengths, depths, is_sized, is_kmer_sum, wrong)
+    return _SegmentLines(
+        names, sequences, lines.after(2), lengths, depths, is_sized, is_kmer_sum, wrong
+    )
 
 
 def _num_odd(text: Bytes) -> int:

@@ -10,8 +10,8 @@ from bubblebase.graph.models import ModelledGraph, apply_model
 from bubblebase.inputs.detect import Format, Input
 from bubblebase.inputs.gfa import GraphFile, read_gfa
 from bubblebase.inputs.gfa2 import gfa2_as_gfa, is_gfa2
-from bubblebase.inputs.lines import in_blocks
 from bubblebase.inputs.linked_fasta import fastg_as_gfa, unitigs_as_gfa
+from bubblebase.inputs.tab_text import in_blocks
 from bubblebase.options import Options
 from bubblebase.runtime.progress import Progress
 

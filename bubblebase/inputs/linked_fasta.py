@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from bubblebase.arrays.dna import reverse_complement
 from bubblebase.errors import InputError, quoted
-from bubblebase.inputs.overlaps import MAX_INFERRED_OVERLAP
+from bubblebase.inputs.gfa_links import MAX_INFERRED_OVERLAP
 from bubblebase.inputs.streams import numbered_lines
 
 _FASTG_TITLE = re.compile(rb"([^:;,\s]+)(?::([^:;\s]+))?;")

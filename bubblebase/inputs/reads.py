@@ -12,10 +12,9 @@ from bubblebase.errors import InputError, quoted
 from bubblebase.inputs.alignments import Wanted, aligned_reads
 from bubblebase.inputs.detect import Format, Input
 from bubblebase.inputs.fastx import Reads, Scanner
-from bubblebase.inputs.replay import Replay
-from bubblebase.inputs.strands import Turning, codes_of, first_names, turnings
-from bubblebase.inputs.streams import Chunks
-from bubblebase.runtime.spill import SpillFile
+from bubblebase.inputs.library_strands import Turning, codes_of, first_names, turnings
+from bubblebase.inputs.streams import Chunks, Replay
+from bubblebase.runtime.temporary import SpillFile
 
 Advance = Callable[[int], None]
 

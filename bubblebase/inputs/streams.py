@@ -10,10 +10,12 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from typing import Any
 
-from isal import igzip_lib
+import numpy as np
+from isal import igzip_lib, isal_zlib
 
 from bubblebase.errors import InputError
 from bubblebase.options import STANDARD_STREAM
+from bubblebase.runtime.temporary import SpillFile
 
 if sys.version_info >= (3, 14):
     from compression import zstd as zstd
@@ -169,3 +171,22 @@ def _cleaned(chunk: bytes) -> bytes:
     if b"\r" in chunk:
         chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return chunk
+
+
+class Replay:
+    def __init__(self, chunks: Chunks, spill: SpillFile) -> None:
+        self._rest, self._spill = chunks, spill
+        self._kept: list[tuple[int, int]] = []  # Each chunk's start in the file, and its bytes.
+
+    def chunks(self) -> Chunks:
+        """From the start. Only one reader may be under way at a time."""
+        for start, size in self._kept[:]:
+            words = np.empty((size + 7) // 8, np.uint64)
+            self._spill.read_into(words, start)
+            yield isal_zlib.decompress(words.tobytes()[:size])
+        for chunk in self._rest:
+            packed = isal_zlib.compress(chunk, 1)
+            words = np.frombuffer(packed + bytes(-len(packed) % 8), np.uint64)
+            self._kept.append((self._spill.reserve(len(words)), len(packed)))
+            self._spill.write(words, self._kept[-1][0])
+            yield chunk

@@ -14,7 +14,7 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Array, Ids, ids
-from bubblebase.engines.gf2 import Span
+from bubblebase.basis.gf2 import Span
 
 
 class Flow(NamedTuple):

@@ -22,7 +22,7 @@ from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 from bubblebase.runtime import lanes_lowering, lowering
-from bubblebase.runtime.fingerprints import fingerprint
+from bubblebase.runtime.jit import fingerprint
 
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 _OWN_SOURCE = b"".join(map(fingerprint, (__name__, lowering.__name__, lanes_lowering.__name__)))
@@ -35,7 +35,7 @@ def as_kernel(function: Callable[..., Any], source: bytes, on_miss: Callable[[],
         return compiled
     if (root := cache_root()) is not None:
         usual_folder = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(root / _folder_name(source))
+        numba.config.CACHE_DIR = str(root / cache_folder_name(source))
         try:
             compiled.enable_caching()
             _seal(compiled._cache._cache_file)
@@ -146,7 +146,7 @@ def _report_misses(cache: Any, on_miss: Callable[[], None]) -> None:
     cache.load_overload = load_or_report
 
 
-def _folder_name(source: bytes) -> str:
+def cache_folder_name(source: bytes) -> str:
     processor = cpu_target.target_context.codegen().magic_tuple()
     setting = f"{numba.__version__} {numba.config.BOUNDSCHECK} {processor}".encode()
     return hashlib.sha256(setting + _OWN_SOURCE + source).hexdigest()[:16]

@@ -6,8 +6,7 @@ These bodies say what each does. `lowering.py` has the code that is compiled in 
 from typing import Any
 
 import numpy as np
-
-from bubblebase.arrays.types import Bytes
+from numpy.typing import NDArray
 
 
 def prefetch(values: Any, index: int) -> None:
@@ -28,7 +27,7 @@ def move_bytes(source: Any, start: int, target: Any, place: int, size: int) -> N
     target[place : place + size] = source[start : start + size]
 
 
-def word_at(values: Bytes, start: int) -> np.uint64:
+def word_at(values: NDArray[np.uint8], start: int) -> np.uint64:
     """Eight bytes, the first in the lowest bits."""
     return np.uint64(values[start : start + 8].view("<u8")[0])
 
@@ -37,6 +36,6 @@ def reversed_bytes(word: np.uint64) -> np.uint64:
     return np.uint64(word).byteswap()
 
 
-def matching_bits(text: Bytes, start: int, byte: int) -> np.uint64:
+def matching_bits(text: NDArray[np.uint8], start: int, byte: int) -> np.uint64:
     """A bit for each of the 64 bytes from `start` that equals `byte`. All must exist."""
     return np.uint64(np.packbits(text[start:][:64] == byte, bitorder="little").view("<u8")[0])

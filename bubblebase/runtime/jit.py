@@ -5,14 +5,16 @@ both wait for the first call.
 """
 
 import contextlib
+import functools
+import hashlib
+import re
 import threading
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
-
-from bubblebase.runtime.fingerprints import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,6 +24,8 @@ signed = cast(Callable[[Any], int], np.int64)
 
 _lock = threading.Lock()
 _announcements: list[Callable[[], None]] = []
+PACKAGE = Path(__file__).parents[1]
+_PACKAGE_IMPORT = re.compile(rb"\nfrom (bubblebase[\w.]*) import")
 
 
 def kernel(function: Function) -> Function:
@@ -73,3 +77,16 @@ class _Deferred:
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)
+
+
+@functools.cache
+def fingerprint(module: str) -> bytes:
+    """Take it at import: the files may change while a run lasts."""
+    source = _source(module)
+    imported = (fingerprint(name.decode()) for name in _PACKAGE_IMPORT.findall(source))
+    return hashlib.sha256(source + b"".join(imported)).digest()
+
+
+def _source(module: str) -> bytes:
+    path = PACKAGE.joinpath(*module.split(".")[1:])
+    return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()

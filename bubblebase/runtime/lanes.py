@@ -7,23 +7,22 @@ place. In a kernel, `+` adds lanes too, and a plain number stands for itself in 
 from typing import Any
 
 import numpy as np
-
-from bubblebase.arrays.types import Array, Ids
+from numpy.typing import NDArray
 
 LANES = 16
-Lanes = Ids
+Lanes = NDArray[np.int32]
 
 
 def filled(number: int) -> Lanes:
     return np.full(LANES, number, np.int32)
 
 
-def load(values: Ids, start: int) -> Lanes:
+def load(values: NDArray[np.int32], start: int) -> Lanes:
     """All sixteen must exist."""
     return values[start : start + LANES].copy()
 
 
-def store(values: Array, start: int, lanes: Lanes) -> None:
+def store(values: NDArray[Any], start: int, lanes: Lanes) -> None:
     """Into 32-bit numbers or bytes."""
     values[start : start + LANES] = lanes
 

@@ -1,6 +1,7 @@
 """What the machine, or the control group that a scheduler or container put us in, allows."""
 
 import contextlib
+import ctypes
 import math
 import os
 import resource
@@ -12,6 +13,7 @@ CGROUP_ROOT = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
 _ADDRESSES_FOR_CODE = 768 << 20  # What the libraries reserve.
 _ADDRESSES_PER_THREAD = 512 << 20  # So that stacks and malloc's arenas take under a sixth.
+_WORTH_IT = 1 << 22
 
 
 def available_cores() -> int:
@@ -55,3 +57,12 @@ def _cgroup_limits(*names: str) -> Iterator[list[int]]:
                 with contextlib.suppress(OSError, ValueError):
                     texts = [(CGROUP_ROOT / controller / folder / n).read_text() for n in names]
                     yield [int(word) for text in texts for word in text.split()]
+
+
+def release_memory(data_bytes: int) -> None:
+    """glibc keeps what small arrays leave behind, and large ones cannot use it.
+
+    `data_bytes` is the size of the data that was worked on. After little, this does nothing.
+    """
+    if data_bytes >= _WORTH_IT and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

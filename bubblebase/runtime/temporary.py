@@ -1,14 +1,70 @@
-"""Temporary folders that are removed even if a signal ends the run."""
+"""Temporary files and folders, which vanish however the run ends."""
 
 import contextlib
+import os
 import shutil
 import tempfile
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bubblebase.errors import BubblebaseError
 
 _folders: set[str] = set()
 _lock = threading.Lock()
+
+
+class SpillFile:
+    """One file for all samples. It has no name, so it vanishes however the process ends."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
+        self._file: BinaryIO | None = None
+        self._num_words = 0
+        self._lock = threading.Lock()
+
+    def reserve(self, num_words: int) -> int:
+        """The start of a stretch that is the caller's to write."""
+        with self._lock, self._explaining_failure():
+            if self._file is None:
+                self._file = tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
+            self._num_words += num_words
+            return self._num_words - num_words
+
+    def write(self, words: NDArray[np.uint64], start: int) -> None:
+        assert self._file is not None
+        unwritten, position = words.view(np.uint8).data, 8 * start
+        with self._explaining_failure():
+            while unwritten:
+                count = os.pwrite(self._file.fileno(), unwritten, position)
+                unwritten, position = unwritten[count:], position + count
+
+    def read_into(self, target: NDArray[np.uint64], start: int) -> None:
+        assert self._file is not None
+        unread, position = target.view(np.uint8).data, 8 * start
+        while unread:
+            count = os.preadv(self._file.fileno(), [unread], position)
+            if not count:
+                raise BubblebaseError("Temporary data was cut short. Check the disk of --tmp-dir.")
+            unread, position = unread[count:], position + count
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    @contextlib.contextmanager
+    def _explaining_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise BubblebaseError(
+                f"{self._folder or tempfile.gettempdir()}: cannot write temporary data: "
+                f"{error.strerror}. Choose another --tmp-dir, or raise --memory."
+            ) from None
 
 
 @contextlib.contextmanager

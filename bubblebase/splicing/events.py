@@ -8,12 +8,12 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, gather
 from bubblebase.arrays.types import Array, Flags, Floats, Longs, longs
-from bubblebase.bubbles.spelling import spell_paths
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
+from bubblebase.graph.spelling import spell_paths
 from bubblebase.splicing.candidates import LEAST_RETENTION, Candidates
-from bubblebase.splicing.forms import LEFT, LONG, RIGHT
-from bubblebase.splicing.kinds import Kind
+from bubblebase.splicing.event_filters import BubbleKind
+from bubblebase.splicing.event_paths import LEFT, LONG, RIGHT
 from bubblebase.splicing.support import JUNCTION, Support
 
 _PRIOR_READS = 30  # Without its intron, added to a sample before its retention is judged.
@@ -95,12 +95,13 @@ def judge(candidates: Candidates, support: Support) -> tuple[Events, Longs]:
     retention = np.fmax(events.psi(range(reads.shape[2])), steadied.max(axis=1, initial=0))
     is_unseen = (events.counts.sum(axis=3) == 0).any(axis=(1, 2))
     rules = {
-        Kind.UNSUPPORTED: is_unseen | (reads.sum(axis=2).min(axis=1) < _FEWEST_READS),
-        Kind.PRE_MRNA: candidates.is_intron & (retention < LEAST_RETENTION),
-        Kind.AMBIGUOUS: (support.certainty <= _LEAST_CERTAINTY) | (support.doubt > _MOST_DOUBT),
+        BubbleKind.UNSUPPORTED: is_unseen | (reads.sum(axis=2).min(axis=1) < _FEWEST_READS),
+        BubbleKind.PRE_MRNA: candidates.is_intron & (retention < LEAST_RETENTION),
+        BubbleKind.AMBIGUOUS: (support.certainty <= _LEAST_CERTAINTY)
+        | (support.doubt > _MOST_DOUBT),
     }
-    kinds = np.select(list(rules.values()), list(rules), Kind.SPLICING)
+    kinds = np.select(list(rules.values()), list(rules), BubbleKind.SPLICING)
     num_by_kind = candidates.num_by_kind.copy()
-    num_by_kind[Kind.SPLICING] = 0
-    num_by_kind += np.bincount(longs(kinds), minlength=len(Kind))
-    return events.take(kinds == Kind.SPLICING), num_by_kind
+    num_by_kind[BubbleKind.SPLICING] = 0
+    num_by_kind += np.bincount(longs(kinds), minlength=len(BubbleKind))
+    return events.take(kinds == BubbleKind.SPLICING), num_by_kind

@@ -25,7 +25,7 @@ _ODD_MOTIF_COST = 6
 Intron = tuple[int, int]  # Its first base in the genome, and the base after its last.
 
 
-class Block(NamedTuple):
+class ExonMatch(NamedTuple):
     """The form's bases `start` up to `end` lie `shift` further on in the genome."""
 
     start: int
@@ -38,13 +38,13 @@ class Spliced(NamedTuple):
     introns: list[Intron]
 
 
-def chain(matches: Longs) -> tuple[int, list[Block]]:
+def chain(matches: Longs) -> tuple[int, list[ExonMatch]]:
     """The bases covered, less a cost for each gap. Matches are rows of start, place and size."""
     longest = matches[np.argsort(-matches[:, 2], kind="stable")[:_MOST_MATCHES]].tolist()
-    blocks = sorted(Block(start, start + size, place - start) for start, place, size in longest)
-    chains: list[tuple[int, list[Block]]] = []
+    blocks = sorted(ExonMatch(start, start + size, place - start) for start, place, size in longest)
+    chains: list[tuple[int, list[ExonMatch]]] = []
     for block in blocks:
-        best = block.end - block.start, list[Block]()
+        best = block.end - block.start, list[ExonMatch]()
         for score, earlier in chains:
             last, gap = earlier[-1], block.shift - earlier[-1].shift
             is_ahead = last.start < block.start and last.end < block.end
@@ -56,7 +56,7 @@ def chain(matches: Longs) -> tuple[int, list[Block]]:
     return max(chains, key=lambda found: found[0], default=(0, []))
 
 
-def splice(form: Bytes, blocks: list[Block], genome: Bytes, strand: int) -> Spliced:
+def splice(form: Bytes, blocks: list[ExonMatch], genome: Bytes, strand: int) -> Spliced:
     """The introns between the blocks, if the gene is on this strand."""
     cost, introns = 0, []
     for left, right in pairwise(blocks):
@@ -69,7 +69,7 @@ def splice(form: Bytes, blocks: list[Block], genome: Bytes, strand: int) -> Spli
     return Spliced(cost, introns)
 
 
-def _join(form: Bytes, left: Block, right: Block, genome: Bytes, strand: int) -> Spliced:
+def _join(form: Bytes, left: ExonMatch, right: ExonMatch, genome: Bytes, strand: int) -> Spliced:
     """With one intron, where the fewest bases mismatch and its ends are the most usual."""
     low = max(min(left.end, right.start) - _SLIDE, left.start)
     high = max(min(max(left.end, right.start) + _SLIDE, right.end), low)
@@ -89,8 +89,8 @@ def _join(form: Bytes, left: Block, right: Block, genome: Bytes, strand: int) ->
 
 
 def _through_small_exons(
-    form: Bytes, left: Block, right: Block, genome: Bytes, strand: int
-) -> list[list[Block]]:
+    form: Bytes, left: ExonMatch, right: ExonMatch, genome: Bytes, strand: int
+) -> list[list[ExonMatch]]:
     """Exons too short to be seeded: the bases that neither block has, between splice sites."""
     if not 0 < right.start - left.end <= _LARGEST_UNSEEDED_EXON:
         return []
@@ -103,6 +103,6 @@ def _through_small_exons(
         for end in (e for e in ends if genome[e + right.shift - 2 :][:2].tobytes() == motif[2:]):
             found = between.find(motif[2:] + form[start:end].tobytes() + motif[:2])
             if found >= 0 and end - start >= _SMALLEST_EXON:
-                exon = Block(start, end, first + found + 2 - start)
+                exon = ExonMatch(start, end, first + found + 2 - start)
                 ways.append([left._replace(end=start), exon, right._replace(start=end)])
     return ways

@@ -7,7 +7,7 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Floats, Longs, Words, grown, no_ids
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.splicing.terrain import Terrain
+from bubblebase.splicing.splice_graph import SpliceGraph
 from bubblebase.splicing.windows import Windows
 
 WORDS = 2  # Of a set of one window's isoforms.
@@ -28,9 +28,9 @@ class Isoforms(NamedTuple):
     flows: Floats  # By window: the sum over those that are listed.
 
     @staticmethod
-    def of(terrain: Terrain, windows: Windows) -> "Isoforms":
+    def of(splice_graph: SpliceGraph, windows: Windows) -> "Isoforms":
         count, sizes = len(windows.offsets) - 1, np.diff(windows.offsets)
-        largest, lengths = sizes.max(initial=0), terrain.arcs.lengths[windows.arcs]
+        largest, lengths = sizes.max(initial=0), splice_graph.arcs.lengths[windows.arcs]
         stack = _Stack._make(
             [
                 *np.zeros((3, largest + 1), np.int64),
@@ -60,14 +60,14 @@ class Isoforms(NamedTuple):
         nodes = found.nodes.take(slice(found.offsets[-1]))
         return found._replace(nodes=nodes, starts=found.starts[: len(nodes.values)])
 
-    def chances(self, terrain: Terrain, windows: Windows, span: float) -> Floats:
+    def chances(self, splice_graph: SpliceGraph, windows: Windows, span: float) -> Floats:
         """By isoform: at how many places a read of `span` k-mers has one that counts."""
-        arcs, nodes, owners = terrain.arcs, self.nodes, self.nodes.owners()
+        arcs, nodes, owners = splice_graph.arcs, self.nodes, self.nodes.owners()
         taken, (firsts, lasts) = windows.arcs[nodes.values], windows.counted[nodes.values].T
         ends = self.starts + arcs.lengths[taken]
         # No read runs over the end of a transcript.
-        lowest = np.where(terrain.inflows[arcs.tails[taken[nodes.starts]]] > 0, -span, 0)
-        is_last = terrain.outflows[arcs.heads[taken[nodes.ends - 1]]] == 0
+        lowest = np.where(splice_graph.inflows[arcs.tails[taken[nodes.starts]]] > 0, -span, 0)
+        is_last = splice_graph.outflows[arcs.heads[taken[nodes.ends - 1]]] == 0
         highest = ends[nodes.ends - 1] - (span - 1) * is_last
         lows = np.column_stack([self.starts, ends - lasts]).ravel() - (span - 1)
         highs = np.column_stack([self.starts + firsts, ends]).ravel()

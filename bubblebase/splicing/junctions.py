@@ -11,10 +11,10 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged, group
 from bubblebase.arrays.types import Floats, Longs, Words
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.splicing.classes import Matches
-from bubblebase.splicing.fitting import has_isoform
-from bubblebase.splicing.folding import Arcs
-from bubblebase.splicing.forms import Forms
+from bubblebase.splicing.abundance import has_isoform
+from bubblebase.splicing.bubble_popping import SpliceArcs
+from bubblebase.splicing.equivalence_classes import Compatibility
+from bubblebase.splicing.event_paths import Forms
 from bubblebase.splicing.isoforms import Isoforms
 from bubblebase.splicing.windows import Windows
 
@@ -42,7 +42,7 @@ class Targets(NamedTuple):
 
 
 def count_junctions(
-    arcs: Arcs, targets: Targets, matches: Matches, rates: Ragged
+    arcs: SpliceArcs, targets: Targets, matches: Compatibility, rates: Ragged
 ) -> tuple[Floats, Floats]:
     """By form and side: one sample's reads that are the form's, and all that could be.
 
@@ -67,9 +67,14 @@ def _chance(form: Words, fitting: Words, rates: Floats) -> float:
 
 @kernel
 def _count(
-    arcs: Arcs, targets: Targets, matches: Matches, rates: Ragged, latest: Longs, counts: Longs
+    arcs: SpliceArcs,
+    targets: Targets,
+    matches: Compatibility,
+    rates: Ragged,
+    latest: Longs,
+    counts: Longs,
 ) -> None:
-    rows, visits = matches.trails.rows, targets.visits
+    rows, visits = matches.read_paths.rows, targets.visits
     for match in range(len(matches.rows)):
         row, window = matches.rows[match], matches.windows[match]
         trail = rows.values[rows.offsets[row] + 1 : rows.offsets[row + 1] - 1]
@@ -93,7 +98,7 @@ def _count(
                         chance = _chance(targets.isoforms[form], matches.isoforms[match], own_rates)
                         if chance >= 0:
                             counts[0, form, side] += (
-                                signed(chance * _ONE) * matches.trails.reads[row]
+                                signed(chance * _ONE) * matches.read_paths.reads[row]
                             )
-                            counts[1, form, side] += _ONE * matches.trails.reads[row]
+                            counts[1, form, side] += _ONE * matches.read_paths.reads[row]
             start, end = start - arcs.lengths[arc], end - arcs.lengths[arc]

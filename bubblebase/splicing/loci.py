@@ -11,9 +11,9 @@ import numpy as np
 from bubblebase.arrays.dna import CODES, LETTERS, oriented, reverse_complement
 from bubblebase.arrays.ragged import Ragged, group
 from bubblebase.arrays.types import Bytes, Longs, ids
-from bubblebase.splicing.exons import LONGEST_INTRON, Block, Intron, chain, splice
+from bubblebase.graph.genome import Genome
+from bubblebase.splicing.exons import LONGEST_INTRON, ExonMatch, Intron, chain, splice
 from bubblebase.splicing.seeds import exact_matches
-from bubblebase.walks.genome import Genome
 
 _PLACES_TRIED = 4
 _LEAST_COVERED = 0.5  # Of each form's bases.
@@ -80,13 +80,13 @@ def _locate(codes: Ragged, matches: Longs, genome: Genome, flank: int) -> Locus 
     return None if found is None else _describe(*found, genome, flank)
 
 
-def _covered(blocks: list[Block]) -> int:
+def _covered(blocks: list[ExonMatch]) -> int:
     return sum(block.end - block.start for block in blocks)
 
 
 def _describe(
     forms: tuple[Bytes, Bytes],
-    chains: tuple[list[Block], list[Block]],
+    chains: tuple[list[ExonMatch], list[ExonMatch]],
     mapped_strand: int,
     genome: Genome,
     flank: int,

@@ -12,12 +12,12 @@ import numpy as np
 from bubblebase.arrays.hashing import first_equal
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Floats, Ids, Longs, grown, no_ids, where
-from bubblebase.engines.traversal import strong_components
+from bubblebase.basis.traversal import strong_components
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.splicing.folding import Arcs
-from bubblebase.splicing.guidance import MOST_WAYS, Guide, share_out
-from bubblebase.splicing.terrain import Terrain
+from bubblebase.splicing.branch_probabilities import MOST_WAYS, Guide, share_out
+from bubblebase.splicing.bubble_popping import SpliceArcs
+from bubblebase.splicing.splice_graph import SpliceGraph
 
 LONGEST_FORM, LONGEST_SHORT_FORM = 10_000, 1_000  # In k-mers.
 MOST_PATHS, MOST_BUBBLES = 2_000, 32  # From one vertex.
@@ -36,7 +36,7 @@ class Found(NamedTuple):
     num_cut: int  # Vertices from which only the deeper paths were followed.
 
 
-class _Paths(NamedTuple):
+class _PathTree(NamedTuple):
     """The tree of paths from one source. Each is its parent and one more arc."""
 
     arcs: Ids
@@ -60,10 +60,10 @@ class _Legs(NamedTuple):
     flows: Floats
 
 
-def find_bubbles(terrain: Terrain, guide: Guide, graph: Digraph) -> Found:
+def find_bubbles(splice_graph: SpliceGraph, guide: Guide, graph: Digraph) -> Found:
     """None begins or ends in a tangle."""
-    size, sources = graph.num_vertices, _forks(terrain, graph)
-    paths = _Paths._make(
+    size, sources = graph.num_vertices, _forks(splice_graph, graph)
+    paths = _PathTree._make(
         [
             *np.zeros((4, MOST_PATHS), np.int32),
             *np.zeros((3, MOST_PATHS), np.int64),
@@ -83,7 +83,7 @@ def find_bubbles(terrain: Terrain, guide: Guide, graph: Digraph) -> Found:
             offsets,
             grown(legs.flows, len(offsets)),
         )
-        done, count = _search_all(terrain, guide, sources, done, count, paths, legs, is_cut)
+        done, count = _search_all(splice_graph, guide, sources, done, count, paths, legs, is_cut)
     found = Ragged(legs.arcs[: legs.offsets[count]], legs.offsets[: count + 1])
     bubbles, flows = Bubbles(found.reversed()), legs.flows[:count].reshape(-1, 2)
     by_source = np.argsort(graph.tails[found.values[found.ends[::2] - 1]], kind="stable")
@@ -94,26 +94,26 @@ def find_bubbles(terrain: Terrain, guide: Guide, graph: Digraph) -> Found:
         bubbles.swapped(is_swapped),
         np.where(is_swapped[:, None], flows[:, ::-1], flows),
     )
-    kept = _best_of_equals(bubbles, flows, terrain, graph.mirrors)
+    kept = _best_of_equals(bubbles, flows, splice_graph, graph.mirrors)
     return Found(bubbles.take(kept), flows[kept], int(is_cut.sum()))
 
 
-def _forks(terrain: Terrain, graph: Digraph) -> Ids:
+def _forks(splice_graph: SpliceGraph, graph: Digraph) -> Ids:
     """In depth-first order, so that a search finds its arcs in the cache from the last one."""
-    core = graph.subgraph(where(terrain.is_core))
+    core = graph.subgraph(where(splice_graph.is_core))
     order = strong_components(core).finish_order
-    return order[(core.leaving().sizes[order] > 1) & ~terrain.is_knot[order]]
+    return order[(core.leaving().sizes[order] > 1) & ~splice_graph.is_knot[order]]
 
 
 def _best_of_equals(
-    bubbles: Bubbles, flows: Floats, terrain: Terrain, mirrors: Ids | None
+    bubbles: Bubbles, flows: Floats, splice_graph: SpliceGraph, mirrors: Ids | None
 ) -> Longs:
     """Bubbles are one if they are mirrors, or if they differ only within tangles."""
     count, strands = len(bubbles), [bubbles]
     if mirrors is not None:
         strands.append(bubbles.mirrored(mirrors, np.ones(count, np.bool_)))
     legs = Bubbles.joined(strands).legs
-    legs = legs.keep_values(~terrain.is_tangled[legs.values])
+    legs = legs.keep_values(~splice_graph.is_tangled[legs.values])
     numbers = first_equal(legs.values.view(np.uint8), 4 * legs.starts, 4 * legs.ends)
     pairs = np.sort(numbers.reshape(-1, 2), axis=1).astype(np.int64)
     keys = (pairs[:, 0] << 32 | pairs[:, 1]).reshape(len(strands), count).min(axis=0)
@@ -122,7 +122,7 @@ def _best_of_equals(
 
 
 @inline
-def _add_leg(paths: _Paths, path: int, legs: _Legs, count: int) -> None:
+def _add_leg(paths: _PathTree, path: int, legs: _Legs, count: int) -> None:
     """From its end to its start."""
     end, legs.flows[count] = legs.offsets[count], paths.flows[path]
     while path:
@@ -131,7 +131,9 @@ def _add_leg(paths: _Paths, path: int, legs: _Legs, count: int) -> None:
 
 
 @inline
-def _pair_up(arcs: Arcs, paths: _Paths, path: int, legs: _Legs, count: int) -> tuple[int, int]:
+def _pair_up(
+    arcs: SpliceArcs, paths: _PathTree, path: int, legs: _Legs, count: int
+) -> tuple[int, int]:
     """Add the bubbles that the current path closes. Return the new count, and the work done."""
     head, work, limit = arcs.heads[paths.arcs[path]], 0, count + 2 * MOST_BUBBLES
     other = paths.earlier[path] = paths.latest[head]
@@ -156,18 +158,18 @@ def _pair_up(arcs: Arcs, paths: _Paths, path: int, legs: _Legs, count: int) -> t
 
 @inline
 def _search(
-    terrain: Terrain,
+    splice_graph: SpliceGraph,
     guide: Guide,
     source: int,
     least: float,
-    paths: _Paths,
+    paths: _PathTree,
     legs: _Legs,
     count: int,
 ) -> int:
     """Depth first. Return the new number of legs, or -1 if there is too much to find."""
-    arcs, leaving, limit = terrain.arcs, terrain.arcs.leaving, count + 2 * MOST_BUBBLES
+    arcs, leaving, limit = splice_graph.arcs, splice_graph.arcs.leaving, count + 2 * MOST_BUBBLES
     path, num_paths, num_arcs, work = signed(0), 1, 0, 0
-    paths.next_choices[0], paths.flows[0] = leaving.offsets[source], terrain.outflows[source]
+    paths.next_choices[0], paths.flows[0] = leaving.offsets[source], splice_graph.outflows[source]
     paths.widths[0], paths.is_on_path[source] = np.inf, True
     while num_paths < MOST_PATHS and count <= limit and work < _MOST_COMPARISONS:
         vertex = signed(arcs.heads[paths.arcs[path]]) if path else source
@@ -180,13 +182,13 @@ def _search(
         arc = leaving.values[paths.next_choices[path]]
         way = paths.next_choices[path] - leaving.offsets[vertex]
         if not way:
-            share_out(terrain, guide, paths.current[:num_arcs], vertex, paths.shares[path])
+            share_out(splice_graph, guide, paths.current[:num_arcs], vertex, paths.shares[path])
         paths.next_choices[path] += 1
-        if not terrain.is_core[arc] or paths.is_on_path[arcs.heads[arc]]:
+        if not splice_graph.is_core[arc] or paths.is_on_path[arcs.heads[arc]]:
             continue
         depth, length = arcs.depths[arcs.segments[arc]], paths.lengths[path] + arcs.lengths[arc]
         flow, width = paths.flows[path] * paths.shares[path, way], min(paths.widths[path], depth)
-        is_faint = depth < FAINT_SHARE * terrain.outflows[source]
+        is_faint = depth < FAINT_SHARE * splice_graph.outflows[source]
         faint = paths.faint_lengths[path] + arcs.lengths[arc] * is_faint
         if (
             flow < least
@@ -196,7 +198,7 @@ def _search(
         ):
             continue
         if flow < _LEAST_EXPLAINED * width or (
-            terrain.is_knot[vertex] and paths.shares[path, way] < _LEAST_SHARE_IN_TANGLE
+            splice_graph.is_knot[vertex] and paths.shares[path, way] < _LEAST_SHARE_IN_TANGLE
         ):
             continue
         paths.current[num_arcs] = arc
@@ -206,7 +208,7 @@ def _search(
         paths.flows[path], paths.widths[path], paths.faint_lengths[path] = flow, width, faint
         paths.next_choices[path] = leaving.offsets[arcs.heads[arc]]
         paths.is_on_path[arcs.heads[arc]] = True
-        if not terrain.is_knot[arcs.heads[arc]]:
+        if not splice_graph.is_knot[arcs.heads[arc]]:
             count, more = _pair_up(arcs, paths, path, legs, count)
             work += more
     is_whole = not path
@@ -219,12 +221,12 @@ def _search(
 
 @kernel
 def _search_all(
-    terrain: Terrain,
+    splice_graph: SpliceGraph,
     guide: Guide,
     sources: Ids,
     done: int,
     count: int,
-    paths: _Paths,
+    paths: _PathTree,
     legs: _Legs,
     is_cut: Flags,
 ) -> tuple[int, int]:
@@ -236,8 +238,8 @@ def _search_all(
     ):
         source, least, found = signed(sources[done]), _LEAST_FLOW, signed(-1)
         while found < 0:
-            found = _search(terrain, guide, source, least, paths, legs, count)
+            found = _search(splice_graph, guide, source, least, paths, legs, count)
             is_cut[source] |= found < 0
-            least = max(4 * least, _FIRST_CUT * terrain.outflows[source])
+            least = max(4 * least, _FIRST_CUT * splice_graph.outflows[source])
         done, count = done + 1, found
     return done, count

@@ -7,13 +7,13 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Floats
+from bubblebase.splicing.abundance import Fit
 from bubblebase.splicing.candidates import Candidates
-from bubblebase.splicing.classes import Classes, Matches
-from bubblebase.splicing.fitting import Fit
-from bubblebase.splicing.forms import LONG, SHORT
+from bubblebase.splicing.equivalence_classes import Classes, Compatibility
+from bubblebase.splicing.event_paths import LONG, SHORT
 from bubblebase.splicing.isoforms import Isoforms
 from bubblebase.splicing.junctions import Targets, count_junctions
-from bubblebase.splicing.trails import Trails
+from bubblebase.splicing.read_paths import ReadPaths
 from bubblebase.splicing.windows import Windows, windows_around
 
 JUNCTION, BOTH, INSIDE = range(3)
@@ -30,15 +30,17 @@ class Support(NamedTuple):
     doubt: Floats  # By event: how far their PSIs lie from their mean.
 
     @staticmethod
-    def of(candidates: Candidates, samples: Sequence[Trails]) -> "Support":
-        terrain, forms, arcs = candidates.terrain, candidates.forms, candidates.forms.arcs
+    def of(candidates: Candidates, samples: Sequence[ReadPaths]) -> "Support":
+        splice_graph, forms, arcs = candidates.splice_graph, candidates.forms, candidates.forms.arcs
         windows, isoforms = _windows_with_room(candidates)
-        chances = np.array([isoforms.chances(terrain, windows, trails.span) for trails in samples])
+        chances = np.array(
+            [isoforms.chances(splice_graph, windows, read_paths.span) for read_paths in samples]
+        )
         fit = Fit.of(isoforms, Classes.of(arcs, windows, isoforms, samples), chances)
 
         targets, counted = Targets.of(forms, windows, isoforms), []
-        for trails, rates in zip(samples, fit.rates, strict=True):
-            matches = Matches.of(arcs, windows, isoforms, trails)
+        for read_paths, rates in zip(samples, fit.rates, strict=True):
+            matches = Compatibility.of(arcs, windows, isoforms, read_paths)
             counted.append(count_junctions(arcs, targets, matches, Ragged(rates, isoforms.offsets)))
         seen, possible = np.stack(counted, axis=3).reshape(2, -1, 2, 2, len(samples))
         own_shares = (seen.sum(axis=3) / np.maximum(possible.sum(axis=3), 1)).min(
@@ -53,7 +55,7 @@ class Support(NamedTuple):
             sums = [np.bincount(owners, row[carriers], len(bits)) for row in by_isoform]
             return np.column_stack(sums).astype(float).reshape(-1, 2, len(sums))
 
-        spans = np.array([trails.span for trails in samples])
+        spans = np.array([read_paths.span for read_paths in samples])
         fitted = _as_reads(candidates, by_form(fit.rates), by_form(fit.rates * chances), spans)
         totals, weights = by_form(fit.totals), fit.weights[targets.windows[::2]]
         psi = totals[:, LONG] / np.maximum(totals.sum(axis=1), 1e-12)
@@ -64,14 +66,14 @@ class Support(NamedTuple):
 
 def _windows_with_room(candidates: Candidates) -> tuple[Windows, Isoforms]:
     """A long chain of choices has too many isoforms, so there each event gets its own window."""
-    terrain, forms, numbers = candidates.terrain, candidates.forms, candidates.windows
-    windows = windows_around(terrain, forms, numbers)
-    isoforms = Isoforms.of(terrain, windows)
+    splice_graph, forms, numbers = candidates.splice_graph, candidates.forms, candidates.windows
+    windows = windows_around(splice_graph, forms, numbers)
+    isoforms = Isoforms.of(splice_graph, windows)
     is_crowded = isoforms.flows < _LEAST_LISTED * Ragged(windows.entries, windows.offsets).sums()
     if is_crowded.any():
         apart = np.where(is_crowded[numbers], -1 - np.arange(len(numbers)), numbers)
-        windows = windows_around(terrain, forms, np.unique(apart, return_inverse=True)[1])
-        isoforms = Isoforms.of(terrain, windows)
+        windows = windows_around(splice_graph, forms, np.unique(apart, return_inverse=True)[1])
+        isoforms = Isoforms.of(splice_graph, windows)
     return windows, isoforms
 
 

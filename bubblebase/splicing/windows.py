@@ -11,8 +11,8 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged, group, offsets_of
 from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, ids, longs, positions_in
 from bubblebase.graph.digraph import Bubbles
-from bubblebase.splicing.forms import Forms
-from bubblebase.splicing.terrain import Terrain, clusters
+from bubblebase.splicing.event_paths import Forms
+from bubblebase.splicing.splice_graph import SpliceGraph, clusters
 
 _LEAST_BRANCH, _STRAY_DEPTH = 0.04, 3
 _LONGEST_BRANCH, _MOST_ARCS = 150, 32  # Far enough to see a dead end that leaves reads no room.
@@ -39,10 +39,10 @@ class Windows(NamedTuple):
         return Ragged(self.arcs, self.offsets).owners()
 
 
-def gather_events(terrain: Terrain, bubbles: Bubbles) -> tuple[Longs, Flags]:
+def gather_events(splice_graph: SpliceGraph, bubbles: Bubbles) -> tuple[Longs, Flags]:
     """By event: its window, and whether it must be mirrored to read as the others there do."""
-    arcs, count = terrain.arcs, len(bubbles)
-    clean = bubbles.arcs.keep_values(~terrain.is_tangled[bubbles.legs.values])
+    arcs, count = splice_graph.arcs, len(bubbles)
+    clean = bubbles.arcs.keep_values(~splice_graph.is_tangled[bubbles.legs.values])
     events, taken = clean.owners(), clean.values
     if len(taken) and arcs.mirrors[0] >= 0:
         events, taken = np.append(events, events + count), np.append(taken, arcs.mirrors[taken])
@@ -53,28 +53,35 @@ def gather_events(terrain: Terrain, bubbles: Bubbles) -> tuple[Longs, Flags]:
     return np.unique(np.minimum(ahead, back), return_inverse=True)[1], back < ahead
 
 
-def windows_around(terrain: Terrain, forms: Forms, numbers: Longs) -> Windows:
-    arcs, legs = terrain.arcs, forms.bubbles.legs
-    is_clean = ~terrain.is_tangled[legs.values]
+def windows_around(splice_graph: SpliceGraph, forms: Forms, numbers: Longs) -> Windows:
+    arcs, legs = splice_graph.arcs, forms.bubbles.legs
+    is_clean = ~splice_graph.is_tangled[legs.values]
     paths = legs.with_values(numbers[forms.owners >> 1] << 32 | legs.values).keep_values(is_clean)
     inner = np.unique(paths.values)
-    keys = np.unique(np.concatenate([inner, *(_branches(terrain, inner, side) for side in (0, 1))]))
+    keys = np.unique(
+        np.concatenate([inner, *(_branches(splice_graph, inner, side) for side in (0, 1))])
+    )
     taken, paths = ids(keys & _ARC), paths.with_values(ids(positions_in(keys, paths.values)))
     (starts, ends), own = forms.spans, forms.own[forms.owners]
     is_allele = np.zeros(len(keys), np.bool_)
     is_allele[paths.values[((ends <= own[:, 0]) | (starts >= own[:, 1]))[is_clean]]] = True
 
-    ways = arcs.leaving.take(arcs.heads[taken]).only(~terrain.is_knot[arcs.heads[taken]])
+    ways = arcs.leaving.take(arcs.heads[taken]).only(~splice_graph.is_knot[arcs.heads[taken]])
     lefts = ways.owners()
     rights = positions_in(keys, keys[lefts] & ~_ARC | ways.values)
     lefts, rights = lefts[rights >= 0], rights[rights >= 0]
     depths = arcs.depths[arcs.segments[taken]]
-    outflows, inflows = terrain.outflows[arcs.heads[taken]], terrain.inflows[arcs.tails[taken]]
+    outflows, inflows = (
+        splice_graph.outflows[arcs.heads[taken]],
+        splice_graph.inflows[arcs.tails[taken]],
+    )
     exits = _share_outside(outflows, np.bincount(lefts, depths[rights], len(keys)))
     entries = _share_outside(inflows, np.bincount(rights, depths[lefts], len(keys)))
     gaps, shares = np.zeros(len(lefts), np.int64), depths[rights] / outflows[lefts]
 
-    places = np.flatnonzero(terrain.is_knot[arcs.heads[taken[paths.values]]])  # No form ends there.
+    places = np.flatnonzero(
+        splice_graph.is_knot[arcs.heads[taken[paths.values]]]
+    )  # No form ends there.
     pairs = longs(paths.values[places]) << 32 | paths.values[places + 1]
     places = places[np.unique(pairs, return_index=True)[1]]
     befores, afters = paths.values[places], paths.values[places + 1]
@@ -86,7 +93,7 @@ def windows_around(terrain: Terrain, forms: Forms, numbers: Longs) -> Windows:
         offsets_of(np.bincount(keys >> 32)),
         taken,
         is_allele,
-        terrain.watched[taken] * (np.isin(keys, inner) & ~is_allele)[:, None],
+        splice_graph.watched[taken] * (np.isin(keys, inner) & ~is_allele)[:, None],
         nexts.with_values(ids(np.append(rights, afters)[nexts.values])),
         gaps[nexts.values],
         shares[nexts.values],
@@ -107,15 +114,17 @@ def _share_outside(totals: Floats, inside: Array) -> Floats:
     return np.where(inside > 0, shares, 1)
 
 
-def _branches(terrain: Terrain, inner: Longs, side: int) -> Longs:
+def _branches(splice_graph: SpliceGraph, inner: Longs, side: int) -> Longs:
     """The nodes, as keys, that lead away from the forms (`side` 0) or up to them (1)."""
-    arcs = terrain.arcs
+    arcs = splice_graph.arcs
     near, far = (arcs.tails, arcs.heads)[:: 1 - 2 * side]
     depths = arcs.depths[arcs.segments] * arcs.is_open[arcs.segments]
 
     def beside(vertices: Ids, way: int) -> Ragged:
-        ways = (arcs.leaving, arcs.entering)[way].take(vertices).only(~terrain.is_knot[vertices])
-        totals = (terrain.outflows, terrain.inflows)[way][vertices[ways.owners()]]
+        ways = (
+            (arcs.leaving, arcs.entering)[way].take(vertices).only(~splice_graph.is_knot[vertices])
+        )
+        totals = (splice_graph.outflows, splice_graph.inflows)[way][vertices[ways.owners()]]
         return ways.keep_values(_matters(depths[ways.values], totals))
 
     taken = inner & _ARC

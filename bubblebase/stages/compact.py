@@ -8,8 +8,7 @@ import numpy as np
 from bubblebase.arrays.ragged import batches
 from bubblebase.arrays.types import Array, Longs
 from bubblebase.debruijn.compaction import Fragments
-from bubblebase.debruijn.counting import Counted, Counter, new_histogram
-from bubblebase.debruijn.distinct import Distinct
+from bubblebase.debruijn.counting import Counter, Distinct, VertexCounts, new_histogram
 from bubblebase.debruijn.pooling import compact_samples
 from bubblebase.errors import InputError, UsageError, quoted
 from bubblebase.exporters.outputs import Outputs
@@ -81,9 +80,9 @@ def _blocks(source: ShardReader, num_bins: int) -> list[Array]:
 
 def _counted(
     source: ShardReader, blocks: list[Array], counter: Counter, histogram: Longs
-) -> Counted:
+) -> VertexCounts:
     """Version 1 has the vertices' counts ready, and their histogram at its end."""
     if source.version == 1:
-        return Counted(*blocks)
+        return VertexCounts(*blocks)
     words, copies = blocks
     return counter.count_merged([Distinct.of_packed(words, copies, source.header.k)], histogram)

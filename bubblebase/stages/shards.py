@@ -13,7 +13,7 @@ import numpy as np
 from isal.isal_zlib import crc32
 
 from bubblebase.arrays.types import Array, Longs, longs
-from bubblebase.debruijn.census import SampleFacts
+from bubblebase.debruijn.kmer_stats import SampleInfo
 from bubblebase.debruijn.packing import Shape
 from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.errors import InputError
@@ -40,7 +40,7 @@ class Header:
     stranded: bool
     partition: int
     num_partitions: int
-    samples: list[SampleFacts]
+    samples: list[SampleInfo]
     fingerprints: list[int]  # By sample: of its sequence, so that stale shards do not mix with new.
     rna: bool = False
     library_type: str = Library.UNSTRANDED
@@ -101,7 +101,7 @@ class ShardReader:
             if last != _END:
                 raise self.error("it is truncated, or damaged at its end")
         fields = json.loads(self.read(np.uint8)[0].tobytes())
-        self.header = Header(**fields | {"samples": [SampleFacts(**s) for s in fields["samples"]]})
+        self.header = Header(**fields | {"samples": [SampleInfo(**s) for s in fields["samples"]]})
         if self.header.stage != stage:
             cause = f"it comes from stage {self.header.stage}, not from stage {stage}"
             raise InputError(

@@ -11,13 +11,13 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, batches, copy_slices, gather, group, offsets_of
 from bubblebase.arrays.types import Ids, Longs, ids, no_ids, run_starts
-from bubblebase.debruijn.store import BinStore
+from bubblebase.debruijn.bin_store import BinStore
 from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.inputs.fastx import Reads
 from bubblebase.inputs.reads import OpenSample
 from bubblebase.runtime.jit import kernel
 from bubblebase.runtime.progress import Progress
-from bubblebase.runtime.spill import SpillFile
+from bubblebase.runtime.temporary import SpillFile
 
 _NAMES_TO_COMPARE, _FEW_BASES = 100, 1 << 17
 _BUFFER_BYTES, _WORDS_PER_BATCH = 16 << 20, 1 << 18
@@ -25,12 +25,12 @@ _BUFFER_BYTES, _WORDS_PER_BATCH = 16 << 20, 1 << 18
 Stream = Iterator[Reads]
 
 
-class Batch(NamedTuple):
+class ReadBatch(NamedTuple):
     bases: Ragged  # As in `Reads`.
     mates: Ids  # By read: the other read of its pair, or -1. The first of a pair comes first.
 
 
-def read_batches(sample: OpenSample, spill: SpillFile, progress: Progress) -> Iterator[Batch]:
+def read_batches(sample: OpenSample, spill: SpillFile, progress: Progress) -> Iterator[ReadBatch]:
     unmatched: list[tuple[str, Longs, Stream]] = []
     for reader in sample.readers:
         stream, name = reader.reads(progress.advance), reader.source.name
@@ -59,7 +59,9 @@ def _match(ours: Longs, theirs: Longs) -> bool:
     return 2 * len(np.intersect1d(ours[ours != 0], theirs)) > min(len(ours), len(theirs))
 
 
-def _side_by_side(first: Stream, second: Stream, names: str, progress: Progress) -> Iterator[Batch]:
+def _side_by_side(
+    first: Stream, second: Stream, names: str, progress: Progress
+) -> Iterator[ReadBatch]:
     ours = theirs = Reads.joined([])
     num_single = 0
     while True:
@@ -74,7 +76,7 @@ def _side_by_side(first: Stream, second: Stream, names: str, progress: Progress)
         ours, theirs = ours.take(slice(count, None)), theirs.take(slice(count, None))
     for reads in chain([ours, theirs], first, second):
         num_single += reads.size
-        yield Batch(reads.bases, no_ids(reads.size))
+        yield ReadBatch(reads.bases, no_ids(reads.size))
     if num_single:
         _warn_of_singles(names, num_single, progress)
 
@@ -85,7 +87,7 @@ def _refilled(reads: Reads, stream: Stream) -> Reads:
     return reads
 
 
-def _interleaved(stream: Stream, name: str, progress: Progress) -> Iterator[Batch]:
+def _interleaved(stream: Stream, name: str, progress: Progress) -> Iterator[ReadBatch]:
     """A batch's last read waits for the next batch, unless it has its mate."""
     waiting, num_reads, num_paired = Reads.joined([]), 0, 0
     for more in stream:
@@ -95,18 +97,18 @@ def _interleaved(stream: Stream, name: str, progress: Progress) -> Iterator[Batc
         num_reads, num_paired = num_reads + more.size, num_paired + 2 * len(firsts)
         yield _batch(reads.take(slice(max(count, 0))), firsts, firsts + 1)
         waiting = reads.take(slice(max(count, 0), None))
-    yield Batch(waiting.bases, no_ids(waiting.size))
+    yield ReadBatch(waiting.bases, no_ids(waiting.size))
     # One read too many is what a file whose reads all have one name comes to.
     if 1 < num_reads - num_paired < num_paired:
         _warn_of_singles(name, num_reads - num_paired, progress)
 
 
-def _collated(stream: Stream, spill: SpillFile) -> Iterator[Batch]:
+def _collated(stream: Stream, spill: SpillFile) -> Iterator[ReadBatch]:
     """Named reads go to bins by their names, and meet their mates there."""
     store = BinStore(_BUFFER_BYTES, 1, spill)
     for reads in stream:
         singles = reads.take(reads.names == 0)
-        yield Batch(singles.bases, no_ids(singles.size))
+        yield ReadBatch(singles.bases, no_ids(singles.size))
         store.add(0, _as_records(reads.take(reads.names != 0)), 0)
     store.finish(_BUFFER_BYTES)
     for bins in batches(store.sizes, _WORDS_PER_BATCH):
@@ -139,10 +141,10 @@ def _neighbours(names: Longs) -> Longs:
     return np.flatnonzero((ranks % 2 == 1) & (names != 0)) - 1
 
 
-def _batch(reads: Reads, firsts: Longs, seconds: Longs) -> Batch:
+def _batch(reads: Reads, firsts: Longs, seconds: Longs) -> ReadBatch:
     mates = no_ids(reads.size)
     mates[firsts], mates[seconds] = seconds, firsts
-    return Batch(reads.bases, mates)
+    return ReadBatch(reads.bases, mates)
 
 
 def _warn_of_singles(names: str, count: int, progress: Progress) -> None:

@@ -13,7 +13,7 @@ from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.walks.index import (
+from bubblebase.walks.kmer_index import (
     KmerIndex,
     confirm_kmer,
     digest_of,

@@ -11,12 +11,13 @@ import numpy as np
 from bubblebase.arrays.dna import BREAK, CODES
 from bubblebase.arrays.types import Bytes, Words
 from bubblebase.debruijn.packing import bits_at, reverse_complement_word
+from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.intrinsics import lowest_bit, prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.threads import ordered_map, slices
 
 WIDTH = 32  # The bases in a word. A spare word stands at each end of a text.
-_LETTERS_PER_PART = 1 << 18
+_WORDS_PER_PART = 1 << 13
 
 
 class TwoBit(NamedTuple):
@@ -33,7 +34,10 @@ class TwoBit(NamedTuple):
 
     @staticmethod
     def of_letters(letters: Bytes, threads: int) -> "TwoBit":
-        parts, whole = slices(len(letters), _LETTERS_PER_PART), TwoBit.of_codes(letters[:0])
+        parts, whole = (
+            slices(len(letters), WIDTH * batch_size(_WORDS_PER_PART)),
+            TwoBit.of_codes(letters[:0]),
+        )
         whole = whole._replace(bases=_room_for(len(letters)))
         packed = ordered_map(lambda p: TwoBit.of_codes(CODES.take(letters[p])), parts, threads)
         for part, own in zip(parts, packed, strict=True):

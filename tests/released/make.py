@@ -80,9 +80,9 @@ def write_cohort(stem, samples, counting, threading, joining):
 
 def write_other_cohorts():
     """Thread shards differ with an assembly, without a reference, and for RNA."""
-    placed = "--reference reference.fa"
+    pileup_of = "--reference reference.fa"
     mixed = {"reference": "reference.fa --is-reference", "one": "one.fq", "draft": "assembly.fa"}
-    write_cohort("mixed", mixed, "-k 21", placed, f"{placed} --vcf mixed.vcf")
+    write_cohort("mixed", mixed, "-k 21", pileup_of, f"{pileup_of} --vcf mixed.vcf")
     reads = {name: f"{name}.fq" for name in SAMPLES[1:]}
     write_cohort("free", reads, "-k 21", "", "--prefer observed --vcf free.vcf")
     shutil.copy(RNA / "reference.fa", "rna.reference.fa")

@@ -6,23 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.edits import Edits
 from bubblebase.arrays.dna import CODES
 from bubblebase.arrays.ragged import Ragged, batches, offsets_of
 from bubblebase.arrays.types import Flags, Longs, longs, no_ids
-from bubblebase.bubbles.spelling import spell_paths
-from bubblebase.calling.assemblies.detours import Detours, find_detours
+from bubblebase.calling.assemblies.contig_variants import ContigVariants, find_contig_variants
 from bubblebase.calling.assemblies.traversals import walks_in
-from bubblebase.calling.edits import Edits
 from bubblebase.calling.records import Column
 from bubblebase.errors import BubblebaseError
-from bubblebase.graph.haplotypes import haplotypes_of, paths_named
-from bubblebase.graph.leg_names import LEG_NAME
+from bubblebase.graph.path_names import LEG_NAME, owners_of, paths_named
+from bubblebase.graph.spelling import spell_paths
+from bubblebase.mapping.contig_chains import KMERS, PATHS
+from bubblebase.mapping.contig_matches import Backbone, runs_of_paths
 from bubblebase.options import MAX_PLOIDY
+from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.threads import ordered_map
-from bubblebase.walks.chaining.chains import KMERS, PATHS
-from bubblebase.walks.chaining.matches import Backbone, runs_of_paths
-from bubblebase.walks.index import KmerIndex
-from bubblebase.walks.reference import Reference, lacks_sequence
+from bubblebase.walks.kmer_index import KmerIndex
+from bubblebase.walks.reference_walk import ReferenceWalk, lacks_sequence
 from bubblebase.walks.threading import thread
 
 _BASES_PER_TASK, _LONGEST_SEQUENCE = 1 << 21, 2**31 - 1
@@ -45,13 +45,13 @@ class Assemblies:
     columns: list[Column]
     carriers: list[Carrier]
     of_sequence: Longs  # Its carrier.
-    detours: Detours
+    variants: ContigVariants
     are_paths: bool
 
     @cached_property
     def is_allele(self) -> Flags:
         """By edit. A path's N are part of the graph, but a contig's only say what is not known."""
-        return ~self.detours.is_unknown | self.are_paths
+        return ~self.variants.is_unknown | self.are_paths
 
     @cached_property
     def is_paralog(self) -> Flags:
@@ -59,8 +59,8 @@ class Assemblies:
 
         It is a relative of that stretch of the genome, such as another prophage, not the stretch.
         """
-        spans, carriers = self.detours.spans, self.of_sequence[self.detours.spans.sequences]
-        counts = np.bincount(self.detours.owners, minlength=len(carriers))
+        spans, carriers = self.variants.spans, self.of_sequence[self.variants.spans.sequences]
+        counts = np.bincount(self.variants.owners, minlength=len(carriers))
         sizes = spans.ends - spans.starts
         bases, edits, scores = (
             np.bincount(carriers, column * ~spans.is_weak)[carriers]
@@ -86,8 +86,8 @@ class Assemblies:
 
     def walks_across(self, edits: Edits) -> tuple[Ragged, Ragged]:
         """By distinct edit: the reference's steps and a carrier's, or none if it has no carrier."""
-        firsts, detours = self.first_carriers(edits), self.detours
-        theirs, own = walks_in(self.backbone, detours.steps, detours.windows[firsts[firsts >= 0]])
+        firsts, variants = self.first_carriers(edits), self.variants
+        theirs, own = walks_in(self.backbone, variants.steps, variants.windows[firsts[firsts >= 0]])
         groups = offsets_of(firsts >= 0)
         return theirs.merged(groups), own.merged(groups)
 
@@ -99,9 +99,9 @@ class Assemblies:
     @cached_property
     def _distinct(self) -> tuple[Edits, Longs]:
         """The alleles, and the number of each edit among them, or -1."""
-        is_kept = self.is_allele & ~self.is_paralog[self.detours.owners]
+        is_kept = self.is_allele & ~self.is_paralog[self.variants.owners]
         numbers = np.full(len(is_kept), -1)
-        alleles, numbers[is_kept] = self.detours.edits.take(is_kept).distinct()
+        alleles, numbers[is_kept] = self.variants.edits.take(is_kept).distinct()
         return alleles, numbers
 
 
@@ -119,25 +119,27 @@ def assemblies_of_contigs(
     tasks: list[Ragged] = []
     for contigs in samples.values():
         _require_length(contigs.sizes)
-        tasks += map(contigs.take, batches(contigs.sizes, _BASES_PER_TASK) or [slice(0, 0)])
+        tasks += map(
+            contigs.take, batches(contigs.sizes, batch_size(_BASES_PER_TASK)) or [slice(0, 0)]
+        )
 
-    def compare(contigs: Ragged) -> Detours:
-        return find_detours(backbone, contigs, thread(index, contigs), KMERS, max_length)
+    def compare(contigs: Ragged) -> ContigVariants:
+        return find_contig_variants(backbone, contigs, thread(index, contigs), KMERS, max_length)
 
-    detours = Detours.joined(ordered_map(compare, tasks, threads))
+    variants = ContigVariants.joined(ordered_map(compare, tasks, threads))
     columns = [Column(name, ploidy) for name in samples]
     carriers = [Carrier(number, number * ploidy, ploidy) for number in range(len(samples))]
-    return Assemblies(backbone, columns, carriers, of_sequence, detours, are_paths=False)
+    return Assemblies(backbone, columns, carriers, of_sequence, variants, are_paths=False)
 
 
 def assemblies_of_paths(
-    reference: Reference, name: str, max_length: int, threads: int
+    reference: ReferenceWalk, name: str, max_length: int, threads: int
 ) -> Assemblies | None:
     """The graph's paths other than the reference, which is called `name`; None if it has none."""
     paths = reference.graph.sequence_graph.paths
     legs = [LEG_NAME.fullmatch(own.removeprefix(b"input.")) for own in paths.names.strings()]
     paths = paths.take(longs([row for row, match in enumerate(legs) if not match]))
-    owners, is_other = haplotypes_of(paths), np.ones(paths.steps.num_rows, np.bool_)
+    owners, is_other = owners_of(paths), np.ones(paths.steps.num_rows, np.bool_)
     is_other[paths_named(paths, name)] = False
     if not is_other.any():
         return None
@@ -156,27 +158,31 @@ def assemblies_of_paths(
         columns.append(Column(owners.sample_names[sample], copies[-1] + 1, is_phased=True))
         num_copies += copies[-1] + 1
     backbone = Backbone.of_paths(reference)
-    detours = detours_of_walks(backbone, paths.steps.take(rows), max_length, threads)
+    variants = variants_of_walks(backbone, paths.steps.take(rows), max_length, threads)
     of_sequence = longs(of_haplotype[owners.of_path[rows]])
-    return Assemblies(backbone, columns, carriers, of_sequence, detours, are_paths=True)
+    return Assemblies(backbone, columns, carriers, of_sequence, variants, are_paths=True)
 
 
-def detours_of_walks(backbone: Backbone, walks: Ragged, max_length: int, threads: int) -> Detours:
+def variants_of_walks(
+    backbone: Backbone, walks: Ragged, max_length: int, threads: int
+) -> ContigVariants:
     """Of rows of steps. One with a segment that has no sequence is placed nowhere."""
     graph = backbone.graph
     lengths = walks.with_values(graph.segments.lengths[walks.values >> 1]).sums()
     _require_length(lengths)
 
-    def compare(rows: slice) -> Detours:
+    def compare(rows: slice) -> ContigVariants:
         steps = walks.take(rows)
         steps = steps.only(~lacks_sequence(graph, steps))
         letters = spell_paths(graph, steps)
         codes = letters.with_values(CODES[letters.values])
-        found = find_detours(backbone, codes, runs_of_paths(graph, steps), PATHS, max_length)
+        found = find_contig_variants(
+            backbone, codes, runs_of_paths(graph, steps), PATHS, max_length
+        )
         return found._replace(unaligned=np.where(steps.sizes > 0, found.unaligned, lengths[rows]))
 
-    tasks = batches(lengths, _BASES_PER_TASK) or [slice(0, 0)]
-    return Detours.joined(ordered_map(compare, tasks, threads))
+    tasks = batches(lengths, batch_size(_BASES_PER_TASK)) or [slice(0, 0)]
+    return ContigVariants.joined(ordered_map(compare, tasks, threads))
 
 
 def _places_in_genotype(numbers: list[int]) -> list[int]:

@@ -6,13 +6,15 @@ last of the haplotype's steps, and whether those are to be read on the other str
 
 import numpy as np
 
+from bubblebase.align.edits import Edits
+from bubblebase.align.gaps import Strands
 from bubblebase.arrays.ragged import Ragged, gather, side_by_side
 from bubblebase.arrays.text import delimited, word_if
 from bubblebase.arrays.types import Flags, Ids, Longs
-from bubblebase.bubbles.spelling import walk_texts
-from bubblebase.calling.edits import Edits, Loci
+from bubblebase.calling.loci import Loci
+from bubblebase.graph.spelling import walk_texts
+from bubblebase.mapping.contig_matches import Backbone
 from bubblebase.runtime.jit import kernel
-from bubblebase.walks.chaining.matches import Backbone, Strands
 from bubblebase.walks.threading import Runs
 
 _FURTHEST = 32  # Steps that a window may grow by on each side, to end where both walks meet.

@@ -1,0 +1,1 @@
+"""Sequence against sequence: seeds, chains, base-level alignment, and the edits that result."""

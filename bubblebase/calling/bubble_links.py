@@ -1,0 +1,115 @@
+"""The basis bubbles behind each allele, found by the arcs that the allele takes and leaves out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.align.edits import Edits
+from bubblebase.arrays.ragged import Ragged, choose, gather, ranges
+from bubblebase.arrays.types import Array, Flags, Longs, ids
+from bubblebase.calling.assemblies.haplotypes import Assemblies
+from bubblebase.calling.reads.candidate_alleles import CandidateAlleles
+from bubblebase.graph.digraph import Bubbles, Digraph
+from bubblebase.mapping.graph_index import GraphIndex
+from bubblebase.runtime.jit import kernel
+from bubblebase.walks.threading import thread
+
+_MOST_TRIED = 16  # Of the legs through one arc, the shortest.
+
+
+class Changes(NamedTuple):
+    """By edit: the arcs that it takes more often than the reference does there, and less often."""
+
+    taken: Ragged
+    left_out: Ragged
+
+    @staticmethod
+    def of_candidates(candidates: CandidateAlleles, graph_index: GraphIndex) -> "Changes":
+        edits, codes, graph = candidates.edits, graph_index.codes, graph_index.graph
+        starts, ends = edits.starts - graph.overlap, edits.ends + edits.slack(codes) + graph.overlap
+        before = gather(codes, np.maximum(starts, 0), np.minimum(ends, len(codes)))
+        sides = [thread(graph_index.index, texts) for texts in (candidates.flanked, before)]
+        own, theirs = (Ragged(graph.arcs[runs.steps], runs.offsets) for runs in sides)
+        return _net(graph.digraph, own, theirs, np.append(sides[0].sizes, -sides[1].sizes))
+
+    @staticmethod
+    def of_assemblies(assemblies: Assemblies, edits: Edits) -> "Changes":
+        """Of distinct edits. One that no assembly has changes nothing."""
+        graph = assemblies.backbone.graph
+        theirs, own = map(graph.arcs_along, assemblies.walks_across(edits))
+        weights = np.repeat([1, -1], [len(own.values), len(theirs.values)])
+        return _net(graph.digraph, own, theirs, weights)
+
+    def or_else(self, other: "Changes") -> "Changes":
+        is_known = self.taken.sizes + self.left_out.sizes > 0
+        return Changes(*(choose(is_known, *sides) for sides in zip(self, other, strict=True)))
+
+
+def _net(graph: Digraph, own: Ragged, theirs: Ragged, weights: Array) -> Changes:
+    """`weights` are those of our own arcs, and then those of the reference's, negated."""
+    keys = [arcs.owners() << 32 | _either_strand(graph, arcs.values) for arcs in (own, theirs)]
+    distinct, numbers = np.unique(np.concatenate(keys), return_inverse=True)
+    net = np.bincount(numbers, weights, len(distinct))
+    return Changes(*(by_high_half(distinct[side], own.num_rows) for side in (net > 0, net < 0)))
+
+
+def by_high_half(keys: Longs, count: int) -> Ragged:
+    """Sorted keys `row << 32 | value` as rows of values."""
+    return Ragged.of_sizes(ids(keys & 0xFFFFFFFF), np.bincount(keys >> 32, minlength=count))
+
+
+def bubbles_behind(changes: Changes, graph: Digraph, bubbles: Bubbles) -> Ragged:
+    """By edit: the bubbles with a taken arc on one leg and a left-out one on the other.
+
+    If there is none, the edit is part of a sum, and the shortest bubble through its arcs stands in.
+    """
+    taken, left_out = (s.with_values(_either_strand(graph, s.values)) for s in changes)
+    # In a tandem repeat an allele only takes a cycle more often, or less often.
+    sought = choose(taken.sizes > 0, taken, left_out)
+    legs = bubbles.legs.with_values(_either_strand(graph, bubbles.legs.values))
+    is_sought = np.zeros(graph.num_arcs, np.bool_)
+    is_sought[sought.values] = True
+    places = np.flatnonzero(is_sought[legs.values])
+    places = places[np.argsort(legs.values[places], kind="stable")]
+    first, end = (np.searchsorted(legs.values[places], sought.values, s) for s in ("left", "right"))
+    tried = ranges(first, np.minimum(end - first, _MOST_TRIED))
+    through = np.searchsorted(legs.ends, places[tried.values], "right")
+    pairs = np.unique(sought.owners()[tried.owners()] << 32 | through)
+    edits, through = pairs >> 32, pairs & 0xFFFFFFFF
+    ranks = np.arange(len(pairs)) - np.searchsorted(edits, edits)
+    edits, through, ranks = (column[ranks < _MOST_TRIED] for column in (edits, through, ranks))
+
+    is_absent = np.zeros(graph.num_arcs, np.bool_)
+    is_absent[left_out.values] = True
+    is_other = np.bincount(through ^ 1, minlength=legs.num_rows) > 0
+    others = legs.only(is_other)
+    others = others.keep_values(is_absent[others.values])
+    is_exact = np.zeros(len(edits), np.bool_)
+    _share_a_value(_sorted(left_out), edits, _sorted(others), through ^ 1, is_exact)
+    has_exact = np.bincount(edits[is_exact], minlength=taken.num_rows) > 0
+    is_kept = is_exact | (~has_exact[edits] & (ranks == 0))
+    return by_high_half(np.unique((edits << 32 | through >> 1)[is_kept]), taken.num_rows)
+
+
+def _sorted(rows: Ragged) -> Ragged:
+    return by_high_half(np.sort(rows.owners() << 32 | rows.values), rows.num_rows)
+
+
+@kernel
+def _share_a_value(a: Ragged, rows_a: Longs, b: Ragged, rows_b: Longs, out: Flags) -> None:
+    """Of pairs of sorted rows. The shorter is sought in the longer, so long legs cost little."""
+    for pair in range(len(out)):
+        short = a.values[a.offsets[rows_a[pair]] : a.offsets[rows_a[pair] + 1]]
+        long = b.values[b.offsets[rows_b[pair]] : b.offsets[rows_b[pair] + 1]]
+        if len(short) > len(long):
+            short, long = long, short
+        for value in short:
+            low, high = 0, len(long) - 1
+            while low < high:
+                middle = (low + high) >> 1
+                low, high = (middle + 1, high) if long[middle] < value else (low, middle)
+            out[pair] |= long[low] == value
+
+
+def _either_strand(graph: Digraph, arcs: Array) -> Array:
+    return arcs if graph.mirrors is None else np.minimum(arcs, graph.mirrors[arcs])

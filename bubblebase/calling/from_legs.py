@@ -1,0 +1,193 @@
+"""Variants without a reference: records on the bubbles' own legs.
+
+An allele is counted at the first k-mer that spans it, or at the last. Haplotypes that differ at a
+variant nearby share the one that faces away from it, so each variant has evidence of its own.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, group, offsets_of, ranges
+from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, ids, longs, run_starts
+from bubblebase.bubbles.depths import Depths
+from bubblebase.bubbles.labels import Filter, looks_repeated
+from bubblebase.bubbles.leg_support import are_taken, count_reads
+from bubblebase.bubbles.table import BubbleTable
+from bubblebase.calling.genotypes import genotype
+from bubblebase.calling.leg_loci import (
+    LegLoci,
+    Probes,
+    find_leg_loci,
+    first_twins,
+    legs_as_genome,
+)
+from bubblebase.calling.read_likelihoods import ASSEMBLY_COST, READ_COST, ReadLikelihoods
+from bubblebase.calling.records import MISSING, Column, Records, first_alleles
+from bubblebase.graph.genome import Genome
+from bubblebase.graph.models import ModelledGraph
+from bubblebase.graph.path_names import owners_of
+from bubblebase.options import Options
+from bubblebase.walks.spilled_walks import SpilledWalks
+
+
+class Reading(NamedTuple):
+    """What the second pass over the reads has found."""
+
+    walks: Sequence[SpilledWalks]  # By sample.
+    support: Ids  # By bubble, leg and sample.
+    anchors: Ragged | None = None  # By bubble, as for `leg_support`.
+
+
+def call_on_legs(
+    table: BubbleTable,
+    labels: Longs,
+    depths: Depths | None,
+    options: Options,
+    reading: Reading | None = None,
+    is_observed: Flags | None = None,
+) -> Records:
+    """From a graph's paths, or else from reads, or else from depths. The contigs are the legs.
+
+    A variant is a repeat's if all its bubbles are, by their `labels`.
+    """
+    rows = np.flatnonzero(table.is_aligned & (True if is_observed is None else is_observed))
+    genome = legs_as_genome(table, rows)
+    is_used = np.ones(len(rows), np.bool_) if reading is None else are_taken(reading.support)[rows]
+    sites = find_leg_loci(table, rows, genome, is_used, options.resources.threads)
+    twins = first_twins(sites)
+    is_first = twins == np.arange(len(twins))
+    if depths is None or table.graph.sequence_graph.paths.steps.num_rows:
+        records, kept = _from_paths(table.graph, genome, sites, is_first)
+    else:
+        records, kept = _from_counts(table, genome, sites, is_first, depths, options, reading)
+    bubbles = _bubbles(sites, twins, kept)
+    is_single = np.maximum(labels, 0) & Filter.REPEAT == 0
+    is_repeat = bubbles.with_values(is_single[bubbles.values]).sums() == 0
+    filters = np.where(is_repeat, Filter.REPEAT, records.filters)
+    return replace(records, filters=filters, bubbles=bubbles)
+
+
+def _bubbles(sites: LegLoci, twins: Longs, kept: Flags) -> Ragged:
+    """For each locus with a kept edit, the bubbles that have one, there or at a twin."""
+    owners = sites.loci.owners()
+    edits, rows = sites.carriers.T
+    loci = twins[owners[edits]]
+    pairs = np.sort((loci << 32 | rows)[kept[edits] | (loci != owners[edits])])
+    pairs = pairs[run_starts(pairs)]
+    sizes = np.bincount(pairs >> 32, minlength=len(twins))
+    written = owners[kept][run_starts(owners[kept])]
+    return Ragged.of_sizes(ids(pairs & 0xFFFFFFFF), sizes).take(written)
+
+
+def _telling(probes: Probes, firsts: Longs, is_first: Flags) -> tuple[Longs, Ids, Longs]:
+    """Each allele's arcs once, without those that another allele has too; and their loci."""
+    loci = np.searchsorted(firsts, probes.alleles, side="right") - 1
+    order = np.lexsort((probes.alleles, probes.arcs, loci))
+    order = order[run_starts(probes.alleles[order], probes.arcs[order])]
+    is_new = run_starts(loci[order], probes.arcs[order])
+    order = order[is_new & np.append(is_new[1:], True)[: len(order)] & is_first[loci[order]]]
+    return probes.alleles[order], probes.arcs[order], loci[order]
+
+
+def _by_allele(alleles: Longs, values: Array, count: int) -> Floats:
+    totals = np.zeros((count, *values.shape[1:]))
+    np.add.at(totals, alleles, values)
+    return totals
+
+
+def _from_counts(
+    table: BubbleTable,
+    genome: Genome,
+    sites: LegLoci,
+    is_first: Flags,
+    depths: Depths,
+    options: Options,
+    reading: Reading | None,
+) -> tuple[Records, Flags]:
+    graph, loci, firsts = table.graph, sites.loci, first_alleles(sites.loci)
+    ends = [_telling(probes, firsts, is_first) for probes in sites.probes]
+    by_end = [
+        _by_allele(a, depths.counts[graph.steps[arcs] >> 1], firsts[-1]) for a, arcs, _ in ends
+    ]
+    homes = table.bubbles.take(sites.homes)
+    repeated = [looks_repeated(graph, homes, Ragged(d, firsts), depths) for d in by_end]
+    totals = [Ragged(d.sum(axis=1), firsts).sums() for d in by_end]
+    is_last = np.where(repeated[0] == repeated[1], totals[1] > totals[0], repeated[0])
+    is_last = (is_last | (totals[0] == 0)) & (totals[1] > 0)
+    alleles, arcs, places = (
+        np.append(one[~is_last[ends[0][2]]], other[is_last[ends[1][2]]])
+        for one, other in zip(*ends, strict=True)
+    )
+    anchors = reading and reading.anchors and reading.anchors.take(sites.homes[places])
+
+    threads = options.resources.threads
+
+    def votes_of(sample: int) -> ReadLikelihoods:
+        counts: Array
+        if reading is None:
+            counts = depths.counts[graph.steps[arcs] >> 1, sample, None] * [1, 0]
+        else:
+            counts = count_reads(
+                graph, Ragged.singletons(arcs), reading.walks[sample], threads, anchors
+            )
+        cost = ASSEMBLY_COST if depths.is_assembled[sample] else READ_COST
+        return ReadLikelihoods.of_counts(loci, _by_allele(alleles, counts, firsts[-1]), cost)
+
+    votes = [votes_of(sample) for sample in range(len(depths.names))]
+    calls = genotype(loci, votes, options.ploidy, options.min_frequency)
+    kept = np.zeros(loci.edits.size, np.bool_)
+    kept[calls.origins] = True
+    records = Records(
+        genome,
+        calls.loci,
+        [Column(name, options.ploidy) for name in depths.names],
+        calls.genotypes,
+        calls.qualities,
+        calls.filters,
+        calls.evidence._replace(has_strands=reading is not None),
+        Ragged.of_lists([]),
+    )
+    return records, kept
+
+
+def _from_paths(
+    graph: ModelledGraph, genome: Genome, sites: LegLoci, is_first: Flags
+) -> tuple[Records, Flags]:
+    """A haplotype has the allele whose arcs it takes, and none if it takes those of several.
+
+    Without paths, there are only sites.
+    """
+    loci, firsts, paths = sites.loci, first_alleles(sites.loci), graph.sequence_graph.paths
+    haplotypes, mirrors = owners_of(paths), graph.digraph.mirrors
+    ends = [_telling(probes, firsts, is_first) for probes in sites.probes]
+    alleles, arcs, _ = (np.append(*pair) for pair in zip(*ends, strict=True))
+    numbers = ranges(0 * loci.num_edits, loci.num_edits + 2)
+    genotypes = np.empty((loci.size, len(haplotypes.samples)), np.int32)
+    is_carried = np.full(firsts[-1], not genotypes.shape[1])
+    for haplotype, own in enumerate(group(ids(haplotypes.of_path), genotypes.shape[1]).lists()):
+        is_taken = np.zeros(graph.digraph.num_arcs + 1, np.bool_)  # The last is for missing links.
+        is_taken[graph.arcs_along(paths.steps.take(longs(own))).values] = True
+        has = np.zeros(firsts[-1], np.bool_)
+        has[alleles[is_taken[arcs] | is_taken[arcs if mirrors is None else mirrors[arcs]]]] = True
+        sole = numbers.with_values(numbers.values * has).sums()
+        genotypes[:, haplotype] = np.where(numbers.with_values(has).sums() == 1, sole, MISSING)
+        is_carried |= has
+
+    owners = numbers.owners()
+    is_edit = (numbers.values > 0) & (numbers.values <= loci.num_edits[owners])
+    is_kept = is_edit & is_carried & is_first[owners]
+    ranks = offsets_of(is_kept | ~is_edit)
+    renumbered = ranks[firsts[:-1, None] + genotypes] - ranks[firsts[:-1, None]]
+    genotypes = ids(np.where(genotypes == MISSING, MISSING, renumbered))
+    genotypes = genotypes[numbers.with_values(is_kept).sums() > 0]
+    ploidies = np.bincount(haplotypes.samples).tolist()
+    columns = [Column(*c, True) for c in zip(haplotypes.sample_names, ploidies, strict=True)]
+    kept = loci.keep_edits(is_kept[is_edit])
+    qualities, filters = np.full(kept.size, np.nan), np.zeros(kept.size, np.int64)
+    records = Records(
+        genome, kept, columns, genotypes, qualities, filters, None, Ragged.of_lists([])
+    )
+    return records, is_kept[is_edit]

@@ -1,1 +1,0 @@
-"""Records on the bubbles' own legs, where there is no reference."""

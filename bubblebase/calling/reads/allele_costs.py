@@ -1,0 +1,147 @@
+"""From how well each read fits each haplotype of a site, to its vote at each locus there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, ranges
+from bubblebase.arrays.types import Bytes, Floats, Longs
+from bubblebase.calling.loci import Loci
+from bubblebase.calling.read_likelihoods import ReadLikelihoods
+from bubblebase.calling.reads.active_regions import ActiveRegions, RegionHaplotypes
+from bubblebase.calling.reads.realign import realign
+from bubblebase.mapping.anchors import PLACE, SIZE
+from bubblebase.mapping.error_model import ErrorModel
+from bubblebase.mapping.pileup import Pileup
+from bubblebase.runtime.jit import inline, kernel, signed
+
+_SUREST, _PER_MARGIN = 27, 4  # The most that one read can say, and that its place lets it say.
+_HALF = 3  # As a phred.
+MARGIN = 500  # Beyond its sites, a pile must hold the reads this far out.
+_LONG_ENOUGH_FOR_DEPTH, _DEPTH_PROBES = 500, 11
+
+
+class _Realigned(NamedTuple):
+    reads: Ragged  # By site.
+    fits: Ragged  # By read of a site.
+    limits: Longs
+
+
+def read_likelihoods(
+    regions: ActiveRegions, pileup: Pileup, genome: Bytes, error_model: ErrorModel
+) -> ReadLikelihoods:
+    haplotypes, loci = RegionHaplotypes.of(regions, pileup, genome), regions.loci
+    first = np.searchsorted(np.maximum.accumulate(pileup.ends), regions.starts, "right")
+    reads = ranges(first, np.maximum(np.searchsorted(pileup.starts, regions.ends) - first, 0))
+    reads = reads.keep_values(pileup.ends[reads.values] > regions.starts[reads.owners()])
+    limits = np.minimum(_PER_MARGIN * pileup.margins[reads.values], _SUREST)
+    realigned = _Realigned(reads, realign(regions, haplotypes, reads, pileup, error_model), limits)
+
+    voters = reads.take(np.repeat(np.arange(regions.size), np.diff(regions.offsets)))
+    sizes = loci.num_edits[voters.owners()] + 2
+    costs = Ragged.of_sizes(np.empty(sizes.sum(), np.uint8), sizes)
+    alleles = np.empty(np.diff(haplotypes.offsets).max(initial=0), np.int64)
+    _by_allele(regions, haplotypes, realigned, alleles, costs)
+    votes = ReadLikelihoods(
+        voters.owners(), pileup.is_reverse[voters.values], np.ones(len(sizes)), costs
+    )
+    return _unless_as_deep_inside(votes, loci, pileup)
+
+
+def _unless_as_deep_inside(votes: ReadLikelihoods, loci: Loci, pileup: Pileup) -> ReadLikelihoods:
+    """Reads also leap to a copy of what was inserted, but only a deletion takes depth away."""
+    removed = loci.ends - loci.starts - loci.edits.bases.sizes[loci.offsets[:-1]]
+    if not len(long := np.flatnonzero(removed >= _LONG_ENOUGH_FOR_DEPTH)):
+        return votes
+    starts, ends = (
+        np.sort(pileup.blocks[:, PLACE]),
+        np.sort(pileup.blocks[:, PLACE] + pileup.blocks[:, SIZE]),
+    )
+
+    def depth(first: Longs, last: Longs) -> Floats:
+        places = np.linspace(first, last, _DEPTH_PROBES, dtype=np.int64)
+        covering = np.searchsorted(starts, places, "right") - np.searchsorted(ends, places, "right")
+        return np.median(covering, axis=0)
+
+    left, right, costs = loci.starts[long], loci.ends[long], votes.costs
+    outside = np.minimum(depth(left - MARGIN, left), depth(right, right + MARGIN))
+    leaps = np.bincount(votes.loci, costs.values[costs.starts] >= _HALF, loci.size)[long]
+    is_false = depth(left, right) > outside - leaps / 4
+    is_leap = np.isin(votes.loci, long[is_false]) & (costs.values[costs.starts] > 0)
+    return votes._replace(weights=votes.weights * ~is_leap)
+
+
+@inline
+def _allele_of(loci: Loci, locus: int, edits: Ragged, haplotype: int) -> int:
+    """0 for the reference, its own edit's number, or `*` if another of its edits covers it."""
+    first, end, allele = loci.offsets[locus], loci.offsets[locus + 1], 0
+    start, sizes = loci.edits.starts[first], loci.edits.bases.offsets
+    is_snp = loci.edits.ends[first] - start == 1 and sizes[first + 1] - sizes[first] == 1
+    for edit in edits.values[edits.offsets[haplotype] : edits.offsets[haplotype + 1]]:
+        if first <= edit < end:
+            return edit - first + 1
+        if loci.edits.starts[edit] < start + is_snp and start < loci.edits.ends[edit]:
+            allele = end - first + 1
+    return allele
+
+
+@inline
+def _best_pair(realigned: _Realigned, region: int, count: int) -> tuple[int, int]:
+    """The two haplotypes, or the one twice, that explain a site's reads best."""
+    fits, best, pair = realigned.fits, signed(1 << 60), (0, 0)
+    for one in range(count if count > 2 else 0):
+        for other in range(one + 1):
+            total = 0
+            for read in range(realigned.reads.offsets[region], realigned.reads.offsets[region + 1]):
+                ours, theirs = (
+                    fits.values[fits.offsets[read] + one],
+                    fits.values[fits.offsets[read] + other],
+                )
+                total += min(ours, theirs, realigned.limits[read]) + min(abs(ours - theirs), _HALF)
+            if total < best:
+                best, pair = total, (one, other)
+    return pair
+
+
+@kernel
+def _by_allele(
+    regions: ActiveRegions,
+    haplotypes: RegionHaplotypes,
+    realigned: _Realigned,
+    alleles: Longs,
+    costs: Ragged,
+) -> None:
+    """An allele costs a read what its best haplotype does.
+
+    If that is a second haplotype with the allele, the two share its reads, and each gets half.
+    """
+    fits, read_likelihoods = realigned.fits, 0
+    for read in range(len(realigned.limits)):
+        own, least = fits.values[fits.offsets[read] : fits.offsets[read + 1]], signed(1 << 60)
+        for cost in own:
+            least = min(least, cost)
+        for number in range(len(own)):
+            own[number] = min(own[number] - least, realigned.limits[read])
+    for region in range(len(regions.starts)):
+        first, count = (
+            haplotypes.offsets[region],
+            haplotypes.offsets[region + 1] - haplotypes.offsets[region],
+        )
+        one, other = _best_pair(realigned, region, count)
+        for locus in range(regions.offsets[region], regions.offsets[region + 1]):
+            for number in range(count):
+                alleles[number] = _allele_of(regions.loci, locus, haplotypes.edits, first + number)
+            for read in range(realigned.reads.offsets[region], realigned.reads.offsets[region + 1]):
+                for place in range(
+                    costs.offsets[read_likelihoods], costs.offsets[read_likelihoods + 1]
+                ):
+                    costs.values[place] = realigned.limits[read]
+                for number in range(count):
+                    is_second = number != one and number != other and alleles[one] != alleles[other]
+                    is_second &= (
+                        alleles[number] == alleles[one] or alleles[number] == alleles[other]
+                    )
+                    place = costs.offsets[read_likelihoods] + alleles[number]
+                    cost = fits.values[fits.offsets[read] + number] + _HALF * is_second
+                    costs.values[place] = min(signed(costs.values[place]), cost)
+                read_likelihoods += 1

@@ -1,0 +1,176 @@
+"""Each read over a site, compared by its own bases with each local haplotype.
+
+The read's alignment is trusted only to say where it enters the site. A read that ends inside a
+tandem repeat therefore ties, as it should.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.align.edits import STRUCTURAL
+from bubblebase.arrays.dna import BREAK
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.types import Bytes, Longs
+from bubblebase.calling.reads.active_regions import FLANK, ActiveRegions, RegionHaplotypes
+from bubblebase.inputs.fastx import QUALITY_SHIFT
+from bubblebase.mapping.anchors import OFFSET, PLACE, SIZE
+from bubblebase.mapping.error_model import ErrorModel, contexts_of
+from bubblebase.mapping.pileup import Pileup
+from bubblebase.runtime.jit import inline, kernel, signed
+
+FOOTHOLD = 8  # Aligned bases outside a site that make a read's entry certain.
+_LONGEST_PIECE, _LONGEST_OVERHANG = 4000, 400
+_BAND, _WIDEST_BAND = 8, 64
+GAP_EXTENSION, CLIP, PER_CLIPPED, _NEVER = 5, 30, 2, 1 << 20
+
+
+class _Piece(NamedTuple):
+    """Bases of the pile from `first`, going one way. `is_closed` if they cross the whole site."""
+
+    first: int
+    way: int
+    size: int
+    is_closed: bool
+
+
+class _Scoring(NamedTuple):
+    texts: Ragged
+    contexts: Bytes
+    mismatches: Longs
+    gaps: Longs
+    rows: Longs  # Costs by diagonal: the best, and the best that ends in an insertion.
+
+
+def realign(
+    regions: ActiveRegions,
+    haplotypes: RegionHaplotypes,
+    reads: Ragged,
+    pileup: Pileup,
+    error_model: ErrorModel,
+) -> Ragged:
+    """For each of a site's `reads`, a row with the phred-scaled cost of each of its haplotypes."""
+    rows = np.empty((2, 2 * _WIDEST_BAND + 2), np.int64)
+    scoring = _Scoring(
+        haplotypes.texts, contexts_of(haplotypes.texts.values), *error_model[:2], rows
+    )
+    sizes = np.diff(haplotypes.offsets)[reads.owners()]
+    fits = Ragged.of_sizes(np.empty(sizes.sum(), np.int64), sizes)
+    _realign_all(regions.starts, regions.ends, haplotypes.offsets, reads, pileup, scoring, fits)
+    return fits
+
+
+@inline
+def _crossing(pileup: Pileup, read: int, place: int, is_end: bool) -> int:
+    """The read's base at a place, among the pile's bases; -1 if it has no foothold beyond."""
+    if (
+        not pileup.starts[read] + FOOTHOLD * (not is_end)
+        <= place
+        <= pileup.ends[read] - FOOTHOLD * is_end
+    ):
+        return -1
+    blocks, block, high = pileup.blocks, pileup.first_blocks[read], pileup.first_blocks[read + 1]
+    while high - block > 1:
+        middle = (block + high) >> 1
+        block, high = (middle, high) if blocks[middle, PLACE] <= place - is_end else (block, middle)
+    beyond = place - blocks[block, PLACE] - blocks[block, SIZE]
+    if beyond > 0 and blocks[block + 1, PLACE] - place + beyond >= STRUCTURAL:
+        return -1
+    return pileup.bases.offsets[read] + blocks[block, OFFSET] + blocks[block, SIZE] + min(beyond, 0)
+
+
+@inline
+def _piece_of(pileup: Pileup, read: int, start: int, end: int) -> _Piece:
+    left, right = _crossing(pileup, read, start, False), _crossing(pileup, read, end, True)
+    if left >= 0 and 0 <= right - left <= _LONGEST_PIECE:
+        return _Piece(left, signed(1), right - left, True)
+    if left >= 0:
+        return _Piece(
+            left, signed(1), min(pileup.bases.offsets[read + 1] - left, _LONGEST_OVERHANG), False
+        )
+    size = min(right - pileup.bases.offsets[read], _LONGEST_OVERHANG) if right >= 0 else 0
+    return _Piece(right - 1, signed(-1), size, False)
+
+
+@inline
+def _mismatch(scoring: _Scoring, base: int, code: int) -> int:
+    is_wrong = base & 7 != code and base & 7 < BREAK and code < BREAK
+    return scoring.mismatches[base >> QUALITY_SHIFT] if is_wrong else 0
+
+
+@inline
+def _realign(scoring: _Scoring, bases: Bytes, piece: _Piece, haplotype: int) -> int:
+    """The cheapest errors that would make the piece. An open piece may be clipped anywhere."""
+    text, way = scoring.texts.values, piece.way
+    start, end = (
+        scoring.texts.offsets[haplotype] + FLANK,
+        scoring.texts.offsets[haplotype + 1] - FLANK,
+    )
+    first = start if way > 0 else end - 1
+    length = end - start + (0 if piece.is_closed else FLANK)
+    band = min(_BAND + piece.size // 16, _WIDEST_BAND)
+    if piece.is_closed and abs(length - piece.size) > band:
+        return _NEVER
+    cost = 0
+    for at in range(min(piece.size, length)):
+        cost += _mismatch(scoring, bases[piece.first + way * at], text[first + way * at])
+    if not piece.is_closed or length == piece.size:
+        cheapest = _NEVER
+        for place in range(start, end if cost else start):
+            cheapest = min(
+                cheapest,
+                scoring.gaps[0, scoring.contexts[place]],
+                scoring.gaps[1, scoring.contexts[place]],
+            )
+        if cost <= min((1 + piece.is_closed) * cheapest, _NEVER if piece.is_closed else CLIP):
+            return cost
+    best, inserted, result = scoring.rows[0], scoring.rows[1], _NEVER
+    for diagonal in range(2 * band + 2):
+        best[diagonal] = inserted[diagonal] = _NEVER
+    for row in range(piece.size + 1):
+        base, deleted, least = bases[piece.first + way * max(row - 1, 0)], _NEVER, _NEVER
+        for diagonal in range(max(band - row, 0), min(2 * band, band + length - row) + 1):
+            column = row + diagonal - band  # Bases of the haplotype that are used.
+            last = first + way * (column - 1)
+            opened = (
+                best[diagonal + 1]
+                + scoring.gaps[0, scoring.contexts[last + (way > 0 and column < length)]]
+            )
+            inserted[diagonal] = min(opened, inserted[diagonal + 1] + GAP_EXTENSION)
+            cost = best[diagonal] + _mismatch(scoring, base, text[last]) if column else _NEVER
+            best[diagonal] = cost = min(cost, inserted[diagonal], deleted) if row or column else 0
+            least = min(least, cost)
+            if column < length:
+                deleted = min(
+                    cost + scoring.gaps[1, scoring.contexts[last + way]], deleted + GAP_EXTENSION
+                )
+            elif not piece.is_closed:
+                result = min(result, cost)
+        if not piece.is_closed:
+            clipped = piece.size - row
+            result = min(result, least + (CLIP + PER_CLIPPED * clipped) * (clipped > 0))
+            if least >= result:
+                break
+    return best[length - piece.size + band] if piece.is_closed else result
+
+
+@kernel
+def _realign_all(
+    starts: Longs,
+    ends: Longs,
+    haplotypes: Longs,
+    reads: Ragged,
+    pileup: Pileup,
+    scoring: _Scoring,
+    fits: Ragged,
+) -> None:
+    for region in range(len(starts)):
+        for pair in range(reads.offsets[region], reads.offsets[region + 1]):
+            piece = _piece_of(pileup, reads.values[pair], starts[region], ends[region])
+            for number in range(haplotypes[region + 1] - haplotypes[region]):
+                cost = 0  # A read without a foothold fits all alike.
+                if piece.size or piece.is_closed:
+                    cost = _realign(
+                        scoring, pileup.bases.values, piece, haplotypes[region] + number
+                    )
+                fits.values[fits.offsets[pair] + number] = cost

@@ -1,0 +1,90 @@
+"""Dropping what is faint beside its neighbours.
+
+In a transcriptome no one count tells errors from sequence: an error of a deep gene is seen more
+often than all of a shallow one. So each unitig is held against the others at its ends.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bubblebase.arrays.dna import oriented_slices
+from bubblebase.arrays.ragged import side_by_side
+from bubblebase.arrays.types import Flags, Floats, Longs, longs, no_ids
+from bubblebase.debruijn.building import join_fragments
+from bubblebase.debruijn.compaction import OPEN, Fragments
+from bubblebase.debruijn.kmer_stats import KmerStats
+from bubblebase.debruijn.packing import Shape
+from bubblebase.graph.models import ModelledGraph
+
+_MOST_ROUNDS = 50
+
+
+def prune(
+    graph: ModelledGraph, stats: KmerStats, min_share: float, threads: int
+) -> tuple[ModelledGraph, KmerStats]:
+    """The compacted graph of the k-mers that are left."""
+    if not min_share or (is_kept := _is_kept(graph, min_share)).all():
+        return graph, stats
+    k = graph.overlap + 1
+    counts = longs(np.rint(stats.depths * (graph.segments.lengths - graph.overlap)[:, None]))
+    shape = Shape.of(k, graph.sequence_graph.stranded)
+    parts = [_fragments(graph, is_kept, counts)]
+    pruned, left = join_fragments(parts, stats.samples, 2 * stats.histograms, shape, threads)
+    return pruned, replace(left, num_pruned=stats.num_kmers - left.num_kmers)
+
+
+def _is_kept(graph: ModelledGraph, min_share: float) -> Flags:
+    """By segment. Errors that meet cut each other into pieces, which go with their outer ones."""
+    digraph, segments = graph.digraph, graph.steps >> 1
+    depths = graph.segments.depths[segments]
+    ends = digraph.tails, digraph.heads
+    # By arc: the depth that it must reach, for the sake of its siblings at either end.
+    floors = np.maximum(*(min_share * _greatest(v, depths, digraph.num_vertices)[v] for v in ends))
+    is_short = digraph.lengths <= 2 * (graph.overlap + 1)
+    for _ in range(_MOST_ROUNDS):
+        is_kept, before = depths >= floors, floors
+        for near, far in (ends, ends[::-1]):
+            is_fed = np.bincount(far[is_kept], minlength=digraph.num_vertices) > 0
+            passed_on = _greatest(far[~is_kept], before[~is_kept], digraph.num_vertices)
+            floors = np.maximum(floors, np.where(is_short & ~is_fed[near], passed_on[near], 0))
+        if np.array_equal(is_kept, depths >= floors):
+            break
+    return np.bincount(segments[depths < floors], minlength=graph.segments.count) == 0
+
+
+def _greatest(keys: np.ndarray, values: Floats, size: int) -> Floats:
+    greatest = np.zeros(size)
+    np.maximum.at(greatest, keys, values)
+    return greatest
+
+
+def _fragments(graph: ModelledGraph, is_kept: Flags, counts: Longs) -> Fragments:
+    """The kept unitigs. Where only two are left at a vertex, one takes a k-mer of the other."""
+    digraph, steps, sequences = graph.digraph, graph.steps, graph.segments.sequences
+    arcs = np.flatnonzero(is_kept[steps >> 1])
+    only = no_ids(digraph.num_vertices), no_ids(digraph.num_vertices)
+    for arc_at, vertices in zip(only, (digraph.heads[arcs], digraph.tails[arcs]), strict=True):
+        arc_at[vertices] = arcs
+        arc_at[np.bincount(vertices, minlength=digraph.num_vertices) != 1] = -1
+    is_passed = (only[0] >= 0) & (only[1] >= 0)
+    if digraph.mirrors is not None:
+        is_passed &= np.arange(digraph.num_vertices) < digraph.vertex_mirrors
+        is_passed &= (digraph.mirrors[only[0]] != only[0]) & (digraph.mirrors[only[1]] != only[1])
+    entering, leaving = (steps[arc_at[is_passed]] for arc_at in only)
+
+    # By fragment end, which is numbered like the step that begins there.
+    joints, borrowed = np.full((2, 2 * graph.segments.count), -1)
+    joints[entering ^ 1] = joints[leaving] = np.arange(len(entering))
+    borrowed[entering ^ 1] = leaving
+    joints, borrowed = (column.reshape(-1, 2)[is_kept] for column in (joints, borrowed))
+    before, after = np.maximum(borrowed, 0).T
+    skips = sequences.sizes[before >> 1] - graph.overlap - 1
+    extended = side_by_side(
+        oriented_slices(sequences, before ^ 1, skips, longs(borrowed[:, 0] >= 0)),
+        sequences.take(is_kept),
+        oriented_slices(sequences, after, longs(graph.overlap), longs(borrowed[:, 1] >= 0)),
+    )
+    endings = (OPEN * (joints >= 0)).astype(np.uint8).ravel()
+    keys = joints[joints >= 0].astype(np.uint64)[:, None]
+    return Fragments(extended, endings, 2 * counts[is_kept], keys)

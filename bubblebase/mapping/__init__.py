@@ -1,0 +1,1 @@
+"""Where reads and contigs lie on the reference, found through their walks."""

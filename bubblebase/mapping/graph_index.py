@@ -1,0 +1,56 @@
+"""All the indexes of one graph and its reference, each made when it is first needed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from bubblebase.arrays.types import Bytes
+from bubblebase.graph.genome import Genome
+from bubblebase.graph.models import ModelledGraph
+from bubblebase.mapping.alt_paths import AltPaths, find_alt_paths, projected
+from bubblebase.mapping.reference_index import ReferenceIndex, ReferencePositions
+from bubblebase.walks.kmer_index import KmerIndex
+from bubblebase.walks.threading import Runs, thread
+
+
+@dataclass(frozen=True)
+class GraphIndex:
+    """A de Bruijn graph, with a reference that it holds. Each part is made when first needed."""
+
+    graph: ModelledGraph
+    genome: Genome | None
+    threads: int
+
+    @cached_property
+    def index(self) -> KmerIndex:
+        return KmerIndex.of(self.graph, self.threads)
+
+    @property
+    def codes(self) -> Bytes:
+        assert self.genome is not None
+        return self.genome.codes
+
+    @cached_property
+    def genome_runs(self) -> Runs:
+        assert self.genome is not None
+        return thread(self.index, self.genome.sequences)
+
+    def plain_reference(self) -> ReferenceIndex:
+        """With the reference's own visits alone."""
+        assert self.genome is not None
+        k, segments = self.index.k, self.graph.segments
+        positions = ReferencePositions.of(self.genome, self.genome_runs, k, segments.count)
+        return ReferenceIndex(
+            k, segments.sequences.offsets, positions, self.genome.codes, self.genome.starts
+        )
+
+    @cached_property
+    def long_alt_paths(self) -> list[AltPaths]:
+        """Those with more k-mers than one SNP has. Reads find their way round the others."""
+        return find_alt_paths(
+            self.graph, self.index, self.plain_reference(), self.index.k + 1, self.threads
+        )
+
+    @cached_property
+    def map(self) -> ReferenceIndex:
+        plain = self.plain_reference()
+        return plain._replace(positions=projected(self.graph, plain.positions, self.long_alt_paths))

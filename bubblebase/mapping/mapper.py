@@ -1,0 +1,239 @@
+"""Each read's place on the reference, chosen together with its mate's.
+
+The rarest runs are tried first, and commoner ones only while there is doubt. If two places score
+alike, the read is not placed. What is left of a read beyond its alignment is placed on its own, so
+both sides of a circular origin count.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.dna import BREAK
+from bubblebase.arrays.types import Bytes, Longs
+from bubblebase.mapping.anchors import OFFSET, PLACE, SIZE, ReadPart
+from bubblebase.mapping.candidates import (
+    BEGIN,
+    DIAGONAL,
+    END,
+    HIGHEST,
+    IS_GAPPED,
+    LONGEST_FRAGMENT,
+    LOWEST,
+    SCORE,
+    STRAND,
+    add_candidates,
+    best_score,
+    new_candidates,
+    rarest,
+    seed_of,
+    turned,
+)
+from bubblebase.mapping.pileup import PackedAlignments, pack_read
+from bubblebase.mapping.read_alignment import MISMATCH, AlignmentScratch, align_anchored
+from bubblebase.mapping.reference_index import ReferenceIndex
+from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.walks.mates import ReadBatch
+from bubblebase.walks.threading import Runs
+
+_FEW, _MANY = 8, 256  # Places of a run.
+_PAIRED_BONUS = 18
+_LEAST_MARGIN, _LEAST_SCORE, _LEAST_REST = 3, 25, 40
+_PLENTY = 300  # No other place will match a score like this from runs that have one place.
+_MOST_PARTS = 64
+_ANYWHERE = (-1, 0)
+
+
+class _PairScratch(NamedTuple):
+    strands: Bytes  # By read of the pair, strand and base.
+    found: Longs  # By read of the pair: its candidates.
+    counts: Longs
+    rarities: Longs
+    parts: Longs  # The stretches of a read that are still to be placed.
+    scratch: AlignmentScratch
+
+
+def map_reads(
+    reference: ReferenceIndex, batch: ReadBatch, runs: Runs, kept_clip: int
+) -> PackedAlignments:
+    """Records keep `kept_clip` bases beyond their alignments. Any thread may call this."""
+    longest = int(batch.bases.sizes.max(initial=0))
+    work = _PairScratch(
+        np.empty((2, 2, longest), np.uint8),
+        new_candidates(),
+        np.zeros(2, np.int64),
+        np.zeros(2, np.int64),
+        np.empty((_MOST_PARTS + 2, 2), np.int64),
+        AlignmentScratch.for_length(longest),
+    )
+    room = len(batch.bases.values) // 4 + 8 * len(batch.mates) + 64
+    while True:
+        out = PackedAlignments.with_room(room)
+        _map_all(reference, batch, runs, kept_clip, work, out)
+        if out.filled[0] <= room:
+            return out.trimmed()
+        room = 2 * int(out.filled[0])
+
+
+@inline
+def _face_each_other(ours: Longs, theirs: Longs) -> bool:
+    distance = min(abs(ours[LOWEST] - theirs[HIGHEST]), abs(ours[HIGHEST] - theirs[LOWEST]))
+    return ours[STRAND] != theirs[STRAND] and distance <= LONGEST_FRAGMENT
+
+
+@inline
+def _partner_score(work: _PairScratch, side: int, row: int) -> int:
+    """Of the best place of the mate that fits this one, with the bonus for that; or 0."""
+    best = signed(0)
+    for other in range(work.counts[1 - side]):
+        if _face_each_other(work.found[side, row], work.found[1 - side, other]):
+            best = max(best, work.found[1 - side, other, SCORE] + _PAIRED_BONUS)
+    return best
+
+
+@inline
+def _choose(work: _PairScratch, side: int) -> tuple[int, int]:
+    """The best candidate, and its lead over the next."""
+    apart, chosen, best, second = best_score(work.found[1 - side], work.counts[1 - side]), -1, 0, 0
+    for row in range(work.counts[side]):
+        total = work.found[side, row, SCORE] + max(apart, _partner_score(work, side, row))
+        second = max(second, min(total, best))
+        if total > best:
+            chosen, best = row, total
+    return chosen, best - max(second, apart)
+
+
+@inline
+def _is_settled(work: _PairScratch, parts: tuple[ReadPart, ReadPart]) -> bool:
+    """A read that equals the reference where one of its runs is unique has no better place."""
+    for side in range(2):
+        whole = parts[side].high - parts[side].low
+        for row in range(work.counts[side] if work.rarities[side] == 1 else 0):
+            if work.found[side, row, SCORE] >= min(whole, _PLENTY):
+                mate = parts[1 - side].high - parts[1 - side].low
+                if (
+                    not mate
+                    or _partner_score(work, side, row) >= mate + _PAIRED_BONUS - 2 * MISMATCH - 2
+                ):
+                    return True
+    return False
+
+
+@inline
+def _search(
+    reference: ReferenceIndex, runs: Runs, parts: tuple[ReadPart, ReadPart], work: _PairScratch
+) -> None:
+    """Rounds: the runs with one place; near the mate; the runs with more; near the mate again."""
+    for side in range(2):
+        work.counts[side] = 0
+        work.rarities[side] = rarest(reference, runs, parts[side].row) if parts[side].high else 0
+    for turn in range(8):
+        side, is_by_mate, is_first = turn & 1, turn & 2, turn < 4
+        if turn and not side and _is_settled(work, parts):
+            return
+        fewest, rarity, near = work.rarities[side], (signed(1), signed(1)), _ANYWHERE
+        if is_by_mate:
+            rarity = signed(2), signed(1 << 62)
+        elif not is_first:
+            rarity = signed(2), signed(_FEW if fewest <= _FEW else min(fewest, _MANY))
+        worth_a_try = best_score(work.found[1 - side], work.counts[1 - side]) - _PAIRED_BONUS
+        for row in range(0 if not fewest else work.counts[1 - side] if is_by_mate else 1):
+            if is_by_mate:
+                mate = work.found[1 - side, row]
+                if mate[SCORE] < worth_a_try or _partner_score(work, 1 - side, row):
+                    continue
+                near = 1 - mate[STRAND], mate[DIAGONAL]
+            work.counts[side] = add_candidates(
+                reference,
+                runs,
+                work.strands[side],
+                parts[side],
+                rarity,
+                near,
+                work.scratch,
+                work.found[side],
+                work.counts[side],
+            )
+
+
+@inline
+def _blocks_of(
+    reference: ReferenceIndex,
+    runs: Runs,
+    read: Bytes,
+    part: ReadPart,
+    chosen: Longs,
+    work: _PairScratch,
+) -> int:
+    if chosen[IS_GAPPED]:
+        return align_anchored(reference, runs, read, part, seed_of(chosen), work.scratch)[0]
+    blocks = work.scratch.blocks
+    blocks[0, OFFSET], blocks[0, PLACE] = chosen[BEGIN], chosen[BEGIN] + chosen[DIAGONAL]
+    blocks[0, SIZE] = chosen[END] - chosen[BEGIN]
+    return 1
+
+
+@inline
+def _take_up(batch: ReadBatch, row: int, strands: Bytes) -> ReadPart:
+    start = batch.bases.offsets[max(row, 0)]
+    length = batch.bases.offsets[row + 1] - start if row >= 0 else 0
+    bases, forward, backward = batch.bases.values[start:], strands[0], strands[1]
+    for offset in range(np.uint64(length)):
+        forward[offset] = bases[offset]
+    for offset in range(np.uint64(length)):
+        base = bases[np.uint64(length - 1) - offset]
+        backward[offset] = base if base & BREAK else base ^ np.uint8(3)
+    return ReadPart(signed(row), length, signed(0), signed(0), length)
+
+
+@kernel
+def _map_all(
+    reference: ReferenceIndex,
+    batch: ReadBatch,
+    runs: Runs,
+    kept_clip: int,
+    work: _PairScratch,
+    out: PackedAlignments,
+) -> None:
+    """`work.parts` is a stack of (side and start, end), which gets the rest of each placed part."""
+    nothing = ReadPart(signed(0), signed(0), signed(0), signed(0), signed(0))
+    for row in range(len(batch.mates)):
+        if 0 <= batch.mates[row] < row:
+            continue
+        reads = (
+            _take_up(batch, row, work.strands[0]),
+            _take_up(batch, batch.mates[row], work.strands[1]),
+        )
+        parts, pending, done = reads, 0, 0
+        while True:
+            _search(reference, runs, parts, work)
+            for side in range(2):
+                best, margin = _choose(work, side)
+                chosen, given = work.found[side, max(best, 0)], parts[side]
+                least = _LEAST_REST if done else min(_LEAST_SCORE, given.high // 2)
+                if best < 0 or margin < _LEAST_MARGIN or chosen[SCORE] < least:
+                    continue
+                part, read = turned(given, chosen[STRAND]), work.strands[side, chosen[STRAND]]
+                count = _blocks_of(reference, runs, read, part, chosen, work)
+                pack_read(
+                    reference.genome,
+                    read,
+                    part,
+                    work.scratch.blocks[:count],
+                    margin,
+                    kept_clip,
+                    out,
+                )
+                used = turned(
+                    ReadPart(row, part.length, signed(0), chosen[BEGIN], chosen[END]), part.strand
+                )
+                for low, high in ((given.low, used.low), (used.high, given.high)):
+                    if high - low >= _LEAST_REST and pending + done < _MOST_PARTS:
+                        work.parts[pending, 0], work.parts[pending, 1] = 2 * low + side, high
+                        pending += 1
+            if not pending:
+                break
+            pending, done = pending - 1, done + 1
+            start, whole = work.parts[pending, 0], reads[work.parts[pending, 0] & 1]
+            rest = ReadPart(whole.row, whole.length, signed(0), start >> 1, work.parts[pending, 1])
+            parts = (nothing, rest) if start & 1 else (rest, nothing)

@@ -1,0 +1,73 @@
+"""The second pass over a sample: thread each read, count its walk, and place it."""
+
+from dataclasses import dataclass
+from itertools import chain
+
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.types import Longs
+from bubblebase.debruijn.kmer_stats import SampleInfo
+from bubblebase.inputs.fastx import Reads
+from bubblebase.inputs.reads import OpenSample
+from bubblebase.mapping.graph_index import GraphIndex
+from bubblebase.mapping.mapped_reads import MappedReads
+from bubblebase.mapping.mapper import map_reads
+from bubblebase.runtime.batch_sizes import batch_size
+from bubblebase.runtime.machine import release_memory
+from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.temporary import SpillFile
+from bubblebase.runtime.threads import drain, ordered_map
+from bubblebase.walks.mates import ReadBatch, read_batches
+from bubblebase.walks.read_walks import WalkTally
+from bubblebase.walks.spilled_walks import SpilledWalks
+from bubblebase.walks.threading import Runs, thread
+
+_KEPT_CLIP = 300
+_STEPS_IN_MEMORY = 10_000_000
+
+
+@dataclass(frozen=True)
+class SampleEvidence:
+    walks: SpilledWalks
+    mapped_reads: MappedReads | None  # Of reads, if there is a reference.
+    contigs: Ragged | None  # The codes of an assembled sample.
+
+
+def thread_sample(
+    sample: OpenSample,
+    facts: SampleInfo,
+    graph_index: GraphIndex,
+    spill: SpillFile,
+    progress: Progress,
+    at_once: bool,
+) -> SampleEvidence:
+    """Unless the walks are to be tallied at once, memory does not grow with the reads."""
+    index, tally, walks = graph_index.index, WalkTally(graph_index.index), SpilledWalks(spill)
+    progress.stage(f"Threading {sample.title}", sample.size)
+    streams = [reader.reads(progress.advance) for reader in sample.readers]
+
+    def count(reads: Ragged) -> Runs:
+        tally.add(reads, runs := thread(index, reads))
+        if not at_once and tally.num_steps > batch_size(_STEPS_IN_MEMORY):
+            walks.add(tally.finish())
+        return runs
+
+    mapped_reads = contigs = None
+    if facts.is_assembled:
+        bases = Reads.joined(list(chain(*streams))).bases
+        count(contigs := bases.with_values(bases.values & 7))
+    elif graph_index.genome is None:  # Then mates tell nothing, and each file is read on its own.
+        drain(lambda _, reads: count(reads.bases), streams, graph_index.threads)
+    else:
+        mapped_reads, places = MappedReads(graph_index.genome.codes, spill), graph_index.map
+        release_memory(index.slots.nbytes)
+
+        def place(batch: ReadBatch) -> tuple[Ragged, Longs, Longs]:
+            assert mapped_reads is not None
+            return mapped_reads.binned(map_reads(places, batch, count(batch.bases), _KEPT_CLIP))
+
+        for binned in ordered_map(
+            place, read_batches(sample, spill, progress), graph_index.threads
+        ):
+            mapped_reads.add(*binned)
+        mapped_reads.finish()
+    return SampleEvidence(walks.add(tally.finish(graph_index.threads)), mapped_reads, contigs)

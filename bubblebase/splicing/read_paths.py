@@ -1,0 +1,188 @@
+"""The distinct ways that a sample's reads take through the splice graph, and how many take each.
+
+A read's SNPs are folded. Where an error costs it k-mers, its trail goes on along the one path of
+the right length. If there is none, its longest part stands for it.
+"""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.hashing import number_distinct
+from bubblebase.arrays.ragged import Ragged, gather, stack
+from bubblebase.arrays.types import Ids, Longs, ids, longs
+from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.splicing.bubble_popping import LONGEST_INDEL, SpliceArcs, home_of
+from bubblebase.splicing.splice_graph import SpliceGraph
+from bubblebase.walks.threading import Runs
+
+_MOST_ARCS = 4096  # Of one trail.
+_STEPS_PER_BRIDGE = 32
+_FEWEST_TO_MERGE = 1 << 20
+
+
+class ReadPaths(NamedTuple):
+    """A row is the k-mers of its first arc before the read, its arcs, and those of the last after.
+
+    Those two numbers are exact below k. They are k if the read has a watched k-mer at that end of
+    the arc, and else k + 1.
+    """
+
+    rows: Ragged
+    reads: Longs  # By row.
+    kmers: Longs  # One number: the k-mers that all those reads span.
+
+    @property
+    def paths(self) -> Ragged:
+        return gather(self.rows.values, self.rows.starts + 1, self.rows.ends - 1)
+
+    @property
+    def span(self) -> float:
+        """The k-mers of a mean read."""
+        return max(self.kmers[0] / max(self.reads.sum(), 1), 1)
+
+    def with_mirrors(self, arcs: SpliceArcs) -> "ReadPaths":
+        """Unless the graph is stranded."""
+        if not len(arcs.mirrors) or arcs.mirrors[0] < 0:
+            return self
+        images = self.rows.reversed()
+        is_arc = np.ones(len(images.values), np.bool_)
+        is_arc[images.starts] = is_arc[images.ends - 1] = False
+        images.values[is_arc] = arcs.mirrors[images.values[is_arc]]
+        return ReadPaths(stack([self.rows, images]), np.tile(self.reads, 2), 2 * self.kmers)
+
+
+class PathTally:
+    """For one sample. Any thread may add reads, and their order changes only that of the rows."""
+
+    def __init__(self, splice_graph: SpliceGraph, arcs_of_steps: Ids) -> None:
+        self._terrain, self._arcs_of_steps, self._lock = (
+            splice_graph,
+            arcs_of_steps,
+            threading.Lock(),
+        )
+        self._parts, self._room = list[ReadPaths](), _FEWEST_TO_MERGE
+
+    def add(self, runs: Runs) -> None:
+        scratch = np.empty((3, _MOST_ARCS + _STEPS_PER_BRIDGE), np.int32)
+        room, count = 4 * len(runs.steps) + len(runs.offsets), -1
+        while count < 0:
+            rows = Ragged(np.empty(room + _MOST_ARCS, np.int32), np.zeros_like(runs.offsets))
+            count, kmers = _follow_all(self._terrain, self._arcs_of_steps, runs, scratch, rows)
+            room *= 4
+        rows = rows.take(slice(count))
+        part = ReadPaths(
+            rows.with_values(rows.values.copy()), np.ones(count, np.int64), longs([kmers])
+        )
+        with self._lock:
+            self._parts.append(part)
+            self._room -= count + 1
+            if self._room < 0:
+                self._room = max(len(self.finish().reads), _FEWEST_TO_MERGE)
+
+    def finish(self) -> ReadPaths:
+        reads = np.concatenate([longs([]), *(part.reads for part in self._parts)])
+        kmers = longs([sum(part.kmers[0] for part in self._parts)])
+        self._parts = [ReadPaths(*merged(stack(part.rows for part in self._parts), reads), kmers)]
+        return self._parts[0]
+
+
+def merged(rows: Ragged, reads: Longs) -> tuple[Ragged, Longs]:
+    """The distinct rows, and the reads of each."""
+    numbers, firsts = number_distinct(Ragged(ids(rows.values).view(np.uint8), 4 * rows.offsets))
+    return rows.take(firsts), longs(np.bincount(numbers, reads, len(firsts)))
+
+
+@inline
+def _bridge(arcs: SpliceArcs, trail: Ids, size: int, goal: int, length: int, scratch: Ids) -> int:
+    """Add the one path of about `length` k-mers that leads on to `goal`. Return the size, or -1."""
+    way, choices, leaving = scratch[1], scratch[2], arcs.leaving
+    way[0], depth, found = trail[size - 1], 0, signed(-1)
+    choices[0] = leaving.offsets[arcs.heads[way[0]]]
+    for _ in range(_STEPS_PER_BRIDGE):
+        while choices[depth] == leaving.offsets[arcs.heads[way[depth]] + 1]:
+            if not depth:
+                return found
+            length, depth = length + arcs.lengths[way[depth]], depth - 1
+        arc = leaving.values[choices[depth]]
+        choices[depth] += 1
+        if arc == goal and abs(length) <= LONGEST_INDEL:
+            if found >= 0:
+                break
+            for place in range(depth):
+                trail[size + place] = way[place + 1]
+            found = size + depth
+        elif arcs.is_open[arcs.segments[arc]] and arcs.lengths[arc] <= length + LONGEST_INDEL:
+            length, depth = length - arcs.lengths[arc], depth + 1
+            way[depth], choices[depth] = arc, leaving.offsets[arcs.heads[arc]]
+    return -1
+
+
+@inline
+def _write(splice_graph: SpliceGraph, trail: Ids, skip: int, rest: int, row: Ids) -> int:
+    """Return the row's size, or 0 if the trail has no watched k-mer and no fork of a tangle."""
+    k, watched, is_wanted = splice_graph.arcs.k, splice_graph.watched, False
+    for place in range(len(trail)):
+        arc = trail[place]
+        is_wanted |= watched[arc, 0] > (0 if place else skip)
+        is_wanted |= watched[arc, 1] > (0 if place + 1 < len(trail) else rest)
+        is_wanted |= len(trail) > 1 and splice_graph.is_tangled[arc]
+    if is_wanted:
+        row[0] = min(skip, k) if skip < watched[trail[0], 0] else k + 1
+        for place in range(len(trail)):
+            row[place + 1] = trail[place]
+        row[len(trail) + 1] = min(rest, k) if rest < watched[trail[-1], 1] else k + 1
+    return len(trail) + 2 if is_wanted else 0
+
+
+@inline
+def _follow(
+    splice_graph: SpliceGraph, arcs_of_steps: Ids, runs: Runs, read: int, scratch: Ids, row: Ids
+) -> tuple[int, int]:
+    """Write the row of a read's longest part. Return its size or 0, and its k-mers."""
+    arcs, trail = splice_graph.arcs, scratch[0]
+    # The part so far has the read's k-mers `first` up to `end`. Its last arc ends at `beyond`.
+    size = first = end = beyond = skip = longest = written = signed(0)
+    for run in range(runs.offsets[read], runs.offsets[read + 1]):
+        done, taken = signed(0), signed(arcs_of_steps[runs.steps[run]])
+        while done < runs.sizes[run] and size < _MOST_ARCS - 2 * _STEPS_PER_BRIDGE:
+            arc, offset, length = home_of(arcs, splice_graph.folds, taken, runs.skips[run] + done)
+            start, length = runs.starts[run] + done, min(length, runs.sizes[run] - done)
+            done, gap, before = done + length, start - offset - beyond, size
+            if arc < 0:
+                continue
+            if size and gap:
+                is_same = (
+                    arc == trail[size - 1] and abs(gap + arcs.lengths[arc]) <= 2 * LONGEST_INDEL
+                )
+                size = size - 1 if is_same else _bridge(arcs, trail, size, arc, gap, scratch)
+            if size < 0 and end - first > longest:
+                longest, written = (
+                    end - first,
+                    _write(splice_graph, trail[:before], skip, beyond - end, row),
+                )
+            if size < 0 or not before:
+                size, first, skip = 0, start, offset
+            trail[size], size = arc, size + 1
+            end, beyond = start + length, start - offset + arcs.lengths[arc]
+    if end - first > longest:
+        return _write(splice_graph, trail[:size], skip, beyond - end, row), end - first
+    return written, longest
+
+
+@kernel
+def _follow_all(
+    splice_graph: SpliceGraph, arcs_of_steps: Ids, runs: Runs, scratch: Ids, out: Ragged
+) -> tuple[int, int]:
+    """Return the number of rows, or -1 if they do not fit, and the k-mers that they span."""
+    count = total = 0
+    for read in range(len(runs.offsets) - 1):
+        row = out.values[out.offsets[count] :]
+        if len(row) < _MOST_ARCS:
+            return -1, 0
+        size, kmers = _follow(splice_graph, arcs_of_steps, runs, read, scratch, row)
+        if size:
+            out.offsets[count + 1] = out.offsets[count] + size
+            count, total = count + 1, total + kmers
+    return count, total

@@ -1,0 +1,61 @@
+"""What threading found of one sample, in a shard. docs/workflow.md describes the blocks."""
+
+import numpy as np
+
+from bubblebase.arrays.ragged import Ragged, batches
+from bubblebase.arrays.types import Array, longs
+from bubblebase.mapping.graph_index import GraphIndex
+from bubblebase.mapping.mapped_reads import MappedReads
+from bubblebase.mapping.second_pass import SampleEvidence
+from bubblebase.runtime.temporary import SpillFile
+from bubblebase.runtime.threads import ordered_map
+from bubblebase.splicing.read_paths import ReadPaths
+from bubblebase.splicing.splice_graph import SpliceGraph
+from bubblebase.stages.shards import ShardReader, ShardWriter
+from bubblebase.walks.read_walks import ReadWalks
+from bubblebase.walks.spilled_walks import SpilledWalks
+
+_WORDS_PER_BLOCK = 1 << 18
+
+
+def write_threaded(shard: ShardWriter, threaded: SampleEvidence, threads: int) -> None:
+    arrays: list[Array] = [*threaded.walks.whole(threads), *(threaded.contigs or ())]
+    if (mapped_reads := threaded.mapped_reads) is None:
+        shard.write(longs([len(arrays)]), *arrays)
+        return
+    store = mapped_reads.store
+    arrays += [store.sizes, mapped_reads.reaches, mapped_reads.qualities]
+    blocks = batches(store.sizes, _WORDS_PER_BLOCK)
+    shard.write(longs([len(arrays) + len(blocks)]), *arrays)
+    for records in ordered_map(store.by_bin, blocks, threads):
+        shard.write(records.values)
+
+
+def read_threaded(source: ShardReader, graph_index: GraphIndex, spill: SpillFile) -> SampleEvidence:
+    dtypes = np.int32, np.int64, np.int32, np.int32
+    walks = SpilledWalks(spill).add(ReadWalks(*source.read(*dtypes)).parts())
+    mapped_reads = contigs = None
+    if source.header.samples[source.header.partition].is_assembled:
+        contigs = Ragged(*source.read(np.uint8, np.int64))
+    elif graph_index.genome is not None:
+        mapped_reads = MappedReads(graph_index.genome.codes, spill)
+        sizes, mapped_reads.reaches, mapped_reads.qualities = source.read(*[np.int64] * 3)
+        blocks = (source.read(np.uint64)[0] for _ in batches(sizes, _WORDS_PER_BLOCK))
+        mapped_reads.store.add_sorted(sizes, blocks)
+        mapped_reads.finish()
+    source.finish()
+    return SampleEvidence(walks, mapped_reads, contigs)
+
+
+def write_read_paths(shard: ShardWriter, read_paths: ReadPaths) -> None:
+    """In place of all the above, for RNA-seq."""
+    shard.write(longs([4]), *read_paths.rows, read_paths.reads, read_paths.kmers)
+
+
+def read_read_paths(source: ShardReader, splice_graph: SpliceGraph) -> ReadPaths:
+    values, offsets, reads, kmers = source.read(np.int32, np.int64, np.int64, np.int64)
+    source.finish()
+    read_paths = ReadPaths(Ragged(values, offsets), reads, kmers)
+    if read_paths.paths.values.max(initial=-1) >= len(splice_graph.is_core):
+        raise source.error("its reads were threaded through another graph")
+    return read_paths

@@ -1,1 +1,0 @@
-"""Where contigs and paths lie on the reference: chains of exact matches."""

@@ -1,1 +1,0 @@
-"""Where short and long reads lie on the reference, and their alignments there."""

@@ -1,0 +1,85 @@
+"""One sample's walks, in small parts that wait on disk."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.types import Array
+from bubblebase.runtime.batch_sizes import batch_size
+from bubblebase.runtime.temporary import SpillFile
+from bubblebase.runtime.threads import drain, ordered_map
+from bubblebase.walks.read_walks import ReadWalks
+
+_KEPT_BYTES = 1 << 18
+
+
+class _WalkPart(NamedTuple):
+    num_steps: int
+    num_walks: int
+    read: Callable[[], ReadWalks]
+
+
+class SpilledWalks:
+    """A walk may be in several parts, and then its counts add up."""
+
+    def __init__(self, spill: SpillFile | None) -> None:
+        """Without a file they stay in memory."""
+        self._spill, self._parts = spill, list[_WalkPart]()
+
+    @staticmethod
+    def joined(samples: Sequence["SpilledWalks"]) -> "SpilledWalks":
+        joined = SpilledWalks(None)
+        joined._parts = [part for sample in samples for part in sample._parts]
+        return joined
+
+    @property
+    def num_walks(self) -> int:
+        return sum(part.num_walks for part in self._parts)
+
+    def add(self, parts: Iterable[ReadWalks]) -> "SpilledWalks":
+        for walks in parts:
+            self._parts.append(_WalkPart(len(walks.steps), len(walks.forward), self._kept(walks)))
+        return self
+
+    def visit(self, function: Callable[[int, ReadWalks], None], threads: int) -> None:
+        """Call `function` with a thread's number and each part, in no fixed order."""
+        threads = max(min(threads, len(self._parts)), 1)
+        drain(lambda thread, part: function(thread, part.read()), [iter(self._parts)], threads)
+
+    def whole(self, threads: int) -> ReadWalks:
+        """For walks that were tallied at once."""
+        places = np.cumsum([(0, 0), *(part[:2] for part in self._parts)], axis=0).tolist()
+        num_steps, count = places[-1]
+        steps, counts = np.empty(num_steps, np.int32), np.empty((2, count), np.int32)
+        offsets = np.zeros(count + 1, np.int64)
+
+        def fill(number: int) -> None:
+            (start, first), (end, last) = places[number : number + 2]
+            part = self._parts[number].read()
+            steps[start:end], offsets[first : last + 1] = part.steps, part.offsets + start
+            counts[:, first:last] = part.forward, part.backward
+
+        list(ordered_map(fill, range(len(self._parts)), threads))
+        return ReadWalks(steps, offsets, counts[0], counts[1])
+
+    def _kept(self, walks: ReadWalks) -> Callable[[], ReadWalks]:
+        if (spill := self._spill) is None or walks.steps.nbytes <= batch_size(_KEPT_BYTES):
+            return lambda: walks
+        columns = [_write(spill, column) for column in walks]
+        return lambda: ReadWalks(*(_read(spill, *column) for column in columns))
+
+
+def _write(spill: SpillFile, values: Array) -> tuple[int, int, np.dtype]:
+    count, start = values.nbytes // 8, spill.reserve(values.nbytes // 8 + 1)
+    tail = np.zeros(8, np.uint8)
+    tail[: values.nbytes % 8] = values.view(np.uint8)[8 * count :]
+    spill.write(values.view(np.uint8)[: 8 * count].view(np.uint64), start)
+    spill.write(tail.view(np.uint64), start + count)
+    return start, len(values), values.dtype
+
+
+def _read(spill: SpillFile, start: int, size: int, dtype: np.dtype) -> Array:
+    words = np.empty(size * dtype.itemsize // 8 + 1, np.uint64)
+    spill.read_into(words, start)
+    return words.view(dtype)[:size]

@@ -1,0 +1,44 @@
+import naive
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bubblebase.align import pairwise
+from bubblebase.align.pairwise import GAP_EXTEND, GAP_OPEN, MISMATCH, align_pairs
+from bubblebase.arrays.ragged import Ragged
+
+bases = st.text("ACG", max_size=14) | st.text("AC", min_size=20, max_size=30)
+
+
+def align(a, b):
+    return align_pairs(Ragged.of_strings([a.encode(), b.encode()]))
+
+
+@settings(max_examples=400)
+@given(st.lists(st.tuples(bases, bases, bases), max_size=3))
+def test_edits_turn_a_into_b_at_the_least_cost(blocks):
+    a = "".join(shared + ours for shared, ours, _ in blocks)
+    b = "".join(shared + theirs for shared, _, theirs in blocks)
+    edited, cost = a, 0
+    for start_a, size_a, start_b, size_b in reversed(align(a, b).of_pair(0)):
+        edited = edited[:start_a] + b[start_b : start_b + size_b] + edited[start_a + size_a :]
+        cost += MISMATCH if size_a == size_b else GAP_OPEN + GAP_EXTEND * (size_a + size_b)
+    assert edited == b
+    assert cost == naive.alignment_cost(a, b)
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "edits"),
+    [
+        ("GCATATATG", "GCATATG", [[2, 2, 2, 0]]),
+        ("AAAAAG", "AAAAAAG", [[1, 0, 1, 1]]),
+        ("TCGGACTTTTTCAGGCA", "TAGGACTTTTCAGGTA", [[1, 1, 1, 1], [6, 1, 6, 0], [15, 1, 14, 1]]),
+    ],
+)
+def test_gaps_lie_leftmost(a, b, edits):
+    assert align(a, b).of_pair(0) == edits
+
+
+def test_a_pair_beyond_the_cell_limit_is_marked(monkeypatch):
+    monkeypatch.setattr(pairwise, "MAX_CELLS", 500)
+    assert not align("A" * 100, "C" * 100).is_aligned[0]

@@ -1,0 +1,40 @@
+"""Reads mapped to a reference, for the tests of what works on a pileup."""
+
+import numpy as np
+from support import fasta, write
+
+from bubblebase.arrays.dna import CODES
+from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.types import no_ids
+from bubblebase.debruijn.building import build_graph
+from bubblebase.debruijn.packing import Shape
+from bubblebase.graph.genome import Genome
+from bubblebase.inputs.reference import read_reference
+from bubblebase.mapping.graph_index import GraphIndex
+from bubblebase.mapping.mapper import map_reads
+from bubblebase.mapping.pileup import Pileup
+from bubblebase.options import Resources
+from bubblebase.runtime.progress import Progress
+from bubblebase.walks.mates import ReadBatch
+from bubblebase.walks.threading import thread
+
+
+def codes_of(texts, quality=0):
+    letters = Ragged.of_strings([text.encode() for text in texts])
+    return letters.with_values(CODES[letters.values] | np.uint8(quality << 3))
+
+
+def letters_of(codes):
+    return "".join("ACGTN-"[code & 7] for code in codes)
+
+
+def pileup_of(contigs, reads, k=21):
+    """The pile, and for each of its reads the number of the read that it came from."""
+    found, sample = read_reference(write("ref.fa", fasta(contigs)))
+    graph, _ = build_graph([sample], Shape.of(k, False), Resources(1), Progress())
+    graph_index, bases = GraphIndex(graph, Genome(found), 1), codes_of(reads, 30)
+    packed = map_reads(
+        graph_index.map, ReadBatch(bases, no_ids(len(reads))), thread(graph_index.index, bases), 999
+    )
+    pileup, numbers = Pileup.of_records(packed.records.values, graph_index.genome.codes, 0, 1 << 40)
+    return graph_index.genome, pileup, packed.heads[numbers, 1]
