@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
+from typing import NamedTuple
 
 from bubblebase.errors import UsageError, quoted
 from bubblebase.runtime.machine import available_cores, available_memory
@@ -138,11 +139,27 @@ class Options:
     def share_to_keep(self) -> float:
         return RNA_MIN_SHARE * self.rna if self.min_share is None else self.min_share
 
-    @property
-    def threads_reads(self) -> bool:
-        """Whether the reads are read a second time, as walks."""
-        observes = self.prefer == Preference.OBSERVED
-        return not self.rna and (observes or self.vcf is not None or self.reference is not None)
+
+class CallSettings(NamedTuple):
+    """The few options that calling needs."""
+
+    ploidy: int
+    min_frequency: float | None
+    max_length: int  # Of a stretch that is aligned.
+    threads: int
+    path_name: str  # Of the reference, where the input is a graph.
+    writes_vcf: bool
+
+    @staticmethod
+    def of(options: Options, max_length: int) -> "CallSettings":
+        return CallSettings(
+            options.ploidy,
+            options.min_frequency,
+            max_length,
+            options.resources.threads,
+            options.reference or "",
+            options.vcf is not None,
+        )
 
 
 def require_range(option: str, value: int | None, lowest: int, highest: int) -> None:

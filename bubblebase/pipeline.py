@@ -1,125 +1,76 @@
-"""The whole flow: input, basis, annotation, export."""
+"""A whole run, from its inputs to its files."""
 
-from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
-from bubblebase.analysis import Loaded, analyse
-from bubblebase.debruijn.building import build_graph
-from bubblebase.debruijn.packing import Shape
-from bubblebase.debruijn.pruning import prune
-from bubblebase.exporters.events import fasta_beside, write_events, write_events_fasta
-from bubblebase.exporters.gfa import write_gfa
-from bubblebase.exporters.outputs import Outputs, sibling
-from bubblebase.exporters.report import write_report
-from bubblebase.exporters.summary import summarise, write_summary
-from bubblebase.exporters.tsv import write_tsv
-from bubblebase.exporters.vcf import VcfWriter
-from bubblebase.graph.sequence_graph import Contig
-from bubblebase.inputs.graphs import load_graph
-from bubblebase.inputs.samples import Sources, list_samples, open_sources
-from bubblebase.mapping.graph_index import GraphIndex
-from bubblebase.mapping.second_pass import SampleEvidence, thread_sample
-from bubblebase.options import Options, Preference, Sample, kmer_size
+from bubblebase.basis.engines import Basis, compute_basis
+from bubblebase.bubbles.leg_support import LegSupport
+from bubblebase.bubbles.sites import number_sites
+from bubblebase.bubbles.table import arrange, describe
+from bubblebase.evidence import Evidence, gather_evidence
+from bubblebase.exporters.writers import Writers
+from bubblebase.graph.digraph import Bubbles
+from bubblebase.graph.path_names import free_bubble_numbers
+from bubblebase.graph.scale import scale_of
+from bubblebase.options import CallSettings, Options
+from bubblebase.results import Result, judge_bubbles
 from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.runtime.threads import both
-from bubblebase.splicing.result import JunctionReads, check_options, conditions_of
-from bubblebase.splicing.threading import index_splice_graph, thread_rna
+from bubblebase.sources import SampleSource, Source, open_source
+from bubblebase.splicing.result import find_events, warn_of_rna_options
 
 
 def run_pipeline(options: Options, progress: Progress) -> dict[str, Any]:
-    samples = list_samples(options)
-    files = [file for sample in samples for file in sample.files]
     with closing(SpillFile(options.resources.tmp_dir)) as spill:
-        sources = open_sources(samples, options, spill)
-        return finish(
-            lambda: _load(sources, samples, spill, options, progress),
-            files,
-            sources.contigs,
-            options,
-            progress,
-        )
+        return run_source(open_source(options, spill), options, progress)
 
 
-def _load(
-    sources: Sources, listed: list[Sample], spill: SpillFile, options: Options, progress: Progress
-) -> Loaded:
-    if sources.graph is not None:
-        return Loaded(load_graph(sources.graph, options, progress))
-    shape = Shape.of(kmer_size(options.k), options.is_stranded)
-    graph, stats = build_graph(sources.samples, shape, options.resources, progress)
-    graph, stats = prune(graph, stats, options.share_to_keep, options.resources.threads)
+def run_source(source: Source, options: Options, progress: Progress) -> dict[str, Any]:
+    """Return the summary. The outputs are claimed first, so that a bad name costs no work."""
+    warn_of_rna_options(options, progress)
+    with Writers(options, source.files, source.contigs, progress) as writers:
+        return writers.write(_analyse(source, options, progress))
 
-    def thread(graph_index: GraphIndex) -> list[SampleEvidence]:
-        samples = zip(
-            (s for s in sources.samples if not s.is_reference), stats.samples, strict=True
-        )
-        whole = options.prefer == Preference.OBSERVED
-        return [thread_sample(*pair, graph_index, spill, progress, whole) for pair in samples]
 
-    def count() -> JunctionReads:
-        survey, threads = index_splice_graph(graph, progress), options.resources.threads
-        samples = (sample for sample in sources.samples if not sample.is_reference)
-        read_paths = [thread_rna(sample, survey, threads, progress) for sample in samples]
-        return JunctionReads(
-            graph, survey.splice_graph, read_paths, conditions_of(listed), sources.contigs
-        )
+def _analyse(source: Source, options: Options, progress: Progress) -> Result:
+    plan, threads = source.plan, options.resources.threads
+    graph, stats = dataset = source.load(progress)
+    release_memory(graph.segments.lengths.nbytes)
+    radius, max_length = scale_of(graph).unless_given(options.shortest_up_to, options.max_length)
+    settings = CallSettings.of(options, max_length)
 
-    return Loaded(
-        graph,
-        stats,
-        None if options.rna else sources.contigs,
-        thread if options.threads_reads else None,
-        None if options.events is None else count,
+    def gather() -> Evidence:
+        return gather_evidence(source, dataset, settings, progress)
+
+    def search(preferred: Bubbles | None = None) -> Basis:
+        engine = options.engine
+        return compute_basis(graph.passing_digraph(), engine, radius, threads, progress, preferred)
+
+    if plan.observes or (plan.threads_reads and dataset.has_reads):
+        # Threading keeps all threads busy, and its index should be gone before the search begins.
+        evidence = gather()
+        basis = search(evidence.observed and evidence.observed.bubbles)
+    else:
+        evidence, basis = both(gather, search, threads)
+    release_memory(graph.segments.lengths.nbytes)
+
+    progress.stage("Spelling and aligning legs")
+    basis = replace(basis, bubbles=arrange(graph, basis.bubbles, threads))
+    numbers = free_bubble_numbers(graph.segments.names, len(basis.bubbles))
+    table = describe(graph, basis.bubbles, numbers, max_length, threads)
+    anchors = evidence.observed and evidence.observed.anchors_of(basis.preferred_rows)
+    support, sites = both(
+        lambda: LegSupport.of(table, evidence.depths, evidence.walks, anchors, threads, progress),
+        lambda: number_sites(table),
+        threads,
     )
+    verdicts = judge_bubbles(table, basis, support, evidence, plan, settings, progress)
 
-
-def finish(
-    get_graph: Callable[[], Loaded],
-    files: list[str],
-    contigs: list[Contig] | None,
-    options: Options,
-    progress: Progress,
-) -> dict[str, Any]:
-    """Claim the outputs, only then get the graph, analyse it and write. Return the summary."""
-    tsv = options.tsv or sibling(options.output, ".gfa", ".tsv")
-    check_options(options, progress)
-    events_fasta = fasta_beside(options.events)
-    others = options.sample_sheet, options.reference, options.cram_reference
-    with Outputs([*files, *others]) as outputs:
-        for path in (
-            options.output,
-            tsv,
-            options.summary,
-            options.report,
-            options.events,
-            events_fasta,
-        ):
-            outputs.claim(path)
-        vcf = None if options.vcf is None else VcfWriter(outputs, options, contigs, progress)
-
-        result = analyse(get_graph(), options, progress)
-        summary = summarise(result)
-
-        progress.stage("Writing")
-        release_memory(result.table.graph.digraph.lengths.nbytes)
-
-        def write(path: str | None, writer: Callable[..., None], *contents: object) -> None:
-            if path is not None:
-                with outputs.writing(path) as file:
-                    writer(file, *contents)
-
-        def write_tables() -> None:
-            write(tsv, write_tsv, result)
-            if vcf is not None and result.records is not None:
-                vcf.write(result.records, result.table.names)
-
-        threads = options.resources.threads
-        both(lambda: write(options.output, write_gfa, result.table, threads), write_tables, threads)
-        write(options.summary, write_summary, summary)
-        write(options.report, write_report, result, summary, files)
-        write(options.events, write_events, result.splicing, result.table)
-        write(events_fasta, write_events_fasta, result.splicing)
-    return summary
+    splicing = None
+    if plan.finds_splicing and isinstance(source, SampleSource) and stats:
+        reads = source.junction_reads(graph, progress)
+        splicing = find_events(reads, stats, table.bubbles, progress)
+    return Result(options, stats, basis, table, sites, support, verdicts, splicing)

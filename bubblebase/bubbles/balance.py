@@ -3,15 +3,13 @@
 from math import log
 from typing import NamedTuple
 
-from bubblebase.options import Options
-
 _READ_ERROR = 0.003  # The chance that a read shows one particular wrong allele.
 _VARIANT_PRIOR = 1e-3
 # Of the reads that one chromosome copy should have.
 _ALWAYS_UNBALANCED, _NEVER_UNBALANCED = 0.3, 0.6
 
 
-class Rule(NamedTuple):
+class BalanceRule(NamedTuple):
     """A share of them, and log odds against errors that outweigh the rarity of variants."""
 
     share: float
@@ -21,12 +19,12 @@ class Rule(NamedTuple):
     prior: float
 
     @staticmethod
-    def of(options: Options) -> "Rule":
+    def of(ploidy: int, min_frequency: float | None) -> "BalanceRule":
         """A haploid sample may be a mixture, so it is given as much doubt as a diploid."""
-        expected = one_copy = 1 / max(options.ploidy, 2)
+        expected = one_copy = 1 / max(ploidy, 2)
         share = _ALWAYS_UNBALANCED * one_copy
-        if options.min_frequency is not None and options.min_frequency < share:
-            expected = share = options.min_frequency
+        if min_frequency is not None and min_frequency < share:
+            expected = share = min_frequency
         error = min(_READ_ERROR, expected / 2)
         gain, loss = log(expected / error), log((1 - error) / (1 - expected))
-        return Rule(share, _NEVER_UNBALANCED * one_copy, gain, loss, -log(_VARIANT_PRIOR))
+        return BalanceRule(share, _NEVER_UNBALANCED * one_copy, gain, loss, -log(_VARIANT_PRIOR))

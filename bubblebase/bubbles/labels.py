@@ -5,12 +5,12 @@ from enum import IntFlag
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Array, Flags, Floats, Longs
-from bubblebase.bubbles.balance import Rule
+from bubblebase.arrays.types import Flags, Floats, Longs
+from bubblebase.bubbles.balance import BalanceRule
 from bubblebase.bubbles.depths import PRESENT, Depths
+from bubblebase.bubbles.leg_support import LegSupport
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
-from bubblebase.options import Options
 
 # A repeat is nearer to two copies than to one, and by more than Poisson's deviations explain.
 _EXCESS, _DEVIATIONS = 1.5, 2
@@ -42,21 +42,17 @@ def label_bubbles(
     graph: ModelledGraph,
     bubbles: Bubbles,
     depths: Depths,
-    leg_depths: Floats,
-    options: Options,
-    support: Array | None = None,
-    is_observed: Flags | None = None,
-    is_on_reference: Flags | None = None,
+    support: LegSupport,
+    rule: BalanceRule,
+    is_observed: Flags | None,
+    is_on_reference: Flags | None,
 ) -> Longs:
-    """By bubble: its labels, or -1 for a cycle. Reads' `support` is used if there is any.
-
-    `leg_depths` and `support` are by bubble, leg and sample. A leg on the reference is no error.
-    """
-    leg_depths = np.nan_to_num(leg_depths)
+    """By bubble: its labels, or -1 for a cycle. A leg on the reference is no error."""
+    leg_depths, reads = np.nan_to_num(support.depths), support.reads
     legs = np.arange(0, 2 * len(bubbles) + 1, 2)
     by_leg = Ragged(leg_depths.reshape(-1, len(depths.names)), legs)
-    counts = by_leg if support is None else by_leg.with_values(support.reshape(by_leg.values.shape))
-    is_real = _credible(counts, depths, Rule.of(options)).any(axis=1).reshape(-1, 2)
+    counts = by_leg.with_values(reads.reshape(by_leg.values.shape)) if reads.size else by_leg
+    is_real = _credible(counts, depths, rule).any(axis=1).reshape(-1, 2)
     if is_on_reference is not None:
         is_real |= is_on_reference
     is_error = ~is_real.all(axis=1)
@@ -98,7 +94,7 @@ def _by_site(alleles: Ragged) -> Floats:
     return np.add.reduceat(alleles.values, alleles.starts, dtype=np.float64)
 
 
-def _credible(alleles: Ragged, depths: Depths, rule: Rule) -> Flags:
+def _credible(alleles: Ragged, depths: Depths, rule: BalanceRule) -> Flags:
     """By allele and sample: whether it has more reads than errors would explain."""
     counts, totals = alleles.values, _by_site(alleles)[alleles.owners()]
     odds = counts * rule.gain - (totals - counts) * rule.loss

@@ -11,12 +11,16 @@ import numpy as np
 
 from bubblebase.arrays.parts import computed, taken
 from bubblebase.arrays.ragged import Ragged, batches, group
-from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, no_ids
+from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, ids, no_ids
+from bubblebase.bubbles.carriers import count_carriers
+from bubblebase.bubbles.depths import Depths
+from bubblebase.bubbles.table import BubbleTable
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.machine import release_memory
+from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import ordered_map
 from bubblebase.walks.read_walks import ReadWalks
 from bubblebase.walks.spilled_walks import SpilledWalks
@@ -25,6 +29,38 @@ _NEARBY_STEPS = 300
 _ARCS_PER_TASK = 1 << 19
 _MOST_LINK_TABLES = 4  # Each is as large as the graph.
 _LAST_WALK = 2  # The column of a path's tally after its reads on each strand.
+
+
+class LegSupport(NamedTuple):
+    """By bubble and leg, and then by sample. There are no samples where nothing is known."""
+
+    depths: Floats
+    reads: Ids  # -1 for the leg that a cycle lacks.
+    haplotypes: Longs | None  # Of a graph that has paths.
+    anchors: Ragged | None  # By bubble: if given, only reads with one of these segments count.
+
+    @staticmethod
+    def of(
+        table: BubbleTable,
+        depths: Depths | None,
+        walks: Sequence[SpilledWalks],
+        anchors: Ragged | None,
+        threads: int,
+        progress: Progress,
+    ) -> "LegSupport":
+        graph, bubbles, nothing = table.graph, table.bubbles, np.zeros((len(table), 2, 0))
+        reads = ids(nothing)
+        leg_depths = depths.of_legs(graph, bubbles, threads) if depths else nothing
+        if walks:
+            progress.stage("Counting each leg's reads")
+            release_memory(graph.segments.lengths.nbytes)
+            reads = _reads_of_legs(graph, bubbles, walks, threads, anchors)
+        return LegSupport(leg_depths, reads, count_carriers(graph, bubbles, threads), anchors)
+
+    @property
+    def are_taken(self) -> Flags:
+        """By bubble: whether each of its legs has a read in some sample."""
+        return self.reads.max(axis=2).min(axis=1) > 0
 
 
 class _LegIndex(NamedTuple):
@@ -40,17 +76,13 @@ class _LegIndex(NamedTuple):
     neighbours: Ids  # By entry of `by_arc`: the arcs before and after its key arc, or -1.
 
 
-def leg_support(
+def _reads_of_legs(
     graph: ModelledGraph,
     bubbles: Bubbles,
     walks: Sequence[SpilledWalks],
     threads: int,
-    anchors: Ragged | None = None,
+    anchors: Ragged | None,
 ) -> Ids:
-    """By bubble, leg and sample; -1 for the leg that a cycle lacks.
-
-    If a bubble has `anchors`, only reads with one of those segments count: those of its locus.
-    """
     legs = bubbles.legs
     if bubbles.is_cycle.any():
         closes = np.repeat(bubbles.is_cycle, 2) & (legs.sizes > 0)
@@ -128,11 +160,6 @@ def _around(paths: Ragged, rows: Longs, keys: Longs) -> Ids:
     places = keys[rows, None] + np.arange(-1, 2)
     is_inside = (places >= paths.starts[rows, None]) & (places < paths.ends[rows, None])
     return ids(np.where(is_inside, paths.values.take(places, mode="clip"), -1))
-
-
-def are_taken(support: Ids) -> Flags:
-    """By bubble: whether each of its legs has a read in some sample."""
-    return support.max(axis=2).min(axis=1) > 0
 
 
 @kernel

@@ -102,6 +102,7 @@ class BubbleTable:
 
 def arrange(graph: ModelledGraph, bubbles: Bubbles, threads: int = 1) -> Bubbles:
     """Put each bubble on the strand where most steps are forward, with its deeper leg first."""
+    _ = graph.digraph  # Or each thread would make its own.
     return Bubbles.joined(
         in_batches(lambda batch: _arranged(graph, batch), bubbles, threads), threads
     )

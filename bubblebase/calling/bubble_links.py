@@ -25,10 +25,10 @@ class Changes(NamedTuple):
 
     @staticmethod
     def of_candidates(candidates: CandidateAlleles, graph_index: GraphIndex) -> "Changes":
-        edits, codes, graph = candidates.edits, graph_index.codes, graph_index.graph
+        edits, codes, graph = candidates.edits, graph_index.genome.codes, graph_index.graph
         starts, ends = edits.starts - graph.overlap, edits.ends + edits.slack(codes) + graph.overlap
         before = gather(codes, np.maximum(starts, 0), np.minimum(ends, len(codes)))
-        sides = [thread(graph_index.index, texts) for texts in (candidates.flanked, before)]
+        sides = [thread(graph_index.kmers, texts) for texts in (candidates.flanked, before)]
         own, theirs = (Ragged(graph.arcs[runs.steps], runs.offsets) for runs in sides)
         return _net(graph.digraph, own, theirs, np.append(sides[0].sizes, -sides[1].sizes))
 

@@ -80,7 +80,7 @@ def locate(
     found: Occurrences,
     records: Records | None,
     doubts: Longs,
-    verdict: Explanation | None,
+    explanation: Explanation | None,
 ) -> tuple[Places, Longs]:
     """The bubbles' places and labels. `doubts` are the labels that their own legs' depths give."""
     stops = found.stops
@@ -90,14 +90,16 @@ def locate(
     is_unsure = np.where(found.counts.any(axis=1), found.counts.sum(axis=1) > 1, found.is_in_repeat)
     is_weak = np.maximum(doubts, 0) & Filter.ERROR > 0
     labels = np.where(is_unsure, Filter.AMBIGUOUS, 0)
-    if verdict is not None:
-        labels[~is_unsure & (stops >= 0)] = verdict.otherwise
-        labels[verdict.is_explained] = Filter.REPEAT * found.is_in_repeat[verdict.is_explained]
+    if explanation is not None:
+        labels[~is_unsure & (stops >= 0)] = explanation.otherwise
+        labels[explanation.is_explained] = (
+            Filter.REPEAT * found.is_in_repeat[explanation.is_explained]
+        )
         labels[~found.is_novel] = Filter.REPEAT
     labels[is_weak] = Filter.ERROR
     labels[found.counts.all(axis=1)] = Filter.REPEAT
 
-    if records is not None:
+    if records is not None and records.bubbles is not None:
         # The best record behind which a bubble stands, and of those the first, speaks for it.
         loci, rows = records.bubbles.owners(), records.bubbles.values
         order = np.lexsort((loci, records.filters[loci], rows))

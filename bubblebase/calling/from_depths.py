@@ -17,16 +17,15 @@ from bubblebase.calling.records import first_alleles
 from bubblebase.mapping.alt_paths import AltPaths, find_alt_paths
 from bubblebase.mapping.anchors import OFFSET, PLACE, SIZE
 from bubblebase.mapping.graph_index import GraphIndex
-from bubblebase.options import Options
+from bubblebase.options import CallSettings
 
 
 def call_from_depths(
-    graph_index: GraphIndex, depths: Depths, options: Options
+    graph_index: GraphIndex, depths: Depths, settings: CallSettings
 ) -> tuple[CandidateAlleles, Calls]:
-    assert graph_index.genome is not None
-    k, codes, runs = graph_index.index.k, graph_index.genome.codes, graph_index.genome_runs
+    k, codes, runs = graph_index.kmers.k, graph_index.genome.codes, graph_index.genome_runs
     places = graph_index.plain_reference()
-    alt_paths = find_alt_paths(graph_index.graph, graph_index.index, places, 1, graph_index.threads)
+    alt_paths = find_alt_paths(graph_index.graph, graph_index.kmers, places, 1, graph_index.threads)
     candidates = alleles_of_alt_paths(alt_paths, codes, k, 0)
     loci = Loci.of(candidates.edits)
     centres = loci.starts + np.maximum.reduceat(loci.edits.slack(codes), loci.offsets[:-1]) // 2
@@ -60,13 +59,13 @@ def call_from_depths(
         )
         for column, is_assembled in zip(counts.T, depths.is_assembled, strict=True)
     ]
-    calls = genotype(loci, votes, options.ploidy, options.min_frequency)
-    return candidates, calls._replace(evidence=calls.evidence._replace(has_strands=False))
+    calls = genotype(loci, votes, settings.ploidy, settings.min_frequency)
+    return candidates, calls._replace(support=calls.support._replace(has_strands=False))
 
 
 def _crossings(alt_paths: AltPaths, loci: Loci, centres: Longs, graph_index: GraphIndex) -> Longs:
     """Where detours' own segments are over loci: locus, allele, segment, and the one entered by."""
-    pileup, firsts, span = alt_paths.pileup, first_alleles(loci), len(graph_index.codes)
+    pileup, firsts, span = alt_paths.pileup, first_alleles(loci), len(graph_index.genome.codes)
     first = np.searchsorted(loci.starts, pileup.starts)
     pairs = ranges(first, np.searchsorted(loci.starts, pileup.ends) - first)
     reads, over, places = pairs.owners(), pairs.values, centres[pairs.values]
@@ -80,15 +79,15 @@ def _crossings(alt_paths: AltPaths, loci: Loci, centres: Longs, graph_index: Gra
 
     is_deleted = within >= blocks[:, SIZE] + ~loci.edits.is_snp[loci.offsets[over]]
     alleles = np.where(is_deleted, firsts[over + 1] - 1, firsts[over])
-    found = ReadVariants.of(pileup, graph_index.codes)
+    found = ReadVariants.of(pileup, graph_index.genome.codes)
     edits = loci.edits.numbers_of(found.edits)
     owners = loci.owners()[edits[edits >= 0]]
     rows = positions_in(reads << 32 | over, found.reads[edits >= 0] << 32 | owners)
     edits, rows = edits[edits >= 0][rows >= 0], rows[rows >= 0]
     alleles[rows], ends = edits + 2 * over[rows] + 1, offsets.copy()
     offsets[rows] -= loci.edits.bases.sizes[edits] * (loci.edits.ends == loci.edits.starts)[edits]
-    own = alt_paths.own_step_in(reads, offsets, ends, graph_index.index.k)
+    own = alt_paths.own_step_in(reads, offsets, ends, graph_index.kmers.k)
     steps = alt_paths.steps.values[
-        np.array([own, alt_paths.steps_at(reads, offsets, graph_index.index.k)])
+        np.array([own, alt_paths.steps_at(reads, offsets, graph_index.kmers.k)])
     ]
     return np.vstack([over, alleles, steps >> 1])[:, own >= 0]

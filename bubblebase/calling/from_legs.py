@@ -6,7 +6,6 @@ variant nearby share the one that faces away from it, so each variant has eviden
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from bubblebase.arrays.ragged import Ragged, group, offsets_of, ranges
 from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, ids, longs, run_starts
 from bubblebase.bubbles.depths import Depths
 from bubblebase.bubbles.labels import Filter, looks_repeated
-from bubblebase.bubbles.leg_support import are_taken, count_reads
+from bubblebase.bubbles.leg_support import LegSupport, count_reads
 from bubblebase.bubbles.table import BubbleTable
 from bubblebase.calling.genotypes import genotype
 from bubblebase.calling.leg_loci import (
@@ -29,25 +28,18 @@ from bubblebase.calling.records import MISSING, Column, Records, first_alleles
 from bubblebase.graph.genome import Genome
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.path_names import owners_of
-from bubblebase.options import Options
+from bubblebase.options import CallSettings
 from bubblebase.walks.spilled_walks import SpilledWalks
-
-
-class Reading(NamedTuple):
-    """What the second pass over the reads has found."""
-
-    walks: Sequence[SpilledWalks]  # By sample.
-    support: Ids  # By bubble, leg and sample.
-    anchors: Ragged | None = None  # By bubble, as for `leg_support`.
 
 
 def call_on_legs(
     table: BubbleTable,
     labels: Longs,
     depths: Depths | None,
-    options: Options,
-    reading: Reading | None = None,
-    is_observed: Flags | None = None,
+    walks: Sequence[SpilledWalks],
+    support: LegSupport,
+    settings: CallSettings,
+    is_observed: Flags | None,
 ) -> Records:
     """From a graph's paths, or else from reads, or else from depths. The contigs are the legs.
 
@@ -55,14 +47,16 @@ def call_on_legs(
     """
     rows = np.flatnonzero(table.is_aligned & (True if is_observed is None else is_observed))
     genome = legs_as_genome(table, rows)
-    is_used = np.ones(len(rows), np.bool_) if reading is None else are_taken(reading.support)[rows]
-    sites = find_leg_loci(table, rows, genome, is_used, options.resources.threads)
+    is_used = support.are_taken[rows] if walks else np.ones(len(rows), np.bool_)
+    sites = find_leg_loci(table, rows, genome, is_used, settings.threads)
     twins = first_twins(sites)
     is_first = twins == np.arange(len(twins))
     if depths is None or table.graph.sequence_graph.paths.steps.num_rows:
         records, kept = _from_paths(table.graph, genome, sites, is_first)
     else:
-        records, kept = _from_counts(table, genome, sites, is_first, depths, options, reading)
+        records, kept = _from_counts(
+            table, genome, sites, is_first, depths, settings, walks, support.anchors
+        )
     bubbles = _bubbles(sites, twins, kept)
     is_single = np.maximum(labels, 0) & Filter.REPEAT == 0
     is_repeat = bubbles.with_values(is_single[bubbles.values]).sums() == 0
@@ -104,8 +98,9 @@ def _from_counts(
     sites: LegLoci,
     is_first: Flags,
     depths: Depths,
-    options: Options,
-    reading: Reading | None,
+    settings: CallSettings,
+    walks: Sequence[SpilledWalks],
+    anchors: Ragged | None,
 ) -> tuple[Records, Flags]:
     graph, loci, firsts = table.graph, sites.loci, first_alleles(sites.loci)
     ends = [_telling(probes, firsts, is_first) for probes in sites.probes]
@@ -121,36 +116,25 @@ def _from_counts(
         np.append(one[~is_last[ends[0][2]]], other[is_last[ends[1][2]]])
         for one, other in zip(*ends, strict=True)
     )
-    anchors = reading and reading.anchors and reading.anchors.take(sites.homes[places])
+    anchors = anchors and anchors.take(sites.homes[places])
 
-    threads = options.resources.threads
+    threads = settings.threads
 
     def votes_of(sample: int) -> ReadLikelihoods:
         counts: Array
-        if reading is None:
+        if not walks:
             counts = depths.counts[graph.steps[arcs] >> 1, sample, None] * [1, 0]
         else:
-            counts = count_reads(
-                graph, Ragged.singletons(arcs), reading.walks[sample], threads, anchors
-            )
+            counts = count_reads(graph, Ragged.singletons(arcs), walks[sample], threads, anchors)
         cost = ASSEMBLY_COST if depths.is_assembled[sample] else READ_COST
         return ReadLikelihoods.of_counts(loci, _by_allele(alleles, counts, firsts[-1]), cost)
 
     votes = [votes_of(sample) for sample in range(len(depths.names))]
-    calls = genotype(loci, votes, options.ploidy, options.min_frequency)
+    calls = genotype(loci, votes, settings.ploidy, settings.min_frequency)
     kept = np.zeros(loci.edits.size, np.bool_)
     kept[calls.origins] = True
-    records = Records(
-        genome,
-        calls.loci,
-        [Column(name, options.ploidy) for name in depths.names],
-        calls.genotypes,
-        calls.qualities,
-        calls.filters,
-        calls.evidence._replace(has_strands=reading is not None),
-        Ragged.of_lists([]),
-    )
-    return records, kept
+    calls = calls._replace(support=calls.support._replace(has_strands=bool(walks)))
+    return calls.as_records(genome, [Column(name, settings.ploidy) for name in depths.names]), kept
 
 
 def _from_paths(
@@ -186,8 +170,6 @@ def _from_paths(
     ploidies = np.bincount(haplotypes.samples).tolist()
     columns = [Column(*c, True) for c in zip(haplotypes.sample_names, ploidies, strict=True)]
     kept = loci.keep_edits(is_kept[is_edit])
-    qualities, filters = np.full(kept.size, np.nan), np.zeros(kept.size, np.int64)
-    records = Records(
-        genome, kept, columns, genotypes, qualities, filters, None, Ragged.of_lists([])
-    )
-    return records, is_kept[is_edit]
+    return Records(genome, kept, columns, genotypes, np.zeros(kept.size, np.int64)), is_kept[
+        is_edit
+    ]

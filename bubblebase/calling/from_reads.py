@@ -25,7 +25,7 @@ from bubblebase.calling.reads.candidate_alleles import (
 from bubblebase.graph.genome import Genome
 from bubblebase.mapping.error_model import ErrorCounts, ErrorModel
 from bubblebase.mapping.mapped_reads import MappedReads
-from bubblebase.options import Options
+from bubblebase.options import CallSettings
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import ordered_map
 
@@ -40,7 +40,7 @@ class ReadCaller:
     genome: Genome
     samples: Sequence[MappedReads]
     k: int
-    options: Options
+    settings: CallSettings
     progress: Progress
     certain: Edits  # Of assembled samples: written whatever the reads say. Distinct.
 
@@ -57,9 +57,9 @@ class ReadCaller:
         return candidates, Calls.merged([long, self._genotype(loci, ~is_long, error_models, long)])
 
     def _propose(self, sample: MappedReads) -> tuple[ErrorModel, CandidateAlleles]:
-        options, codes = self.options, self.genome.codes
+        settings, codes = self.settings, self.genome.codes
         share = min(
-            _LEAST_SHARE_OF_A_COPY / max(options.ploidy, 2), (options.min_frequency or 1) / 2
+            _LEAST_SHARE_OF_A_COPY / max(settings.ploidy, 2), (settings.min_frequency or 1) / 2
         )
         tasks = batches(sample.store.sizes, _WORDS_PER_TASK)
 
@@ -73,7 +73,7 @@ class ReadCaller:
                 sample.pileup(start, stop), codes, slice(start, stop), self.k, share, learns_gaps
             )
 
-        surveys = list(ordered_map(work, range(len(tasks)), options.resources.threads))
+        surveys = list(ordered_map(work, range(len(tasks)), settings.threads))
         error_model = ErrorModel.of(
             reduce(ErrorCounts.plus, (s.errors for s in surveys)), sample.qualities
         )
@@ -84,7 +84,7 @@ class ReadCaller:
     ) -> Calls:
         """Long deletions come first, each alone, since they say how many copies the rest have."""
         regions = ActiveRegions.of(loci.keep_edits(chosen), self.genome, is_joined=long is not None)
-        options, codes = self.options, self.genome.codes
+        settings, codes = self.settings, self.genome.codes
         is_certain = self.certain.numbers_of(regions.loci.edits) >= 0
 
         def work(rows: slice) -> Calls:
@@ -100,15 +100,15 @@ class ReadCaller:
                 else ReadLikelihoods.joined([])
                 for sample, error_model in zip(self.samples, error_models, strict=True)
             ]
-            absent = None if long is None else _absent(part.loci, long, options.ploidy)
+            absent = None if long is None else _absent(part.loci, long, settings.ploidy)
             first = regions.loci.offsets[regions.offsets[rows.start]]
             known = is_certain[first : first + part.loci.edits.size]
-            calls = genotype(part.loci, votes, options.ploidy, options.min_frequency, absent, known)
+            calls = genotype(
+                part.loci, votes, settings.ploidy, settings.min_frequency, absent, known
+            )
             return calls._replace(origins=calls.origins + first)
 
-        calls = Calls.joined(
-            list(ordered_map(work, self._tasks(regions), options.resources.threads))
-        )
+        calls = Calls.joined(list(ordered_map(work, self._tasks(regions), settings.threads)))
         return calls._replace(origins=np.flatnonzero(chosen)[calls.origins])
 
     def _tasks(self, regions: ActiveRegions) -> list[slice]:

@@ -23,7 +23,15 @@ from bubblebase.calling.genotype_likelihoods import (
 )
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.read_likelihoods import ReadLikelihoods
-from bubblebase.calling.records import MAX_QUALITY, MISSING, AlleleSupport, first_alleles
+from bubblebase.calling.records import (
+    MAX_QUALITY,
+    MISSING,
+    AlleleSupport,
+    Column,
+    Records,
+    first_alleles,
+)
+from bubblebase.graph.genome import Genome
 
 # Phred-scaled priors: that a place has a variant, and that a further sample shares it.
 _SNP_PRIOR, _OTHER_PRIOR, _CARRIER_PRIOR = 30, 33, 10
@@ -38,14 +46,19 @@ class Calls(NamedTuple):
     genotypes: Ids
     qualities: Floats
     filters: Longs
-    evidence: AlleleSupport
+    support: AlleleSupport
     origins: Longs  # By edit: its number among those that were voted on.
+
+    def as_records(self, genome: Genome, columns: list[Column]) -> Records:
+        return Records(
+            genome, self.loci, columns, self.genotypes, self.filters, self.qualities, self.support
+        )
 
     @staticmethod
     def joined(parts: Sequence["Calls"]) -> "Calls":
         """Of at least one part."""
         sizes = np.concatenate([part.loci.num_edits for part in parts])
-        evidence = [part.evidence for part in parts]
+        evidence = [part.support for part in parts]
         return Calls(
             Loci(Edits.joined(part.loci.edits for part in parts), offsets_of(sizes)),
             np.concatenate([part.genotypes for part in parts]),
@@ -66,7 +79,7 @@ class Calls(NamedTuple):
         order = np.argsort(calls.origins[calls.loci.offsets[:-1]])
         edits = ranges(calls.loci.offsets[order], calls.loci.num_edits[order])
         alleles = ranges(first_alleles(calls.loci)[order], edits.sizes + 2).values
-        counts, qualities, likelihoods, _ = calls.evidence
+        counts, qualities, likelihoods, _ = calls.support
         cells = np.arange(qualities.size).reshape(qualities.shape)[order].ravel()
         return Calls(
             Loci(calls.loci.edits.take(edits.values), edits.offsets),

@@ -12,7 +12,7 @@ from bubblebase.calling.records import AlleleSupport, Records, num_genotypes
 
 def with_assembled(reads: Records, assembled: Genotypes, is_assembled: Flags) -> Records:
     """Both are at the same loci. `is_assembled` gives the order of all the samples."""
-    ours, theirs, size = reads.evidence, assembled.evidence, reads.loci.size
+    ours, theirs, size = reads.support, assembled.support, reads.loci.size
     assert ours is not None
     assert theirs is not None
     order = np.argsort(np.argsort(is_assembled, kind="stable"))
@@ -31,7 +31,7 @@ def with_assembled(reads: Records, assembled: Genotypes, is_assembled: Flags) ->
         likelihoods = stack([padded, Ragged.of_lists([[]])]).take(cells.ravel())
     counts = np.hstack([ours.counts, theirs.counts])[:, order]
     qualities = np.hstack([ours.qualities, theirs.qualities])[:, order]
-    return replace(joined, evidence=AlleleSupport(counts, qualities, likelihoods))
+    return replace(joined, support=AlleleSupport(counts, qualities, likelihoods))
 
 
 def _with_star(likelihoods: Ragged, records: Records, num_samples: int) -> Ragged:

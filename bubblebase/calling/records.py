@@ -47,10 +47,10 @@ class Records:
     loci: Loci
     columns: list[Column]
     genotypes: Ids  # By locus and chromosome copy, one column's copies after another's.
-    qualities: Floats  # By locus; NaN where there is none.
     filters: Longs
-    evidence: AlleleSupport | None
-    bubbles: Ragged  # By locus: rows of the table.
+    qualities: Floats | None = None  # By locus.
+    support: AlleleSupport | None = None
+    bubbles: Ragged | None = None  # By locus: rows of the table, once there is one.
     tags: list[Tag] = field(default_factory=list)
     names: Ragged | None = None  # By locus: its ID, which may be empty.
 
@@ -69,7 +69,3 @@ def num_genotypes(num_alleles: Longs, ploidy: Longs | int) -> Longs:
     for copy in range(int(np.max(ploidy, initial=0))):
         counts = np.where(copy < ploidy, counts * (num_alleles + copy) // (copy + 1), counts)
     return counts
-
-
-def no_bubbles(count: int) -> Ragged:
-    return Ragged(np.zeros(0, np.int32), np.zeros(count + 1, np.int64))

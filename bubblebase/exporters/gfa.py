@@ -8,13 +8,12 @@ from typing import BinaryIO
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, offsets_of, side_by_side
-from bubblebase.arrays.text import containing, decimals, word_if, words
+from bubblebase.arrays.text import decimals, word_if, words
 from bubblebase.arrays.types import Array, Flags, Ids, Longs, longs
 from bubblebase.bubbles.batching import batches_of
 from bubblebase.bubbles.table import BubbleTable
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.palette import COLOURS
-from bubblebase.graph.path_names import legs_named
 from bubblebase.graph.scale import scale_of
 from bubblebase.graph.sequence_graph import SequenceGraph
 from bubblebase.graph.step_texts import AS_FIELDS, step_texts
@@ -60,13 +59,6 @@ class Style:
         labels = side_by_side(b"\tLB:Z:", self._table.leg_names(legs[is_labelled]))
         colours = words(choices, np.where(has_colour, len(COLOURS), numbers))
         return colours, labels.merged(offsets_of(is_labelled))
-
-
-def free_bubble_numbers(names: Ragged, count: int) -> Longs:
-    """From 1 up, skipping any that would give a path the name of a segment."""
-    legs = legs_named(names.take(containing(names, b"bubble")))
-    numbers = np.arange(1, count + len(legs) + 1)
-    return numbers[~np.isin(numbers, legs >> 1)][:count] if len(legs) else numbers
 
 
 def write_gfa(file: BinaryIO, table: BubbleTable, threads: int) -> None:

@@ -16,7 +16,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import TracebackType
-from typing import BinaryIO
+from typing import BinaryIO, Self
 
 from bubblebase.errors import BubblebaseError, UsageError
 from bubblebase.exporters.compression import PACKERS, packer_suffix
@@ -36,7 +36,7 @@ class Outputs:
         self._claimed: set[object] = set()
         self._drafts: dict[str, Path] = {}
 
-    def __enter__(self) -> "Outputs":
+    def __enter__(self) -> Self:
         _active.append(self)
         return self
 

@@ -14,9 +14,9 @@ import numpy as np
 from bubblebase.exporters.headlines import headline_figures
 from bubblebase.exporters.plots import Chart, figure
 from bubblebase.exporters.report_tables import MOST_SAMPLES, bubble_table, call_table, event_table
-from bubblebase.exporters.result import Result
 from bubblebase.graph.palette import FLANK, LEG_A, LEG_B
 from bubblebase.options import Options
+from bubblebase.results import Result
 
 MOST_ROWS = 20_000
 _MOST_BARS = 250
@@ -32,8 +32,8 @@ def write_report(
     options, names, tables = result.options, result.table.names, {}
     if result.splicing is not None:
         tables["events"] = event_table(result.splicing, names)
-    if result.records is not None and result.records.loci.size:
-        tables["calls"] = call_table(result.records, names)
+    if result.verdicts.records is not None and result.verdicts.records.loci.size:
+        tables["calls"] = call_table(result.verdicts.records, names)
     tables["bubbles"] = bubble_table(result, MOST_ROWS)
     sections = [
         _filled(

@@ -9,9 +9,9 @@ from bubblebase.arrays.types import Longs
 from bubblebase.bubbles.table import TYPE_NAMES
 from bubblebase.calling.records import Records
 from bubblebase.exporters.events import event_columns
-from bubblebase.exporters.result import Result
 from bubblebase.exporters.tsv import table_columns
 from bubblebase.exporters.vcf_lines import VcfLines
+from bubblebase.results import Result
 from bubblebase.splicing.result import SplicingResult
 
 MOST_SAMPLES = 12

@@ -6,15 +6,18 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from bubblebase.bubbles.table import TYPE_NAMES
-from bubblebase.exporters.result import Result
 from bubblebase.options import Preference
+from bubblebase.results import Result
 from bubblebase.version import __version__
 
 
 def summarise(result: Result) -> dict[str, Any]:
     graph, basis, stats = result.table.graph, result.basis, result.stats
     samples = stats.samples if stats else []
-    places, records = result.places, None if result.options.vcf is None else result.records
+    places, records = (
+        result.verdicts.places,
+        None if result.options.vcf is None else result.verdicts.records,
+    )
     type_counts = np.bincount(result.table.types, minlength=len(TYPE_NAMES)).tolist()
     observes = result.options.prefer == Preference.OBSERVED
     return {
@@ -48,7 +51,9 @@ def summarise(result: Result) -> dict[str, Any]:
         "unplaced": int((places.positions < 0).sum()) if places else None,
         "records": records.loci.size if records else None,
         "records_passing": int((records.filters == 0).sum()) if records else None,
-        "unwritten": None if result.unwritten is None else result.unwritten._asdict(),
+        "unwritten": None
+        if result.verdicts.unwritten is None
+        else result.verdicts.unwritten._asdict(),
         "proven_shortest": round(float(basis.is_shortest.mean()), 4)
         if len(basis.bubbles)
         else None,

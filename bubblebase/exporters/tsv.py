@@ -11,9 +11,9 @@ from bubblebase.arrays.types import Ids, Longs, longs
 from bubblebase.bubbles.labels import Filter
 from bubblebase.bubbles.table import TYPE_NAMES
 from bubblebase.calling.bubble_places import Places
-from bubblebase.exporters.result import Result
 from bubblebase.graph.spelling import walk_texts
 from bubblebase.options import Preference
+from bubblebase.results import Result
 from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.threads import ordered_map
 
@@ -60,16 +60,18 @@ def table_columns(result: Result, rows: Longs | slice) -> dict[str, Ragged]:
         "variants": table.variants(),
         "sequence_a": table.sequences.take(slice(0, None, 2)),
         "sequence_b": table.sequences.take(slice(1, None, 2)),
-        "filter": words([*_LABELS, b""], result.filters[rows]),
+        "filter": words([*_LABELS, b""], result.verdicts.labels[rows]),
     }
     columns["contig"], columns["position"] = (
-        (nothing, nothing) if result.places is None else _coordinates(result.places, rows)
+        (nothing, nothing)
+        if result.verdicts.places is None
+        else _coordinates(result.verdicts.places, rows)
     )
-    if result.sample_depths is not None:
+    if result.support.depths.shape[2]:
         for index, name in _named_samples(result):
-            for side, depths in zip("ab", result.sample_depths[rows, :, index].T, strict=True):
+            for side, depths in zip("ab", result.support.depths[rows, :, index].T, strict=True):
                 columns[f"depth_{side}:{name}"] = decimals(depths)
-    paths, carriers = table.leg_paths(), result.carriers
+    paths, carriers = table.leg_paths(), result.support.haplotypes
     columns["path_a"], columns["path_b"] = (paths.take(slice(leg, None, 2)) for leg in (0, 1))
     for leg, side in enumerate("ab"):
         columns[f"haplotypes_{side}"] = (
@@ -80,11 +82,11 @@ def table_columns(result: Result, rows: Longs | slice) -> dict[str, Ragged]:
     columns["observed"] = nothing
     if result.options.prefer == Preference.OBSERVED:
         columns["observed"] = words([b"no", b"yes"], result.basis.preferred_rows[rows] >= 0)
-    if result.support is not None:
-        for side, reads in zip("ab", result.support[rows].sum(axis=2).T, strict=True):
+    if result.support.reads.shape[2]:
+        for side, reads in zip("ab", result.support.reads[rows].sum(axis=2).T, strict=True):
             columns[f"reads_{side}"] = integers(reads)
         for index, name in _named_samples(result):
-            for side, reads in zip("ab", result.support[rows, :, index].T, strict=True):
+            for side, reads in zip("ab", result.support.reads[rows, :, index].T, strict=True):
                 columns[f"reads_{side}:{name}"] = integers(reads)
     return columns
 

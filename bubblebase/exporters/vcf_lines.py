@@ -89,7 +89,7 @@ class VcfLines:
             yield tabulated(*self.columns(self.order[part]))
 
     def columns(self, rows: Longs) -> list[Ragged | bytes]:
-        records, qualities = self._records, self._records.qualities[rows]
+        records = self._records
         labels = [";".join(Filter(value).labels).encode() for value in range(2 ** len(Filter))]
         return [
             self._names.take(self._ranks[rows]),
@@ -97,7 +97,7 @@ class VcfLines:
             b"." if records.names is None else or_dot(records.names.take(rows)),
             self._spelled(self._starts[rows], self._ends[rows]),
             self._alternatives(rows),
-            or_dot(integers(longs(np.nan_to_num(qualities))).only(~np.isnan(qualities))),
+            b"." if records.qualities is None else integers(longs(records.qualities[rows])),
             words(labels, records.filters[rows]),
             or_dot(self._info(rows)),
             *(self._samples(rows) if records.columns else ()),
@@ -124,8 +124,10 @@ class VcfLines:
         return ranges(0 * rows, self._records.loci.num_edits[rows] + 1 + self._has_star[rows])
 
     def _info(self, rows: Longs) -> Ragged:
-        records, bubbles = self._records, self._records.bubbles.take(rows)
-        fields = {"BUBBLES": _listed(self._bubble_names.take(bubbles.values), bubbles)}
+        records, fields = self._records, dict[str, Ragged]()
+        if records.bubbles is not None:
+            bubbles = records.bubbles.take(rows)
+            fields["BUBBLES"] = _listed(self._bubble_names.take(bubbles.values), bubbles)
         if records.columns:
             genotypes, alleles = records.genotypes[rows], self._alleles(rows)
             is_called = genotypes != MISSING
@@ -159,33 +161,33 @@ class VcfLines:
         )
         bounds = (np.arange(len(rows))[:, None] * firsts[-1] + firsts[:-1]).ravel()
         fields = {"GT": copies.merged(np.append(bounds, genotypes.size))}
-        if records.evidence is not None:
-            fields |= self._evidence(rows, records.evidence)
+        if records.support is not None:
+            fields |= self._support(rows, records.support)
         cells = side_by_side(*[part for text in fields.values() for part in (b":", text)][1:])
         lines = delimited(cells, np.arange(len(rows) + 1) * num_samples, b"\t")
         return [":".join(fields).encode(), lines]
 
-    def _evidence(self, rows: Longs, evidence: AlleleSupport) -> dict[str, Ragged]:
+    def _support(self, rows: Longs, support: AlleleSupport) -> dict[str, Ragged]:
         num_samples = len(self._records.columns)
         loci, samples = np.repeat(rows, num_samples), np.tile(np.arange(num_samples), len(rows))
         alleles = self._alleles(loci)
         cells = alleles.owners()
-        counts = evidence.counts[self._first_alleles[loci][cells] + alleles.values, samples[cells]]
+        counts = support.counts[self._first_alleles[loci][cells] + alleles.values, samples[cells]]
         depths = alleles.with_values(counts.sum(axis=1))
-        totals, qualities = depths.sums(), evidence.qualities[loci, samples]
+        totals, qualities = depths.sums(), support.qualities[loci, samples]
         fields = {
             "AD": _listed(integers(depths.values), alleles),
             "DP": integers(totals),
             "GQ": _numbers(qualities, qualities != MISSING),
         }
-        if evidence.likelihoods is not None:
-            chosen = evidence.likelihoods.take(loci * num_samples + samples)
+        if support.likelihoods is not None:
+            chosen = support.likelihoods.take(loci * num_samples + samples)
             # Genotypes with `*` come last, and go if no sample has it.
             ploidies = longs([column.ploidy for column in self._records.columns])[samples]
             sizes = np.minimum(num_genotypes(alleles.sizes, ploidies), chosen.sizes)
             chosen = gather(chosen.values, chosen.starts, chosen.starts + sizes)
             fields["PL"] = or_dot(_listed(integers(chosen.values), chosen))
-        if evidence.has_strands:
+        if support.has_strands:
             for key, strand in zip(("ADF", "ADR"), counts.T, strict=True):
                 fields[key] = _listed(integers(strand), alleles)
         others = depths.keep_values(alleles.values > 0)

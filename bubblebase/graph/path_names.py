@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, as_array, side_by_side
-from bubblebase.arrays.text import decoded, encoded, integers, words
+from bubblebase.arrays.text import containing, decoded, encoded, integers, words
 from bubblebase.arrays.types import Bytes, Longs, longs
 from bubblebase.errors import UsageError, quoted
 from bubblebase.graph.sequence_graph import Paths
@@ -105,3 +105,10 @@ def _read_names(text: Bytes, offsets: Longs, stem: Bytes, legs: Longs) -> None:
                 fits &= ord("0") <= text[place] <= ord("9")
                 number = 10 * number + text[place] - ord("0")
         legs[row] = 2 * number + text[dot + 1] - ord("a") if fits else -1
+
+
+def free_bubble_numbers(names: Ragged, count: int) -> Longs:
+    """From 1 up, skipping any that would give a path the name of a segment."""
+    legs = legs_named(names.take(containing(names, b"bubble")))
+    numbers = np.arange(1, count + len(legs) + 1)
+    return numbers[~np.isin(numbers, legs >> 1)][:count] if len(legs) else numbers

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.graph.models import ModelledGraph
-from bubblebase.options import DEFAULT_MAX_LENGTH, DEFAULT_RADIUS, MAX_K, Model, Options
+from bubblebase.options import DEFAULT_MAX_LENGTH, DEFAULT_RADIUS, MAX_K, Model
 
 _LONG_SEGMENT = 500
 _SEGMENTS_IN_RADIUS, _SEGMENTS_SPELLED = 10_000, 20
@@ -21,8 +21,7 @@ class Scale(NamedTuple):
     def is_long(self) -> bool:
         return self.radius > DEFAULT_RADIUS
 
-    def unless_given(self, options: Options) -> "Scale":
-        radius, max_length = options.shortest_up_to, options.max_length
+    def unless_given(self, radius: int | None, max_length: int | None) -> "Scale":
         return Scale(
             self.radius if radius is None else radius,
             self.max_length if max_length is None else max_length,

@@ -1,34 +1,21 @@
-"""From the inputs that the user named to open sources, refusing those that do not go together."""
+"""From the inputs that the user named to open samples, refusing those that do not go together."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from bubblebase.errors import InputError, UsageError, quoted
-from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.detect import Input, open_input
 from bubblebase.inputs.reads import OpenSample, SequenceReader
-from bubblebase.inputs.reference import read_reference
 from bubblebase.inputs.sample_sheet import read_sample_sheet
 from bubblebase.options import (
     POOLED_SAMPLE,
     STANDARD_STREAM,
     Library,
-    Model,
     Options,
     Sample,
-    kmer_size,
 )
 from bubblebase.runtime.temporary import SpillFile
-
-
-@dataclass(frozen=True)
-class Sources:
-    """The inputs, opened and checked but not yet read, except for the reference."""
-
-    graph: Input | None
-    samples: list[OpenSample]
-    contigs: list[Contig] | None
 
 
 def list_samples(options: Options) -> list[Sample]:
@@ -48,39 +35,37 @@ def list_samples(options: Options) -> list[Sample]:
     return samples
 
 
-def open_sources(samples: list[Sample], options: Options, spill: SpillFile) -> Sources:
-    opened = [[open_input(file) for file in sample.files] for sample in samples]
+def sole_graph(opened: list[list[Input]], options: Options) -> Input | None:
+    """The graph among each sample's files, if there is one."""
     files = [source for sources in opened for source in sources]
     graph = next((source for source in files if source.format.is_graph), None)
-    if graph is not None:
-        if len(files) > 1 or not options.inputs:
-            cause = f"this is a graph ({graph.format.value}), so it must be the only input"
-            raise InputError(graph.name, None, cause, "Give one graph, without --sample, or reads")
-        if options.events is not None:
-            raise UsageError("--events counts reads on junctions. Give the reads, not their graph.")
-        return Sources(graph, [], None)
-    if options.model == Model.SEGMENT:
-        raise UsageError("--model segment is for graphs. Write a GFA first, then read that.")
-    kmer_size(options.k)
+    if graph is not None and (len(files) > 1 or not options.inputs):
+        cause = f"this is a graph ({graph.format.value}), so it must be the only input"
+        raise InputError(graph.name, None, cause, "Give one graph, without --sample, or reads")
+    return graph
+
+
+def open_samples(
+    samples: list[Sample],
+    opened: list[list[Input]],
+    options: Options,
+    spill: SpillFile,
+    reads_twice: bool,
+) -> list[OpenSample]:
     cram_reference = options.cram_reference or options.reference
-    rereads = options.threads_reads or options.events is not None or _turns(options)
+    kept = spill if reads_twice or _turns(options) else None
     result: dict[str, OpenSample] = {}
     for sample, sources in zip(samples, opened, strict=True):
         is_named = not (options.inputs and sample is samples[0])
         for source in sources:
-            reader = SequenceReader(source, cram_reference, spill if rereads else None)
+            reader = SequenceReader(source, cram_reference, kept)
             groups = options.samples_from_read_groups and reader.by_sample(spill)
             for name, part in (groups or {sample.name: reader}).items():
                 Sample(name, sample.files)  # Refuses a name that is unfit.
                 min_count = sample.min_count or options.min_count
                 opened_sample = OpenSample(name, [], min_count, is_named or bool(groups))
                 result.setdefault(name, opened_sample).readers.append(part)
-    prepared = [_for_library(sample, options) for sample in result.values()]
-    if options.reference is None:
-        return Sources(None, prepared, None)
-    contigs, reference = read_reference(options.reference)
-    # A genome would add all its introns to the graph of a transcriptome.
-    return Sources(None, prepared if options.rna else [reference, *prepared], contigs)
+    return [_for_library(sample, options) for sample in result.values()]
 
 
 def open_sample(sample: Sample, options: Options, spill: SpillFile) -> OpenSample:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from bubblebase.arrays.types import Bytes
 from bubblebase.graph.genome import Genome
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.mapping.alt_paths import AltPaths, find_alt_paths, projected
@@ -17,27 +16,20 @@ class GraphIndex:
     """A de Bruijn graph, with a reference that it holds. Each part is made when first needed."""
 
     graph: ModelledGraph
-    genome: Genome | None
+    genome: Genome  # Without contigs if there is no reference.
     threads: int
 
     @cached_property
-    def index(self) -> KmerIndex:
+    def kmers(self) -> KmerIndex:
         return KmerIndex.of(self.graph, self.threads)
-
-    @property
-    def codes(self) -> Bytes:
-        assert self.genome is not None
-        return self.genome.codes
 
     @cached_property
     def genome_runs(self) -> Runs:
-        assert self.genome is not None
-        return thread(self.index, self.genome.sequences)
+        return thread(self.kmers, self.genome.sequences)
 
     def plain_reference(self) -> ReferenceIndex:
-        """With the reference's own visits alone."""
-        assert self.genome is not None
-        k, segments = self.index.k, self.graph.segments
+        """With the reference's own positions alone."""
+        k, segments = self.kmers.k, self.graph.segments
         positions = ReferencePositions.of(self.genome, self.genome_runs, k, segments.count)
         return ReferenceIndex(
             k, segments.sequences.offsets, positions, self.genome.codes, self.genome.starts
@@ -47,10 +39,10 @@ class GraphIndex:
     def long_alt_paths(self) -> list[AltPaths]:
         """Those with more k-mers than one SNP has. Reads find their way round the others."""
         return find_alt_paths(
-            self.graph, self.index, self.plain_reference(), self.index.k + 1, self.threads
+            self.graph, self.kmers, self.plain_reference(), self.kmers.k + 1, self.threads
         )
 
     @cached_property
-    def map(self) -> ReferenceIndex:
+    def reference(self) -> ReferenceIndex:
         plain = self.plain_reference()
         return plain._replace(positions=projected(self.graph, plain.positions, self.long_alt_paths))

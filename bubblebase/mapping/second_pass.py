@@ -34,14 +34,14 @@ class SampleEvidence:
 
 def thread_sample(
     sample: OpenSample,
-    facts: SampleInfo,
+    info: SampleInfo,
     graph_index: GraphIndex,
     spill: SpillFile,
     progress: Progress,
     at_once: bool,
 ) -> SampleEvidence:
     """Unless the walks are to be tallied at once, memory does not grow with the reads."""
-    index, tally, walks = graph_index.index, WalkTally(graph_index.index), SpilledWalks(spill)
+    index, tally, walks = graph_index.kmers, WalkTally(graph_index.kmers), SpilledWalks(spill)
     progress.stage(f"Threading {sample.title}", sample.size)
     streams = [reader.reads(progress.advance) for reader in sample.readers]
 
@@ -52,13 +52,15 @@ def thread_sample(
         return runs
 
     mapped_reads = contigs = None
-    if facts.is_assembled:
+    if info.is_assembled:
         bases = Reads.joined(list(chain(*streams))).bases
         count(contigs := bases.with_values(bases.values & 7))
-    elif graph_index.genome is None:  # Then mates tell nothing, and each file is read on its own.
+    elif (
+        not graph_index.genome.contigs
+    ):  # Then mates tell nothing, and each file is read on its own.
         drain(lambda _, reads: count(reads.bases), streams, graph_index.threads)
     else:
-        mapped_reads, places = MappedReads(graph_index.genome.codes, spill), graph_index.map
+        mapped_reads, places = MappedReads(graph_index.genome.codes, spill), graph_index.reference
         release_memory(index.slots.nbytes)
 
         def place(batch: ReadBatch) -> tuple[Ragged, Longs, Longs]:

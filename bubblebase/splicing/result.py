@@ -49,7 +49,7 @@ class SplicingResult:
     summary: dict[str, Any]
 
 
-def check_options(options: Options, progress: Progress) -> None:
+def warn_of_rna_options(options: Options, progress: Progress) -> None:
     if options.events is not None and not options.rna:
         progress.warn(
             "--events without --rna keeps the defaults for a genome, which lose the events of "

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from bubblebase.analysis import Loaded
 from bubblebase.arrays.ragged import Ragged, batches
 from bubblebase.debruijn.building import join_fragments
 from bubblebase.debruijn.compaction import Fragments
@@ -24,11 +23,13 @@ from bubblebase.inputs.reference import read_reference
 from bubblebase.inputs.sample_sheet import read_sample_sheet
 from bubblebase.inputs.samples import open_sample
 from bubblebase.mapping.graph_index import GraphIndex
-from bubblebase.mapping.second_pass import thread_sample
+from bubblebase.mapping.second_pass import SampleEvidence, thread_sample
 from bubblebase.options import Library, Options, Sample
-from bubblebase.pipeline import finish
+from bubblebase.pipeline import run_source
+from bubblebase.plan import InputKind, Plan
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
+from bubblebase.sources import Dataset, SampleSource
 from bubblebase.splicing.result import JunctionReads, conditions_of
 from bubblebase.splicing.threading import index_splice_graph, thread_rna
 from bubblebase.stages.shards import SAME_GRAPH, ShardReader, reference_fingerprint, writing_shard
@@ -56,12 +57,12 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
     ):
         outputs.claim(options.output)
         opened = open_sample(sample, options, spill)
-        graph, _ = _join(sources, options, progress)
         threads = options.resources.threads
+        graph = _join(sources, threads, progress).graph
         if header.rna:
             read_paths = thread_rna(opened, index_splice_graph(graph, progress), threads, progress)
         else:
-            graph_index = GraphIndex(graph, None if contigs is None else Genome(contigs), threads)
+            graph_index = GraphIndex(graph, Genome(contigs or []), threads)
             threaded = thread_sample(opened, facts, graph_index, spill, progress, at_once=True)
         is_same = facts.checksum in (None, opened.checksum)
         if not is_same or opened.totals != (facts.num_records, facts.num_bases):
@@ -79,31 +80,42 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
 def join_stage(
     paths: list[str], walk_paths: list[str], options: Options, progress: Progress
 ) -> dict[str, Any]:
-    sources, contigs = _open_partitions(paths, options)
-    walks = _open_walks(walk_paths, sources[0])
-    options = replace(options, rna=sources[0].header.rna, command="bubblebase stage join")
+    partitions, contigs = _open_partitions(paths, options)
+    walks = _open_walks(walk_paths, partitions[0])
+    options = replace(options, rna=partitions[0].header.rna, command="bubblebase stage join")
     if options.events is not None and not (options.rna and walks):
         raise UsageError("--events needs shards that were split with --rna, and --walks.")
-    listed = () if options.sample_sheet is None else read_sample_sheet(options.sample_sheet)
     with closing(SpillFile(options.resources.tmp_dir)) as spill:
+        source = ShardSource(partitions, walks, options, spill)
+        source.files, source.contigs = [*paths, *walk_paths], contigs
+        return run_source(source, options, progress)
 
-        def load() -> Loaded:
-            loaded = Loaded(*_join(sources, options, progress), None if options.rna else contigs)
 
-            def count() -> JunctionReads:
-                splice_graph = index_splice_graph(loaded.graph, progress).splice_graph
-                read_paths = [read_read_paths(source, splice_graph) for source in walks]
-                return JunctionReads(
-                    loaded.graph, splice_graph, read_paths, conditions_of(listed), contigs
-                )
+class ShardSource(SampleSource):
+    def __init__(
+        self,
+        partitions: list[ShardReader],
+        walks: list[ShardReader],
+        options: Options,
+        spill: SpillFile,
+    ) -> None:
+        self._partitions, self._walks, self._spill = partitions, walks, spill
+        self._threads, sheet = options.resources.threads, options.sample_sheet
+        self.plan = Plan.of(options, InputKind.READS if walks else InputKind.COUNTS)
+        self.conditions = conditions_of(() if sheet is None else read_sample_sheet(sheet))
 
-            if options.events is not None:
-                return replace(loaded, count_junctions=count)
-            if not walks or not options.threads_reads:
-                return loaded
-            return replace(loaded, thread=lambda a: [read_threaded(s, a, spill) for s in walks])
+    def load(self, progress: Progress) -> Dataset:
+        return _join(self._partitions, self._threads, progress)
 
-        return finish(load, [*paths, *walk_paths], contigs, options, progress)
+    def evidence(
+        self, stats: KmerStats, index: GraphIndex, progress: Progress
+    ) -> list[SampleEvidence]:
+        return [read_threaded(shard, index, self._spill) for shard in self._walks]
+
+    def junction_reads(self, graph: ModelledGraph, progress: Progress) -> JunctionReads:
+        splice_graph = index_splice_graph(graph, progress).splice_graph
+        paths = [read_read_paths(shard, splice_graph) for shard in self._walks]
+        return JunctionReads(graph, splice_graph, paths, self.conditions, self.contigs)
 
 
 def _open_partitions(
@@ -147,9 +159,7 @@ def _open_walks(paths: list[str], partition: ShardReader) -> list[ShardReader]:
     return sources
 
 
-def _join(
-    sources: list[ShardReader], options: Options, progress: Progress
-) -> tuple[ModelledGraph, KmerStats]:
+def _join(sources: list[ShardReader], threads: int, progress: Progress) -> Dataset:
     progress.stage("Joining unitigs")
     header, parts = sources[0].header, list[Fragments]()
     histograms = np.zeros((len(header.samples), HISTOGRAM_SIZE), np.int64)
@@ -157,9 +167,8 @@ def _join(
         parts.extend(_fragments(source))
         histograms += source.read(np.int64)[0].reshape(histograms.shape)
         source.finish()
-    threads = options.resources.threads
     graph, stats = join_fragments(parts, header.samples, histograms, header.shape, threads)
-    return prune(graph, stats, header.min_share, threads)
+    return Dataset(*prune(graph, stats, header.min_share, threads))
 
 
 def _fragments(source: ShardReader) -> Iterator[Fragments]:

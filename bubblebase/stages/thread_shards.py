@@ -37,7 +37,7 @@ def read_threaded(source: ShardReader, graph_index: GraphIndex, spill: SpillFile
     mapped_reads = contigs = None
     if source.header.samples[source.header.partition].is_assembled:
         contigs = Ragged(*source.read(np.uint8, np.int64))
-    elif graph_index.genome is not None:
+    elif graph_index.genome.contigs:
         mapped_reads = MappedReads(graph_index.genome.codes, spill)
         sizes, mapped_reads.reaches, mapped_reads.qualities = source.read(*[np.int64] * 3)
         blocks = (source.read(np.uint64)[0] for _ in batches(sizes, _WORDS_PER_BLOCK))

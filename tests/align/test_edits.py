@@ -8,7 +8,6 @@ from bubblebase.align.edits import Edits
 from bubblebase.arrays.dna import CODES
 from bubblebase.arrays.ragged import as_array
 from bubblebase.arrays.types import longs
-from bubblebase.inputs.library_strands import codes_of
 
 
 def test_indels_slide_as_far_as_they_spell_the_same():

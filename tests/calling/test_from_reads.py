@@ -24,7 +24,7 @@ from simulation import (
 )
 from support import COMMAND, DATA, DIAMOND, EXAMPLE, fasta, fastq, write
 
-from bubblebase import pipeline
+from bubblebase import sources
 from bubblebase.inputs import streams
 
 GENOME = random_genome(3000)
@@ -289,12 +289,12 @@ def test_a_pipe_is_read_twice(find):
     "change", [lambda t: t[:-50], lambda t: t + t, lambda t: t.replace("I", "H", 1)]
 )
 def test_a_file_that_changes_between_the_passes(change, refusal, monkeypatch):
-    text, build = fastq(reads_of([MUTANT], 10)), pipeline.build_graph
+    text, build = fastq(reads_of([MUTANT], 10)), sources.build_graph
 
     def build_and_change(*arguments):
         return build(*arguments), write("reads.fq", change(text))
 
-    monkeypatch.setattr(pipeline, "build_graph", lambda *a: build_and_change(*a)[0])
+    monkeypatch.setattr(sources, "build_graph", lambda *a: build_and_change(*a)[0])
     assert "reads.fq: it changed between" in refusal(write("reads.fq", text), *reference(GENOME))
 
 

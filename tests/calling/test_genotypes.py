@@ -83,6 +83,6 @@ def test_likelihoods_are_those_of_the_definition(ploidy):
             sum(-10 * math.log10(sum(10 ** (row[a] / -10) for a in g) / ploidy) for row in rows)
             for g in genotypes
         ]
-        found = calls.evidence.likelihoods.row(0)
+        found = calls.support.likelihoods.row(0)
         assert found == pytest.approx(np.array(expected) - min(expected), abs=0.7)
         assert tuple(alleles_of(calls)) == genotypes[np.argmin(expected)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, stack
 from bubblebase.arrays.types import Ids, Longs, grown, ids, no_ids
-from bubblebase.bubbles.balance import Rule
+from bubblebase.bubbles.balance import BalanceRule
 from bubblebase.bubbles.observed.anchored_walks import AnchoredWalks, is_anchor, prefetch_walks
 from bubblebase.bubbles.observed.local_haplotypes import (
     FIRST_LIMIT,
@@ -35,7 +35,7 @@ class Partings(NamedTuple):
     apart: Ids  # By step and sample: how far the lines of its reads run apart from that anchor.
 
 
-def find_divergences(pool: AnchoredWalks, rule: Rule, threads: int) -> Partings:
+def find_divergences(pool: AnchoredWalks, rule: BalanceRule, threads: int) -> Partings:
     anchors = ids(np.flatnonzero(np.repeat(np.diff(pool.bounds) > 0, 2)))
     apart = np.zeros((len(pool.meetings), pool.leeway.shape[1]), np.int32)
 
@@ -175,7 +175,7 @@ def _search(
     pool: AnchoredWalks,
     anchors: Ids,
     done: int,
-    rule: Rule,
+    rule: BalanceRule,
     lines: LocalHaplotypes,
     marks: Longs,
     out: Partings,

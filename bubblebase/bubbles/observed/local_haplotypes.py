@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.types import Ids, Longs
-from bubblebase.bubbles.balance import Rule
+from bubblebase.bubbles.balance import BalanceRule
 from bubblebase.bubbles.observed.anchored_walks import AnchoredWalks, is_anchor, prefetch_walks
 from bubblebase.runtime.jit import inline, signed
 
@@ -49,7 +49,7 @@ class LocalHaplotypes(NamedTuple):
 
 @inline
 def draw_lines(
-    pool: AnchoredWalks, anchor: int, limit: int, rule: Rule, lines: LocalHaplotypes
+    pool: AnchoredWalks, anchor: int, limit: int, rule: BalanceRule, lines: LocalHaplotypes
 ) -> tuple[int, int]:
     """Draw the distinct lines of at most `limit` steps. Return their number, and the limit.
 
@@ -124,7 +124,7 @@ def _copy(lines: LocalHaplotypes, source: int, target: int) -> None:
 
 @inline
 def _follow_reads(
-    pool: AnchoredWalks, first: int, limit: int, rule: Rule, lines: LocalHaplotypes
+    pool: AnchoredWalks, first: int, limit: int, rule: BalanceRule, lines: LocalHaplotypes
 ) -> tuple[int, int]:
     """Extend line `first`, and all that branch from it. Return their end, and the limit."""
     line, count, free, choices = first, first + 1, lines.groups[first, 1], lines.choices

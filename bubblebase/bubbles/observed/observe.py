@@ -12,7 +12,7 @@ import numpy as np
 from bubblebase.arrays.hashing import number_distinct
 from bubblebase.arrays.ragged import Ragged, choose, gather, group, side_by_side, stack
 from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
-from bubblebase.bubbles.balance import Rule
+from bubblebase.bubbles.balance import BalanceRule
 from bubblebase.bubbles.depths import PRESENT, Depths
 from bubblebase.bubbles.observed.anchored_walks import AnchoredWalks, SampleWalks
 from bubblebase.bubbles.observed.divergences import NEAR, find_divergences
@@ -20,7 +20,7 @@ from bubblebase.errors import UsageError
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.mapping.graph_index import GraphIndex
-from bubblebase.options import Model, Options
+from bubblebase.options import Model
 from bubblebase.runtime.jit import kernel
 from bubblebase.walks.read_walks import ReadWalks
 from bubblebase.walks.spilled_walks import SpilledWalks
@@ -47,19 +47,19 @@ class Observed(NamedTuple):
 def observe(
     graph_index: GraphIndex,
     depths: Depths | None,
-    walks: Sequence[SpilledWalks] | None,
-    options: Options,
+    walks: Sequence[SpilledWalks],
+    rule: BalanceRule,
 ) -> Observed:
     """From the samples that have `depths`, or without them from the graph's paths."""
     if depths is None:
-        return _in_paths(graph_index.graph, options)
-    if walks is None:
+        return _in_paths(graph_index.graph, rule, graph_index.threads)
+    if not walks:
         raise UsageError(
             "--prefer observed needs the walks of the reads. "
             "Run `stage thread` for each sample, and give its shard to --walks."
         )
-    reference = None if graph_index.genome is None else graph_index.genome_runs.unbroken()
-    return _in_samples(graph_index.graph, depths, walks, reference, options)
+    reference = graph_index.genome_runs.unbroken() if graph_index.genome.contigs else None
+    return _in_samples(graph_index.graph, depths, walks, reference, rule, graph_index.threads)
 
 
 def _in_samples(
@@ -67,7 +67,8 @@ def _in_samples(
     depths: Depths,
     walks: Sequence[SpilledWalks],
     reference: Ragged | None,
-    options: Options,
+    rule: BalanceRule,
+    threads: int,
 ) -> Observed:
     """`reference` has the steps of each stretch of a reference, which is one more sample."""
     lengths = graph.segments.lengths - graph.overlap
@@ -77,10 +78,10 @@ def _in_samples(
     if reference is not None:
         sources.append(_exact(reference))
         columns.append(_CERTAIN * (np.bincount(reference.values >> 1, None, len(lengths)) == 1))
-    return _observe(graph, sources, ids(np.column_stack(columns)), is_single, options)
+    return _observe(graph, sources, ids(np.column_stack(columns)), is_single, rule, threads)
 
 
-def _in_paths(graph: ModelledGraph, options: Options) -> Observed:
+def _in_paths(graph: ModelledGraph, rule: BalanceRule, threads: int) -> Observed:
     """A path is followed from every segment, since nothing on it is in doubt."""
     paths, count = graph.sequence_graph.paths, graph.segments.count
     if not paths.steps.num_rows:
@@ -89,7 +90,7 @@ def _in_paths(graph: ModelledGraph, options: Options) -> Observed:
             "Give the reads or assemblies that it was built from, or leave the option out."
         )
     leeway = np.full((count, 1), _CERTAIN, np.int32)
-    return _observe(graph, [_exact(paths.steps)], leeway, np.zeros(count, np.bool_), options)
+    return _observe(graph, [_exact(paths.steps)], leeway, np.zeros(count, np.bool_), rule, threads)
 
 
 def _exact(walks: Ragged) -> SampleWalks:
@@ -113,10 +114,11 @@ def _observe(
     sources: Sequence[SampleWalks],
     leeway: Ids,
     is_single: Flags,
-    options: Options,
+    rule: BalanceRule,
+    threads: int,
 ) -> Observed:
-    pool = AnchoredWalks.of(graph, sources, leeway, options.resources.threads)
-    ways, origins, apart = find_divergences(pool, Rule.of(options), options.resources.threads)
+    pool = AnchoredWalks.of(graph, sources, leeway, threads)
+    ways, origins, apart = find_divergences(pool, rule, threads)
     del pool
     is_refuted = apart[::2] + apart[1::2] >= leeway
     found = _as_bubbles(graph, ways)

@@ -22,7 +22,7 @@ _FIRM, _WEAK, _VACANT, _WEAK_AND_VACANT = range(4)
 class Genotypes(NamedTuple):
     columns: list[Column]
     genotypes: Ids  # As in `Records`.
-    evidence: AlleleSupport | None  # Paths have none: it would only repeat the genotypes.
+    support: AlleleSupport | None  # Paths have none: it would only repeat the genotypes.
     conflicts: Longs  # Rows of locus and column, where contigs disagree and one is left out.
 
 
@@ -39,23 +39,23 @@ class _ContigAlleles(NamedTuple):
 def genotypes_at(assemblies: Assemblies, loci: Loci) -> Genotypes:
     columns, coverage = assemblies.columns, _Coverage(assemblies, loci)
     genotypes = np.full((loci.size, sum(column.ploidy for column in columns)), MISSING, np.int32)
-    evidence, alleles = None, first_alleles(loci)
+    support, alleles = None, first_alleles(loci)
     if not assemblies.are_paths:
         counts = np.zeros((alleles[-1], len(columns), 2), np.int32)
         qualities = np.full((loci.size, len(columns)), MISSING, np.int32)
-        evidence = AlleleSupport(counts, qualities, None, has_strands=False)
+        support = AlleleSupport(counts, qualities, None, has_strands=False)
     conflicts = [np.zeros((0, 2), np.int64)]
     for number, carrier in enumerate(assemblies.carriers):
         seen = _one_for_each_contig(coverage.seen(number), loci.size)
         own = genotypes[:, carrier.first_copy : carrier.first_copy + carrier.ploidy]
         contested = _fill(own, seen, carrier)
         conflicts.append(np.column_stack([contested, 0 * contested + carrier.column]))
-        if evidence is not None:
+        if support is not None:
             known = (alleles[seen.loci] + seen.alleles)[seen.alleles != MISSING]
-            evidence.counts[:, carrier.column, 0] = np.bincount(known, minlength=alleles[-1])
-            evidence.qualities[own[:, 0] != MISSING, carrier.column] = _AGREED
-            evidence.qualities[contested, carrier.column] = _CONTESTED
-    return Genotypes(columns, genotypes, evidence, np.unique(np.vstack(conflicts), axis=0))
+            support.counts[:, carrier.column, 0] = np.bincount(known, minlength=alleles[-1])
+            support.qualities[own[:, 0] != MISSING, carrier.column] = _AGREED
+            support.qualities[contested, carrier.column] = _CONTESTED
+    return Genotypes(columns, genotypes, support, np.unique(np.vstack(conflicts), axis=0))
 
 
 class _Coverage:

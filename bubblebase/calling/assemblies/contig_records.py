@@ -14,7 +14,7 @@ from bubblebase.calling.assemblies.contig_genotypes import Genotypes, genotypes_
 from bubblebase.calling.assemblies.haplotypes import Assemblies
 from bubblebase.calling.assemblies.traversals import allele_traversals
 from bubblebase.calling.loci import Loci
-from bubblebase.calling.records import MISSING, Records, Tag, first_alleles, no_bubbles
+from bubblebase.calling.records import MISSING, Records, Tag, first_alleles
 from bubblebase.calling.sv_types import with_structural_tags
 
 _UNSAFE_IN_INFO = {ord(mark): f"%{ord(mark):02X}" for mark in "%;=, :"}
@@ -56,16 +56,16 @@ def carried_loci(assemblies: Assemblies) -> tuple[Loci, Genotypes]:
     is_kept[firsts[:-1]] = is_kept[firsts[1:] - 1] = has_edits
     kept_before = offsets_of(is_kept)
     numbers = kept_before[:-1] - np.repeat(kept_before[firsts[:-1]], loci.num_edits + 2)
-    genotypes, evidence = called.genotypes[has_edits], called.evidence
+    genotypes, support = called.genotypes[has_edits], called.support
     for copy in genotypes.T:
         copy[:] = np.where(copy == MISSING, MISSING, numbers[firsts[:-1][has_edits] + copy])
-    if evidence is not None:
-        evidence = evidence._replace(
-            counts=evidence.counts[is_kept], qualities=evidence.qualities[has_edits]
+    if support is not None:
+        support = support._replace(
+            counts=support.counts[is_kept], qualities=support.qualities[has_edits]
         )
     conflicts = called.conflicts[has_edits[called.conflicts[:, 0]]]
     conflicts[:, 0] = offsets_of(has_edits)[conflicts[:, 0]]
-    return loci.keep_edits(is_carried), Genotypes(called.columns, genotypes, evidence, conflicts)
+    return loci.keep_edits(is_carried), Genotypes(called.columns, genotypes, support, conflicts)
 
 
 def loci_of(assemblies: Assemblies) -> Loci:
@@ -93,10 +93,8 @@ def records_of(assemblies: Assemblies, loci: Loci, called: Genotypes) -> Records
         loci,
         called.columns,
         called.genotypes,
-        np.full(loci.size, np.nan),
         longs(is_gap * Filter.GAP),
-        called.evidence,
-        no_bubbles(loci.size),
+        support=called.support,
     )
     records = with_structural_tags(records)
     if not assemblies.are_paths:

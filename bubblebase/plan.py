@@ -1,0 +1,54 @@
+"""The kind of run, named once: which evidence is gathered, and how variants are called from it."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from bubblebase.errors import UsageError
+from bubblebase.options import Options, Preference
+
+
+class InputKind(Enum):
+    GRAPH = auto()
+    READS = auto()  # Or contigs, or the workflow's shards with their walks.
+    COUNTS = auto()  # The workflow's shards without walks: k-mer depths are all that is known.
+
+
+class Calling(Enum):
+    NONE = auto()
+    ON_LEGS = auto()  # Without a reference, each bubble's own leg stands in for one.
+    FROM_READS = auto()  # On a reference genome, from reads and contigs.
+    FROM_DEPTHS = auto()  # On a reference genome, from k-mer depths.
+    ON_PATH = auto()  # On a path of the input graph, from the best evidence that the graph has.
+
+
+@dataclass(frozen=True)
+class Plan:
+    calling: Calling
+    threads_reads: bool  # Whether the samples are read again as walks, and mapped to any reference.
+    observes: bool  # Whether the bubbles that walks take go first in the basis.
+    labels: bool  # Labels assume even depth, which a transcriptome lacks.
+    finds_splicing: bool
+
+    @staticmethod
+    def of(options: Options, kind: InputKind) -> "Plan":
+        if kind == InputKind.GRAPH and options.events is not None:
+            raise UsageError("--events counts reads on junctions. Give the reads, not their graph.")
+        if kind == InputKind.GRAPH and options.reference is not None:
+            calling = Calling.ON_PATH
+        elif options.reference is not None and not options.rna:
+            calling = Calling.FROM_READS if kind == InputKind.READS else Calling.FROM_DEPTHS
+        else:
+            calling = Calling.NONE if options.vcf is None else Calling.ON_LEGS
+        observes = options.prefer == Preference.OBSERVED
+        wants_walks = not options.rna and (observes or calling != Calling.NONE)
+        return Plan(
+            calling,
+            threads_reads=kind == InputKind.READS and wants_walks,
+            observes=observes,
+            labels=not options.rna or calling != Calling.NONE,
+            finds_splicing=options.events is not None,
+        )
+
+    @property
+    def reads_twice(self) -> bool:
+        return self.threads_reads or self.finds_splicing

@@ -1,0 +1,83 @@
+"""The basis held against the evidence: all that a run has found, as the exporters get it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.arrays.types import Flags, Longs
+from bubblebase.basis.engines import Basis
+from bubblebase.bubbles.balance import BalanceRule
+from bubblebase.bubbles.labels import label_bubbles
+from bubblebase.bubbles.leg_support import LegSupport
+from bubblebase.bubbles.table import BubbleTable
+from bubblebase.calling.assemblies.contig_records import Unwritten
+from bubblebase.calling.bubble_places import Occurrences, Places, locate
+from bubblebase.calling.caller import call_legs
+from bubblebase.calling.from_legs import call_on_legs
+from bubblebase.calling.records import Records
+from bubblebase.debruijn.kmer_stats import KmerStats
+from bubblebase.evidence import Evidence
+from bubblebase.options import CallSettings, Options
+from bubblebase.plan import Calling, Plan
+from bubblebase.runtime.progress import Progress
+from bubblebase.splicing.result import SplicingResult
+
+
+class Verdicts(NamedTuple):
+    labels: Longs  # By bubble; -1 where there is nothing to judge it by.
+    places: Places | None  # None without a reference.
+    records: Records | None  # None if nothing was called.
+    unwritten: Unwritten | None = None  # If paths or contigs went into a VCF.
+
+
+@dataclass(frozen=True)
+class Result:
+    options: Options
+    stats: KmerStats | None  # None if the input was a graph.
+    basis: Basis
+    table: BubbleTable
+    sites: Longs
+    support: LegSupport
+    verdicts: Verdicts
+    splicing: SplicingResult | None
+
+
+def judge_bubbles(
+    table: BubbleTable,
+    basis: Basis,
+    support: LegSupport,
+    evidence: Evidence,
+    plan: Plan,
+    settings: CallSettings,
+    progress: Progress,
+) -> Verdicts:
+    """Label the bubbles, place them, and tie them to the records."""
+    graph, bubbles, (depths, walks, on_reference, _) = table.graph, table.bubbles, evidence
+    is_observed = basis.is_preferred if plan.observes else None
+
+    def label(is_on_reference: Flags | None) -> Longs:
+        if not depths or not plan.labels:
+            return np.full(len(table), -1)
+        rule = BalanceRule.of(settings.ploidy, settings.min_frequency)
+        return label_bubbles(graph, bubbles, depths, support, rule, is_observed, is_on_reference)
+
+    if not on_reference:
+        labels, records = label(None), None
+        if plan.calling == Calling.ON_LEGS:
+            progress.stage("Calling variants")
+            records = call_on_legs(table, labels, depths, walks, support, settings, is_observed)
+        return Verdicts(labels, None, records)
+
+    progress.stage("Placing bubbles on the reference")
+    reference = on_reference.walk
+    found = Occurrences.of(reference, bubbles, settings.threads)
+    called = on_reference.called or call_legs(reference, bubbles, settings)
+    records = called.with_bubbles(table) if called else None
+    explanation = called.explanation(table, reference.copies) if called else None
+    places, labels = locate(reference, found, records, label(found.counts > 0), explanation)
+    labels[bubbles.is_cycle] = -1
+    unwritten = called.unwritten if called and settings.writes_vcf else None
+    if unwritten and (warning := unwritten.warning()):
+        progress.warn(warning)
+    return Verdicts(labels, places, records, unwritten)
