@@ -7,7 +7,6 @@ import numpy as np
 
 from bubblebase.arrays.types import Flags, Longs
 from bubblebase.basis.engines import Basis
-from bubblebase.bubbles.balance import BalanceRule
 from bubblebase.bubbles.labels import label_bubbles
 from bubblebase.bubbles.leg_support import LegSupport
 from bubblebase.bubbles.table import BubbleTable
@@ -18,6 +17,7 @@ from bubblebase.calling.from_legs import call_on_legs
 from bubblebase.calling.records import Records
 from bubblebase.debruijn.kmer_stats import KmerStats
 from bubblebase.evidence import Evidence
+from bubblebase.mapping.error_model import BalanceRule
 from bubblebase.options import CallSettings, Options
 from bubblebase.plan import Calling, Plan
 from bubblebase.runtime.progress import Progress

@@ -29,12 +29,15 @@ def letters_of(codes):
 
 
 def pileup_of(contigs, reads, k=21):
-    """The pile, and for each of its reads the number of the read that it came from."""
+    """The pileup, and for each of its reads the number of the read that it came from."""
     found, sample = read_reference(write("ref.fa", fasta(contigs)))
     graph, _ = build_graph([sample], Shape.of(k, False), Resources(1), Progress())
     graph_index, bases = GraphIndex(graph, Genome(found), 1), codes_of(reads, 30)
     packed = map_reads(
-        graph_index.map, ReadBatch(bases, no_ids(len(reads))), thread(graph_index.index, bases), 999
+        graph_index.reference,
+        ReadBatch(bases, no_ids(len(reads))),
+        thread(graph_index.kmers, bases),
+        999,
     )
     pileup, numbers = Pileup.of_records(packed.records.values, graph_index.genome.codes, 0, 1 << 40)
     return graph_index.genome, pileup, packed.heads[numbers, 1]

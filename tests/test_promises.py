@@ -12,6 +12,7 @@ import pytest
 from support import ROOT, Found
 
 import bubblebase
+from bubblebase.splicing.splice_graph import TANGLE_CONSTANTS
 
 JOINING = "--reference old.reference.fa --vcf new.vcf -o new.gfa --summary new.json"
 since_threading = pytest.mark.parametrize("release", ["0.2.0"], indirect=True)
@@ -200,3 +201,11 @@ def test_its_functions_take_the_same_arguments(interface):
     (bubble,) = bubblebase.bubble_basis([("s", "t"), ("s", "x"), ("x", "t")], [1, 1, 1])
     legs = {(bubble.a, bubble.arcs_a), (bubble.b, bubble.arcs_b)}
     assert legs == {(("s", "t"), (0,)), (("s", "x", "t"), (1, 2))}
+
+
+@since_threading
+def test_its_rna_shards_are_refused_rather_than_misread_with_other_constants(command, monkeypatch):
+    monkeypatch.setitem(TANGLE_CONSTANTS, "reach", 150)
+    flags = f"old.rna.compact.shard {walks_of('rna.')} --events events.tsv -o new.gfa"
+    outcome = command("stage", "join", *flags.split())
+    assert (outcome.code, "splice graph that was made otherwise" in outcome.err) == (1, True)

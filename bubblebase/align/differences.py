@@ -7,7 +7,8 @@ That keeps an unrelated stretch in one piece, and finds where the ends of a chai
 
 import numpy as np
 
-from bubblebase.align.edits import STRUCTURAL
+from bubblebase.align.edits import STRUCTURAL, left_shift
+from bubblebase.align.gap_splitting import split_gaps
 from bubblebase.align.gaps import (
     CHAIN,
     CLOSED,
@@ -24,7 +25,7 @@ from bubblebase.align.gaps import (
     trim,
 )
 from bubblebase.align.pairwise import Workspace, align_pair
-from bubblebase.align.seeds import split_gaps
+from bubblebase.align.scores import GENOME_GAPS, gap_cost
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.types import Flags, Ids, Longs
 from bubblebase.runtime.jit import inline, kernel, signed
@@ -33,7 +34,8 @@ _MOST_CELLS = 1 << 21
 _WINDOW = 250  # Of a gap that cannot be aligned, so much is tried next to each match.
 _SHORTEST_INVERSION = 12
 # About in bits, against the sequences being unrelated.
-_MATCH, _MISMATCH, _GAP, _GAP_DOUBLING, _DEAREST_GAP, _REPLACEMENT = 2.0, 4.0, 8.0, 4.0, 30.0, 64.0
+_MATCH, _MISMATCH, _REPLACEMENT = 2.0, 4.0, 64.0
+_GAPS = GENOME_GAPS._replace(dearest=15.0)  # Or a long indel would be cheaper as a replacement.
 # A replacement gains from a long match beside it, so that chance matches do not fray its ends.
 _EDGE, _EDGE_BASES = 0.75, 16
 _REACHING_THE_END = _EDGE * _EDGE_BASES + _MISMATCH + 1
@@ -130,7 +132,7 @@ def _cost(row: Longs, texts: Texts) -> float:
     """Of a row in a related stretch."""
     if row[KIND] == CLOSED:
         size = abs(row[END] - row[START] - row[TO] + row[FROM])
-        return min(_GAP + _GAP_DOUBLING * np.log2(size), _DEAREST_GAP) if size else _MISMATCH
+        return _MATCH * gap_cost(_GAPS, size) if size else _MISMATCH
     if row[KIND] == LEADING:
         beyond = max(texts.genome[row[END] - 1], texts.strands[row[TO] - 1])
     else:
@@ -226,11 +228,10 @@ def _normalise(rows: Longs, joins: Flags, texts: Texts) -> int:
                 count -= 1
                 break
             floor = previous[END] + (previous[KIND] == LEADING or _are_two_events(previous, row))
-            while (row[START] == row[END] or row[FROM] == row[TO]) and row[START] > floor:
-                if texts.genome[row[END] - 1] != texts.strands[row[TO] - 1]:
-                    break
-                for column in range(START, TO + 1):
-                    row[column] -= 1
+            added = texts.strands[row[FROM] : row[TO]]
+            shift = left_shift(texts.genome, row[START], row[END], added, floor)
+            for column in range(START, TO + 1):
+                row[column] -= shift
             if (
                 row[START] > previous[END]
                 or previous[KIND] != CLOSED

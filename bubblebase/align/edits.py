@@ -1,4 +1,4 @@
-"""Differences from the reference, and the loci that they fall into: one locus for each record."""
+"""Differences from the reference, and their one spelling: left-aligned, distinct and in order."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.hashing import GOLDEN
 from bubblebase.arrays.ragged import Ragged, stack
 from bubblebase.arrays.types import Array, Bytes, Flags, Longs, longs, run_starts
-from bubblebase.runtime.jit import kernel, signed
+from bubblebase.runtime.jit import inline, kernel, signed
 
 STRUCTURAL = 50  # An edit that removes or adds this many bases is a structural variant.
 _SPELLED_IN_KEY = 12
@@ -89,22 +89,31 @@ def spelling_keys(codes: Ragged) -> Longs:
     return keys
 
 
+@inline
+def left_shift(genome: Bytes, start: int, end: int, added: Bytes, floor: int) -> int:
+    """How far an indel can move left and give the same sequence; 0 for any other edit."""
+    size, shift = len(added), signed(0)
+    while (size == 0) != (start == end) and start - shift > floor:
+        last = added[size - 1 - shift % size] if size else genome[end - shift - 1]
+        if last != genome[start - shift - 1] or last >= BREAK:
+            break
+        shift += 1
+    return shift
+
+
 @kernel
 def _left_align(edits: Edits, genome: Bytes, floors: Longs, out: Edits) -> None:
     bases, offsets = edits.bases
     for row in range(len(floors)):
-        start, end, first = edits.starts[row], edits.ends[row], offsets[row]
-        size, shift = offsets[row + 1] - first, 0
-        if (size == 0) == (start == end):
-            continue
-        while start - shift > floors[row] and genome[start - shift - 1] < BREAK:
-            last = bases[first + size - 1 - shift % size] if size else genome[end - shift - 1]
-            if last != genome[start - shift - 1]:
-                break
-            shift += 1
+        start, end, added = (
+            edits.starts[row],
+            edits.ends[row],
+            bases[offsets[row] : offsets[row + 1]],
+        )
+        shift = left_shift(genome, start, end, added, floors[row])
         out.starts[row], out.ends[row] = start - shift, end - shift
-        for offset in range(size):
-            out.bases.values[first + (offset + shift) % size] = bases[first + offset]
+        for offset in range(len(added) if shift else 0):
+            out.bases.values[offsets[row] + (offset + shift) % len(added)] = added[offset]
 
 
 @kernel

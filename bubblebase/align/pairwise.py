@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.scores import GAP_EXTEND, GAP_OPEN, MISMATCH
 from bubblebase.arrays.ragged import Ragged, batches, ranges
 from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs
 from bubblebase.runtime.jit import inline, kernel, signed
@@ -24,8 +25,6 @@ from bubblebase.runtime.lanes import (
 )
 from bubblebase.runtime.threads import ordered_map
 
-# Legs are free of read errors, so a long gap is one event and costs little more than a short one.
-MISMATCH, GAP_OPEN, GAP_EXTEND = 10, 14, 2
 MAX_CELLS = 1 << 25
 _FIRST_BAND = 4
 _ALWAYS_ALIGNED, _COST_PER_RELATED_BASE = 40, 3

@@ -188,6 +188,16 @@ def batches(sizes: Array, limit: int) -> list[slice]:
 
 
 @inline
+def row_at(offsets: Longs, place: int) -> int:
+    """The row that holds a place."""
+    row, beyond = signed(0), len(offsets) - 1
+    while beyond - row > 1:
+        middle = (row + beyond) >> 1
+        row, beyond = (middle, beyond) if offsets[middle] <= place else (row, middle)
+    return row
+
+
+@inline
 def copy_bytes(source: Bytes, start: int, target: Bytes, place: int, size: int) -> None:
     """Most rows are short, and two words that may overlap cover one without a loop."""
     if size >= 8:
@@ -239,3 +249,8 @@ def _scatter(keys: Ids, offsets: Longs, positions: Ids) -> None:
     for position in range(len(keys)):
         positions[offsets[keys[position] + 1]] = position
         offsets[keys[position] + 1] += 1
+
+
+def by_high_half(keys: Longs, count: int) -> Ragged:
+    """Sorted keys `row << 32 | value` as rows of values."""
+    return Ragged.of_sizes(ids(keys & 0xFFFFFFFF), np.bincount(keys >> 32, minlength=count))

@@ -22,6 +22,7 @@ from bubblebase.arrays.types import (
     positions_in,
     run_starts,
 )
+from bubblebase.arrays.union_find import leader_of
 from bubblebase.bubbles.batching import in_batches
 from bubblebase.bubbles.table import leg_depths
 from bubblebase.debruijn.kmer_stats import KmerStats
@@ -81,6 +82,16 @@ class Depths:
         is_telling |= (legs.with_values(is_telling).sums() == 0)[owners]
         telling = Bubbles(legs.keep_values(is_telling))
         return np.stack([leg_depths(graph, telling, column) for column in self.counts.T], 2)
+
+
+def odds_of_one_copy(counts: Array, single_copy: Array) -> Floats:
+    """Against two, as a natural logarithm, if the counts follow Poisson's law."""
+    return single_copy - counts * np.log(2)
+
+
+def is_surely_repeated(counts: Floats, single_copy: Floats, variance: Floats) -> Flags:
+    """Nearer to two copies than to one, and by more than two deviations."""
+    return counts > single_copy + np.maximum(single_copy / 2, 2 * np.sqrt(variance))
 
 
 class _DeepestArcs(NamedTuple):
@@ -182,25 +193,20 @@ def _find_forks(ways: _DeepestArcs, depths: Floats, forks: Flags) -> None:
             )
 
 
-@inline
-def _leader(leaders: Ids, member: int) -> int:
-    while leaders[member] != member:
-        leaders[member] = leaders[leaders[member]]
-        member = signed(leaders[member])
-    return member
-
-
 @kernel
 def _unite(
     lefts: Ids, rights: Ids, both_below: int, one_below: int, leaders: Ids, sizes: Longs
 ) -> None:
     """Join the sets of each pair if their sizes allow it. Then each member names its leader."""
     for pair in range(len(lefts)):
-        ours, theirs = _leader(leaders, signed(lefts[pair])), _leader(leaders, signed(rights[pair]))
+        ours, theirs = (
+            leader_of(leaders, signed(lefts[pair])),
+            leader_of(leaders, signed(rights[pair])),
+        )
         if sizes[ours] < sizes[theirs]:
             ours, theirs = theirs, ours
         if ours != theirs and (sizes[ours] < both_below or sizes[theirs] < one_below):
             leaders[theirs] = ours
             sizes[ours] += sizes[theirs]
     for member in range(len(leaders)):
-        leaders[member] = _leader(leaders, member)
+        leaders[member] = leader_of(leaders, member)

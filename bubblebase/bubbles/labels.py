@@ -6,14 +6,12 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Floats, Longs
-from bubblebase.bubbles.balance import BalanceRule
-from bubblebase.bubbles.depths import PRESENT, Depths
+from bubblebase.bubbles.depths import PRESENT, Depths, is_surely_repeated
 from bubblebase.bubbles.leg_support import LegSupport
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
+from bubblebase.mapping.error_model import BalanceRule
 
-# A repeat is nearer to two copies than to one, and by more than Poisson's deviations explain.
-_EXCESS, _DEVIATIONS = 1.5, 2
 _LEAST_COPY = 0.4  # An allele with less of one copy's depth is a variant within a repeat.
 
 
@@ -87,7 +85,7 @@ def looks_repeated(
     usual, variance = (
         (single * m).sum(axis=1) for m in (is_mixed, is_mixed & ~depths.is_assembled)
     )
-    return found > np.maximum(_EXCESS * usual, usual + _DEVIATIONS * np.sqrt(variance))
+    return is_surely_repeated(found, usual, variance)
 
 
 def _by_site(alleles: Ragged) -> Floats:

@@ -9,9 +9,10 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Ids, Longs, no_ids
+from bubblebase.arrays.union_find import leader_of
 from bubblebase.bubbles.table import BubbleTable
 from bubblebase.runtime.intrinsics import prefetch
-from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.runtime.jit import kernel, signed
 
 _LONGEST_SHORT_LEG = 100
 
@@ -24,14 +25,6 @@ def number_sites(table: BubbleTable) -> Longs:
     leaders = np.arange(len(bubbles), dtype=np.int32)
     _join(bubbles.legs, is_long, mirrors, no_ids(graph.num_arcs), leaders)
     return np.cumsum(leaders == np.arange(len(leaders), dtype=np.int32))[leaders]
-
-
-@inline
-def _leader(leaders: Ids, bubble: int) -> int:
-    while leaders[bubble] != bubble:
-        leaders[bubble] = leaders[leaders[bubble]]
-        bubble = signed(leaders[bubble])
-    return bubble
 
 
 @kernel
@@ -48,7 +41,7 @@ def _join(legs: Ragged, is_long: Flags, mirrors: Ids, owners: Ids, leaders: Ids)
             if owners[arc] < 0:
                 owners[arc] = bubble
             elif not is_long[bubble] or place == start or place == end - 1:
-                ours, theirs = _leader(leaders, bubble), _leader(leaders, signed(owners[arc]))
+                ours, theirs = leader_of(leaders, bubble), leader_of(leaders, signed(owners[arc]))
                 leaders[ours] = leaders[theirs] = ours if ours < theirs else theirs
     for bubble in range(len(leaders)):
         leaders[bubble] = leaders[leaders[bubble]]

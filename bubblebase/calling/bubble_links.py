@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.align.edits import Edits
-from bubblebase.arrays.ragged import Ragged, choose, gather, ranges
-from bubblebase.arrays.types import Array, Flags, Longs, ids
+from bubblebase.arrays.ragged import Ragged, by_high_half, choose, gather, ranges
+from bubblebase.arrays.types import Array, Flags, Longs
 from bubblebase.calling.assemblies.haplotypes import Assemblies
 from bubblebase.calling.reads.candidate_alleles import CandidateAlleles
 from bubblebase.graph.digraph import Bubbles, Digraph
@@ -51,11 +51,6 @@ def _net(graph: Digraph, own: Ragged, theirs: Ragged, weights: Array) -> Changes
     distinct, numbers = np.unique(np.concatenate(keys), return_inverse=True)
     net = np.bincount(numbers, weights, len(distinct))
     return Changes(*(by_high_half(distinct[side], own.num_rows) for side in (net > 0, net < 0)))
-
-
-def by_high_half(keys: Longs, count: int) -> Ragged:
-    """Sorted keys `row << 32 | value` as rows of values."""
-    return Ragged.of_sizes(ids(keys & 0xFFFFFFFF), np.bincount(keys >> 32, minlength=count))
 
 
 def bubbles_behind(changes: Changes, graph: Digraph, bubbles: Bubbles) -> Ragged:

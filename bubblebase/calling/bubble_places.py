@@ -29,7 +29,7 @@ class Places(NamedTuple):
 class Occurrences(NamedTuple):
     """How the reference's own walk meets the bubbles."""
 
-    counts: Longs  # By bubble and leg: how often it takes the leg, up to 2.
+    counts: Longs  # By bubble and leg: how often it takes the leg.
     stops: Longs  # By bubble: where it begins, or -1.
     is_novel: Flags  # By bubble: whether it has an arc that the reference lacks.
     is_in_repeat: Flags  # By bubble: whether the reference passes both its ends several times.
@@ -47,7 +47,10 @@ class Occurrences(NamedTuple):
         stops, passes = np.full(len(bubbles), -1), np.zeros((2, len(bubbles)), np.int64)
         images = [] if graph.mirrors is None else [bubbles.renamed(graph.mirrors).legs.reversed()]
         for strand, way in enumerate([legs, *images]):
-            _find_legs(reference.arcs, graph.tails, reference.copies, visits, way, counts, firsts)
+            starts = reference.index.starts_of(way, most_tried=_MOST_STOPS)
+            counts += starts.sizes
+            is_first = (starts.sizes > 0) & (firsts < 0)
+            firsts[is_first] = starts.values[starts.starts[is_first]]
             sources = graph.tails[way.values[way.starts[::2]]]
             sinks = graph.heads[way.values[way.ends[::2] - 1]]
             before, after = _reached(reference, sources, 0), _reached(reference, sinks, 1)
@@ -111,39 +114,6 @@ def locate(
         numbers[rows[is_moved]], positions[rows[is_moved]] = moved
     labels |= np.where(positions < 0, Filter.UNPLACED, 0)
     return Places(reference.contigs, numbers, positions), labels
-
-
-@kernel
-def _find_legs(
-    walk: Ids,
-    tails: Ids,
-    copies: Longs,
-    stops_at: Ragged,
-    legs: Ragged,
-    counts: Longs,
-    firsts: Longs,
-) -> None:
-    """Each leg is sought at the stops of its rarest arc."""
-    for row in range(len(counts)):
-        leg, rarest = legs.values[legs.offsets[row] : legs.offsets[row + 1]], 0
-        for place in range(len(leg)):
-            rarest = place if copies[leg[place]] < copies[leg[rarest]] else rarest
-        if not len(leg) or not copies[leg[rarest]]:
-            continue
-        start, end = stops_at.offsets[tails[leg[rarest]]], stops_at.offsets[tails[leg[rarest]] + 1]
-        tried = 0
-        for stop in stops_at.values[start:end]:
-            first, matched = stop - rarest, 0
-            if walk[stop] != leg[rarest] or first < 0 or first + len(leg) >= len(walk):
-                continue
-            while matched < len(leg) and walk[first + matched] == leg[matched]:
-                matched += 1
-            if matched == len(leg):
-                counts[row] += 1
-                firsts[row] = first if firsts[row] < 0 else min(first, firsts[row])
-            tried += 1
-            if counts[row] > 1 or tried == _MOST_STOPS:
-                break
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.align.edits import Edits
-from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.ragged import Ragged, by_high_half
 from bubblebase.arrays.types import Longs
 from bubblebase.bubbles.depths import Depths
 from bubblebase.bubbles.labels import Filter
@@ -26,7 +26,7 @@ from bubblebase.calling.assemblies.haplotypes import (
     assemblies_of_paths,
 )
 from bubblebase.calling.assemblies.sites_only import assemblies_of_legs, list_sites
-from bubblebase.calling.bubble_links import Changes, bubbles_behind, by_high_half
+from bubblebase.calling.bubble_links import Changes, bubbles_behind
 from bubblebase.calling.bubble_places import Explanation
 from bubblebase.calling.from_depths import call_from_depths
 from bubblebase.calling.from_reads import ReadCaller

@@ -5,17 +5,18 @@ Each haplotype through a locus has one k-mer that is centred on it, and that k-m
 
 import numpy as np
 
+from bubblebase.align.chaining import OFFSET, PLACE, SIZE
 from bubblebase.arrays.ragged import ranges
 from bubblebase.arrays.types import Longs, positions_in
 from bubblebase.bubbles.depths import Depths
 from bubblebase.calling.genotypes import Calls, genotype
 from bubblebase.calling.loci import Loci
-from bubblebase.calling.read_likelihoods import ASSEMBLY_COST, READ_COST, ReadLikelihoods
+from bubblebase.calling.read_likelihoods import ReadLikelihoods
 from bubblebase.calling.reads.candidate_alleles import CandidateAlleles, alleles_of_alt_paths
 from bubblebase.calling.reads.read_variants import ReadVariants
 from bubblebase.calling.records import first_alleles
 from bubblebase.mapping.alt_paths import AltPaths, find_alt_paths
-from bubblebase.mapping.anchors import OFFSET, PLACE, SIZE
+from bubblebase.mapping.error_model import ASSEMBLY_COST, READ_COST
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.options import CallSettings
 

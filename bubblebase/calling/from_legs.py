@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, group, offsets_of, ranges
-from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, ids, longs, run_starts
+from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, ids, run_starts
 from bubblebase.bubbles.depths import Depths
 from bubblebase.bubbles.labels import Filter, looks_repeated
-from bubblebase.bubbles.leg_support import LegSupport, count_reads
+from bubblebase.bubbles.leg_support import LegSupport
 from bubblebase.bubbles.table import BubbleTable
 from bubblebase.calling.genotypes import genotype
 from bubblebase.calling.leg_loci import (
@@ -23,12 +23,15 @@ from bubblebase.calling.leg_loci import (
     first_twins,
     legs_as_genome,
 )
-from bubblebase.calling.read_likelihoods import ASSEMBLY_COST, READ_COST, ReadLikelihoods
+from bubblebase.calling.read_likelihoods import ReadLikelihoods
 from bubblebase.calling.records import MISSING, Column, Records, first_alleles
 from bubblebase.graph.genome import Genome
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.path_names import owners_of
+from bubblebase.mapping.error_model import ASSEMBLY_COST, READ_COST
 from bubblebase.options import CallSettings
+from bubblebase.walks.leg_occurrences import WalkIndex
+from bubblebase.walks.leg_reads import count_reads
 from bubblebase.walks.spilled_walks import SpilledWalks
 
 
@@ -145,17 +148,19 @@ def _from_paths(
     Without paths, there are only sites.
     """
     loci, firsts, paths = sites.loci, first_alleles(sites.loci), graph.sequence_graph.paths
-    haplotypes, mirrors = owners_of(paths), graph.digraph.mirrors
+    haplotypes = owners_of(paths)
     ends = [_telling(probes, firsts, is_first) for probes in sites.probes]
     alleles, arcs, _ = (np.append(*pair) for pair in zip(*ends, strict=True))
     numbers = ranges(0 * loci.num_edits, loci.num_edits + 2)
     genotypes = np.empty((loci.size, len(haplotypes.samples)), np.int32)
+    index = WalkIndex.of_paths(graph, 1)
+    takers = index.takers(graph.digraph, Ragged.singletons(arcs), haplotypes.of_path)
     is_carried = np.full(firsts[-1], not genotypes.shape[1])
-    for haplotype, own in enumerate(group(ids(haplotypes.of_path), genotypes.shape[1]).lists()):
-        is_taken = np.zeros(graph.digraph.num_arcs + 1, np.bool_)  # The last is for missing links.
-        is_taken[graph.arcs_along(paths.steps.take(longs(own))).values] = True
+    taken = group(takers.values, genotypes.shape[1])
+    taken = taken.with_values(alleles[takers.owners()[taken.values]])
+    for haplotype in range(taken.num_rows):
         has = np.zeros(firsts[-1], np.bool_)
-        has[alleles[is_taken[arcs] | is_taken[arcs if mirrors is None else mirrors[arcs]]]] = True
+        has[taken.row(haplotype)] = True
         sole = numbers.with_values(numbers.values * has).sums()
         genotypes[:, haplotype] = np.where(numbers.with_values(has).sums() == 1, sole, MISSING)
         is_carried |= has

@@ -32,9 +32,8 @@ from bubblebase.calling.records import (
     first_alleles,
 )
 from bubblebase.graph.genome import Genome
+from bubblebase.mapping.error_model import CARRIER_PRIOR, OTHER_PRIOR, SNP_PRIOR
 
-# Phred-scaled priors: that a place has a variant, and that a further sample shares it.
-_SNP_PRIOR, _OTHER_PRIOR, _CARRIER_PRIOR = 30, 33, 10
 _ONE_STRAND_PRIOR = 25
 _LEAST_QUALITY = 6
 
@@ -131,7 +130,7 @@ def genotype(
             gains = np.maximum(found.gains, found.minor_gains)
             # Errors that recur do so on one strand, and then the other's reads speak against them.
             gains *= found.weaker_gains > -_ONE_STRAND_PRIOR
-            odds[rows] += np.maximum(gains - _CARRIER_PRIOR, 0)
+            odds[rows] += np.maximum(gains - CARRIER_PRIOR, 0)
             best = genotype_table(ploidy)[found.best] + allele_sets.alleles.starts[:, None]
             is_carried[rows[best]] = is_carried[rows[found.minor_gains > 0]] = True
             is_shown[rows] |= found.counts.any(axis=1)
@@ -141,7 +140,7 @@ def genotype(
     _, is_carried, is_shown = contest(is_running)
     odds, is_carried, is_confirmed = contest(is_carried | (is_star & is_deleted[owners]))
     is_shown |= is_confirmed
-    odds[is_edit] -= np.where(loci.edits.is_snp, _SNP_PRIOR, _OTHER_PRIOR) - _CARRIER_PRIOR
+    odds[is_edit] -= np.where(loci.edits.is_snp, SNP_PRIOR, OTHER_PRIOR) - CARRIER_PRIOR
     qualities = 10 * np.logaddexp(0, odds * np.log(10) / 10) / np.log(10) * is_edit
 
     if certain is not None:

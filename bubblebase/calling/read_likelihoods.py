@@ -9,8 +9,7 @@ from bubblebase.arrays.ragged import Ragged, ranges, stack
 from bubblebase.arrays.types import Flags, Floats, Longs, longs
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.records import first_alleles
-
-READ_COST, ASSEMBLY_COST = 25, 60  # Of taking a read, or a contig, for an allele that it lacks.
+from bubblebase.mapping.error_model import READ_COST
 
 
 class ReadLikelihoods(NamedTuple):

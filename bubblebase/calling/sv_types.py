@@ -6,8 +6,8 @@ from enum import IntEnum
 import numpy as np
 
 from bubblebase.align.edits import STRUCTURAL, Edits
+from bubblebase.align.gap_splitting import shared_bases
 from bubblebase.align.gaps import Strands, Texts
-from bubblebase.align.seeds import shared_bases
 from bubblebase.arrays.ragged import gather, offsets_of, side_by_side
 from bubblebase.arrays.text import delimited, integers, word_if, words
 from bubblebase.arrays.types import Flags, Longs

@@ -11,10 +11,10 @@ from bubblebase.errors import InputError
 from bubblebase.inputs.cram import cram_as_bam
 from bubblebase.inputs.detect import Format, Input
 from bubblebase.inputs.sam_bam import (
+    _SIZE,
     FLAG,
     REVERSED,
     SECOND_MATE,
-    SIZE,
     SamRecords,
     bam_records,
     sam_records,
@@ -44,7 +44,7 @@ class Wanted:
         flags = records.fields[:, FLAG]
         if self._turns_mates:  # In a stranded library, a second mate goes on the first's strand.
             flags[flags & SECOND_MATE > 0] ^= REVERSED
-        is_read = (flags & _NOT_TO_COUNT == 0) & (records.fields[:, SIZE] > 0)
+        is_read = (flags & _NOT_TO_COUNT == 0) & (records.fields[:, _SIZE] > 0)
         found = records.as_sequenced(is_read & self._are_own(records, name), self.is_whole)
         if isinstance(found, bytes):
             return found

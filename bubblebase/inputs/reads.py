@@ -14,6 +14,7 @@ from bubblebase.inputs.detect import Format, Input
 from bubblebase.inputs.fastx import Reads, Scanner
 from bubblebase.inputs.library_strands import Turning, codes_of, first_names, turnings
 from bubblebase.inputs.streams import Chunks, Replay
+from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 
 Advance = Callable[[int], None]
@@ -126,6 +127,11 @@ class OpenSample:
         ]
         for reader, turning in zip(self.readers, turnings(names, is_first_antisense), strict=True):
             reader.turning = turning
+
+    def read_again(self, progress: Progress) -> list[Iterator[Reads]]:
+        """The second pass, with a stream for each file."""
+        progress.stage(f"Threading {self.title}", self.size)
+        return [reader.reads(progress.advance) for reader in self.readers]
 
     @property
     def title(self) -> str:

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.chaining import OFFSET, PLACE, SIZE
 from bubblebase.arrays.dna import CODES, oriented_slices
 from bubblebase.arrays.ragged import Ragged, batches, offsets_of, ranges
 from bubblebase.arrays.types import Flags, Floats, Ids, Longs, ids, longs, no_ids
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.inputs.fastx import QUALITY_SHIFT, TOP_QUALITY
-from bubblebase.mapping.anchors import LONGEST_DELETION, OFFSET, PLACE, SIZE
+from bubblebase.mapping.anchors import LONGEST_DELETION
 from bubblebase.mapping.mapper import map_reads
 from bubblebase.mapping.pileup import Pileup
 from bubblebase.mapping.reference_index import ReferenceIndex, ReferencePositions

@@ -4,11 +4,21 @@ An anchor is a run that the reference takes exactly once near the read's place. 
 elsewhere in the genome does no harm, and a tandem repeat is no anchor.
 """
 
-from math import log2
 from typing import NamedTuple
 
-import numpy as np
-
+from bubblebase.align.chaining import (
+    IS_ALIGNED,
+    OFFSET,
+    PLACE,
+    RANK,
+    SIZE,
+    UNPINNED,
+    ChainParams,
+    ChainScratch,
+    best_chain,
+)
+from bubblebase.align.scores import READ_GAPS
+from bubblebase.arrays.ragged import row_at
 from bubblebase.arrays.types import Longs
 from bubblebase.mapping.reference_index import (
     ReferenceIndex,
@@ -19,9 +29,8 @@ from bubblebase.runtime.jit import inline, signed
 from bubblebase.walks.threading import Runs
 
 LONGEST_DELETION = 30_000
-# Columns of an anchor. The first three also describe a block: a gapless part of an alignment.
-OFFSET, PLACE, SIZE, IS_PROJECTED, _SCORE, _BEFORE = range(6)
-_NEAR, _LOOKBACK = 120, 32
+_NEAR = 120  # Besides an eighth of the read: how far indels may move it off its diagonal.
+_CHAINING = ChainParams(READ_GAPS, look_back=32)
 
 
 class ReadPart(NamedTuple):
@@ -32,16 +41,6 @@ class ReadPart(NamedTuple):
     strand: int
     low: int
     high: int
-
-
-def new_anchors(count: int) -> Longs:
-    return np.empty((count, 6), np.int64)
-
-
-@inline
-def gap_cost(size: int) -> int:
-    """In matching bases. A long gap is one event, and costs little more than a short one."""
-    return 6 + min(size, 14 + signed(log2(size)))
 
 
 @inline
@@ -58,15 +57,11 @@ def on_strand(
 
 
 @inline
-def find_anchors(
+def _find_anchors(
     reference: ReferenceIndex, runs: Runs, part: ReadPart, seed: tuple[int, int], anchors: Longs
 ) -> int:
     """From left to right. Only on the contig of the seed: a base of the read, and its place."""
-    diagonal, contig, beyond = seed[1] - seed[0], 0, len(reference.contig_starts) - 1
-    while beyond - contig > 1:
-        middle = (contig + beyond) >> 1
-        is_later = reference.contig_starts[middle] <= seed[1]
-        contig, beyond = (middle, beyond) if is_later else (contig, middle)
+    diagonal, contig = seed[1] - seed[0], row_at(reference.contig_starts, seed[1])
     positions, count, radius = reference.positions, 0, _NEAR + part.length // 8
     first_run, end_run = runs.offsets[part.row], runs.offsets[part.row + 1]
     for number in range(end_run - first_run):
@@ -79,59 +74,35 @@ def find_anchors(
             low = max(start + max(positions.lows[position] - skip, 0), part.low)
             high = min(start + min(positions.highs[position] - skip, size), part.high)
             place, last = positions.origins[position] + skip + low - start, count - 1
-            is_here = reference.contig_starts[contig] <= place < reference.contig_starts[beyond]
+            is_here = reference.contig_starts[contig] <= place < reference.contig_starts[contig + 1]
             if high <= low or not is_here or count == len(anchors):
                 continue
             if (
                 count
                 and anchors[last, PLACE] - anchors[last, OFFSET] == place - low
                 and anchors[last, OFFSET] <= low <= anchors[last, OFFSET] + anchors[last, SIZE]
-                and anchors[last, IS_PROJECTED] == is_projected
+                and anchors[last, IS_ALIGNED] == is_projected
             ):
                 anchors[last, SIZE] = max(anchors[last, SIZE], high - anchors[last, OFFSET])
             else:
                 anchors[count, OFFSET], anchors[count, PLACE] = low, place
-                anchors[count, SIZE], anchors[count, IS_PROJECTED] = high - low, is_projected
+                anchors[count, SIZE], anchors[count, IS_ALIGNED] = high - low, is_projected
                 count += 1
     return count
 
 
 @inline
-def new_bases(anchors: Longs, before: int, anchor: int) -> int:
-    """How many bases of an anchor lie beyond another, in the read and on the reference."""
-    beyond = min(
-        anchors[anchor, OFFSET] - anchors[before, OFFSET],
-        anchors[anchor, PLACE] - anchors[before, PLACE],
-    )
-    return anchors[anchor, SIZE] + min(beyond - anchors[before, SIZE], 0)
-
-
-@inline
-def best_chain(anchors: Longs, count: int) -> int:
-    """Move the chain that covers most, less its gaps, to the front, and return its length."""
-    best = 0
-    for anchor in range(count):
-        score, link = anchors[anchor, SIZE], -1
-        for before in range(max(anchor - _LOOKBACK, 0), anchor):
-            gain = new_bases(anchors, before, anchor)
-            shift = anchors[anchor, PLACE] - anchors[anchor, OFFSET]
-            shift = abs(shift - anchors[before, PLACE] + anchors[before, OFFSET])
-            # The parts of a projection were aligned as a whole, and belong together.
-            is_given = anchors[anchor, IS_PROJECTED] and anchors[before, IS_PROJECTED]
-            cost = gap_cost(shift) if shift and not is_given else 0
-            # Even one that adds nothing may be the way into a projection.
-            is_entry = gain >= 0 and not shift and anchors[anchor, IS_PROJECTED] > 0
-            if (gain > 0 or is_entry) and anchors[before, _SCORE] + gain - cost >= score:
-                score, link = anchors[before, _SCORE] + gain - cost, before
-        anchors[anchor, _SCORE], anchors[anchor, _BEFORE] = score, link
-        best = anchor if score > anchors[best, _SCORE] else best
-    member = best if count else -1
+def chain_anchors(
+    reference: ReferenceIndex, runs: Runs, part: ReadPart, seed: tuple[int, int], work: ChainScratch
+) -> int:
+    """Put the best chain near a seed at the front of the anchors, and return its length."""
+    count = _find_anchors(reference, runs, part, seed, work.anchors)
+    member, length = best_chain(work, count, _CHAINING, UNPINNED, UNPINNED), 0
     while member >= 0:
-        anchors[member, _SCORE], member = -1, anchors[member, _BEFORE]
-    length = 0
+        work.scores[member], member = -1, work.before[member]
     for anchor in range(count):
-        if anchors[anchor, _SCORE] < 0:
-            for column in range(_SCORE):
-                anchors[length, column] = anchors[anchor, column]
+        if work.scores[anchor] < 0:
+            for column in range(RANK):
+                work.anchors[length, column] = work.anchors[anchor, column]
             length += 1
     return length

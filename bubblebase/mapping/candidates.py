@@ -2,9 +2,15 @@
 
 import numpy as np
 
+from bubblebase.align.chaining import OFFSET, PLACE, SIZE
 from bubblebase.arrays.types import Bytes, Longs
-from bubblebase.mapping.anchors import OFFSET, PLACE, SIZE, ReadPart, gap_cost, on_strand
-from bubblebase.mapping.read_alignment import AlignmentScratch, align_anchored, gapless
+from bubblebase.mapping.anchors import ReadPart, on_strand
+from bubblebase.mapping.read_alignment import (
+    AlignmentScratch,
+    align_anchored,
+    gapless,
+    read_gap_cost,
+)
 from bubblebase.mapping.reference_index import ReferenceIndex, num_places, positions_near
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.threading import Runs
@@ -143,7 +149,7 @@ def add_candidates(
                 best = max(best, score)
                 # Errors lead a long read to many other copies of repeats, each for a short way.
                 is_worth_it = min(best // 8, _LONG_WAY) <= score and alignments < _MOST_ALIGNMENTS
-                if is_worth_it and best < part.high - part.low - gap_cost(1):
+                if is_worth_it and best < part.high - part.low - read_gap_cost(1):
                     _try_gaps(reference, runs, strands[strand], part, scratch, new)
                     alignments, best = alignments + 1, max(best, new[SCORE])
                 count, is_exact = _keep(found, count), is_exact or score == given.high - given.low

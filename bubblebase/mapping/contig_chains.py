@@ -9,6 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.chaining import (
+    OFFSET,
+    PLACE,
+    RANK,
+    SIZE,
+    UNPINNED,
+    ChainParams,
+    ChainScratch,
+    best_chain,
+    ranks_of,
+)
+from bubblebase.align.edits import STRUCTURAL
 from bubblebase.align.gaps import (
     CHAIN,
     CLOSED,
@@ -23,12 +35,12 @@ from bubblebase.align.gaps import (
     Strands,
     in_order,
 )
+from bubblebase.align.scores import GapCosts
 from bubblebase.arrays.types import Flags, Floats, Longs, longs, run_starts
 from bubblebase.graph.genome import Genome
 from bubblebase.mapping.contig_matches import Matches
 from bubblebase.runtime.jit import inline, kernel, signed
 
-_NEAR, _LOOK_BACK = 50, 8  # A link that shifts by so little, over so few matches, is no jump.
 _MOVED = 500  # The least score of a piece that lies inside another chain, and belongs elsewhere.
 _SHARE = 20  # A smaller chain must match one base in so many of the stretch that it claims.
 _CONTIG_SHIFT = 36
@@ -36,16 +48,17 @@ _SPARE = 1000  # The end of a chain may take so much more of the genome than of 
 
 
 class ContigChaining(NamedTuple):
-    """How much a match counts. Scores are in matched bases."""
+    """Scores are in matched bases."""
 
-    jump: int  # The cost of a link that is not near.
-    reach: int  # Skipping so many bases costs one.
+    links: ChainParams
     enough: int  # A chain beside the others is always taken from this score on.
     inverted: int  # The least score of an inversion.
 
 
-# A graph's author aligned its paths, but a k-mer may be shared by chance or through a repeat.
-PATHS, KMERS = ContigChaining(0, 1 << 14, 0, 20), ContigChaining(40, 64, 200, 50)
+# A graph's author aligned its paths, but a k-mer may be shared by chance or through a repeat. So
+# between k-mers, a shift that is a structural variant must be paid for by more than one of them.
+PATHS = ContigChaining(ChainParams(GapCosts(0.0), 8, 1 / (1 << 14)), 0, 20)
+KMERS = ContigChaining(ChainParams(GapCosts(40.0, longest_free=STRUCTURAL), 8, 1 / 64), 200, 50)
 
 
 class Chains(NamedTuple):
@@ -61,11 +74,11 @@ class _ChainTable(NamedTuple):
     """By match. Reversed matches count the genome backwards, so that every chain ascends."""
 
     heights: Longs
-    ranks: Longs  # Of the heights, from 1.
+    ranks: Longs
     scores: Floats
     before: Longs
-    tree: Longs  # A Fenwick tree by rank, of the best match to jump from.
-    worth: Floats  # Of a match to jump from: its score, plus what reaching it from 0 would cost.
+    chosen: Longs  # The matches that are being chained.
+    work: ChainScratch
 
 
 class _Stretch(NamedTuple):
@@ -78,19 +91,17 @@ class _Stretch(NamedTuple):
     high: int
 
 
-def chain(
-    matches: Matches, strands: Strands, genome: Genome, overlap: int, trust: ContigChaining
+def nested_chains(
+    matches: Matches, strands: Strands, genome: Genome, overlap: int, chaining: ContigChaining
 ) -> Chains:
     count = len(matches.places)
     heights = matches.targets + (genome.contigs_at(matches.targets) << _CONTIG_SHIFT)
     heights = np.where(matches.is_reversed, -heights - matches.sizes, heights)
-    ranks = np.empty(count, np.int64)
-    ranks[np.argsort(heights, kind="stable")] = np.arange(1, count + 1)
-    scores, worth = np.zeros((2, count))
-    table = _ChainTable(heights, ranks, scores, np.full(count, -1), np.full(count + 1, -1), worth)
+    work, (before, chosen) = ChainScratch.with_room(count, count), np.full((2, count), -1)
+    table = _ChainTable(heights, ranks_of(heights), np.zeros(count), before, chosen, work)
     found = Chains(np.full(count, -1), np.full(count, -1), np.zeros(count, bool), np.zeros(count))
     stack = np.empty((count + 1, len(_Stretch._fields)), np.int64)
-    total = _chain_all(matches, longs(strands.starts), overlap, trust, table, stack, found)
+    total = _chain_all(matches, longs(strands.starts), overlap, chaining, table, stack, found)
     return Chains(found.of_match, *(column[:total].copy() for column in found[1:]))  # type: ignore[arg-type]
 
 
@@ -100,45 +111,21 @@ def _best_end(
     within: _Stretch,
     is_reversed: bool,
     overlap: int,
-    trust: ContigChaining,
+    chaining: ContigChaining,
     table: _ChainTable,
 ) -> int:
     """The last match of the best chain on one strand, or -1."""
-    places, sizes, (heights, ranks, scores, before, tree, worth) = matches[0], matches[2], table
-    best = signed(-1)
+    (heights, ranks, scores, before, chosen, work), count = table, signed(0)
     for here in range(within.first, within.end):
-        if (
-            matches.is_reversed[here] != is_reversed
-            or not within.low <= heights[here] < within.high
-        ):
-            scores[here] = -np.inf
-            continue
-        score, source, node = float(overlap), signed(-1), ranks[here] - 1
-        toll = (places[here] + heights[here]) / trust.reach + trust.jump - overlap
-        while node:
-            if tree[node] >= 0 and worth[tree[node]] - toll > score:
-                score, source = worth[tree[node]] - toll, tree[node]
-            node &= node - 1
-        for other in range(max(here - _LOOK_BACK, within.first), here):
-            along = places[here] - places[other] - sizes[other]
-            up = heights[here] - heights[other] - sizes[other]
-            linked = scores[other] + min(along, up, overlap) - (along + up) / trust.reach
-            if up >= 0 and abs(along - up) <= _NEAR and linked >= score:
-                score, source = linked, other
-        scores[here], before[here] = score + sizes[here], source
-        worth[here] = scores[here] + (places[here] + heights[here] + 2 * sizes[here]) / trust.reach
-        node = ranks[here]
-        while node < len(tree) and (tree[node] < 0 or worth[tree[node]] < worth[here]):
-            tree[node] = here
-            node += node & -node
-        if best < 0 or scores[here] > scores[best]:
-            best = here
-    for here in range(within.first, within.end):
-        node = ranks[here]
-        while node < len(tree) and tree[node] >= 0:
-            tree[node] = -1
-            node += node & -node
-    return best
+        if matches.is_reversed[here] == is_reversed and within.low <= heights[here] < within.high:
+            anchor, chosen[count], count = work.anchors[count], here, count + 1
+            anchor[OFFSET], anchor[PLACE] = matches.places[here], heights[here]
+            anchor[SIZE], anchor[RANK] = matches.sizes[here] + overlap, ranks[here]
+    last = best_chain(work, count, chaining.links, UNPINNED, UNPINNED)
+    for number in range(count):
+        scores[chosen[number]] = work.scores[number]
+        before[chosen[number]] = chosen[work.before[number]] if work.before[number] >= 0 else -1
+    return chosen[last] if last >= 0 else -1
 
 
 @inline
@@ -163,24 +150,24 @@ def _choose(
     free: _Stretch,
     size: int,
     overlap: int,
-    trust: ContigChaining,
+    chaining: ContigChaining,
     table: _ChainTable,
 ) -> tuple[int, float, bool]:
     """The last match of a free stretch's chain or -1, its score, and whether it is an inversion."""
     if free.low < free.high:
-        last = _best_end(matches, free, free.low < 0, overlap, trust, table)
-        least = max(trust.inverted, min(size, free.high - free.low) // _SHARE)
+        last = _best_end(matches, free, free.low < 0, overlap, chaining, table)
+        least = max(chaining.inverted, min(size, free.high - free.low) // _SHARE)
         if last >= 0 and table.scores[last] >= least:
             return last, table.scores[last], True
     anywhere = _Stretch(free.first, free.end, free.parent, -(1 << 62), 1 << 62)
     best, score = signed(-1), 0.0
     for strand in range(2):
-        last = _best_end(matches, anywhere, strand == 1, overlap, trust, table)
+        last = _best_end(matches, anywhere, strand == 1, overlap, chaining, table)
         if last < 0 or (best >= 0 and _encloses(best, last, matches.targets, table.before)):
             continue
         if table.scores[last] > score or _encloses(last, best, matches.targets, table.before):
             best, score = last, table.scores[last]
-    least = _MOVED if free.parent >= 0 else min(trust.enough, size // _SHARE)
+    least = _MOVED if free.parent >= 0 else min(chaining.enough, size // _SHARE)
     return best if score >= least else -1, score, False
 
 
@@ -197,7 +184,7 @@ def _chain_all(
     matches: Matches,
     starts: Longs,
     overlap: int,
-    trust: ContigChaining,
+    chaining: ContigChaining,
     table: _ChainTable,
     stack: Longs,
     out: Chains,
@@ -216,7 +203,7 @@ def _chain_all(
                 if free.first > begin
                 else starts[row]
             )
-            last, score, is_inversion = _choose(matches, free, size, overlap, trust, table)
+            last, score, is_inversion = _choose(matches, free, size, overlap, chaining, table)
             if last < 0:
                 continue
             out.parents[count], out.is_inversion[count] = free.parent, is_inversion

@@ -1,9 +1,11 @@
-"""One sample's sequencing errors, learnt from its own reads.
+"""How likely a read's difference is to be an error, and how likely a variant is.
 
-Mismatches go by base quality, and gaps by the length of the repeat that they fall in. That is what
-lets short reads, HiFi and Nanopore share one model.
+Mapped reads teach each sample's own rates: mismatches by base quality, and gaps by the length of
+the repeat that they fall in. That lets short reads, HiFi and Nanopore share one model. Where there
+are only counts of reads, one rate stands for all.
 """
 
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +14,19 @@ from bubblebase.arrays.types import Bytes, Floats, Longs
 from bubblebase.inputs.fastx import TOP_QUALITY
 from bubblebase.runtime.jit import inline, kernel
 
+# Phred-scaled. A read shows one given wrong allele about 3 times in 1,000; a contig hardly ever.
+READ_COST, ASSEMBLY_COST = 25, 60
+# One base in 1,000 differs between two genomes, by an indel more rarely than by a SNP. A further
+# sample shares a known variant about one time in ten.
+SNP_PRIOR, OTHER_PRIOR, CARRIER_PRIOR = 30, 33, 10
 # A context is a homopolymer's length less one, or beyond those a short tandem repeat's.
 RUN_CONTEXTS, _TANDEM_CONTEXTS = 24, 8
 NUM_CONTEXTS = RUN_CONTEXTS + _TANDEM_CONTEXTS
 _LONGEST_UNIT, _SHORTEST_TANDEM, _TANDEM_STEP = 4, 10, 5
 _PRIOR_BASES, _PRIOR_READS = 100, 30  # How much the expectation counts against what is seen.
 _LEAST_GAP_RATE, _HIGHEST_GAP_RATE = 5e-5, 0.3
+# Of the reads that one chromosome copy should have.
+_ALWAYS_UNBALANCED, _NEVER_UNBALANCED = 0.3, 0.6
 
 
 class ErrorCounts(NamedTuple):
@@ -90,3 +99,26 @@ def _find_contexts(codes: Bytes, contexts: Bytes) -> None:
             if end == len(codes) or codes[end] != codes[end - unit]:
                 _mark(contexts, start, end, unit)
                 start = end - unit + 1
+
+
+class BalanceRule(NamedTuple):
+    """What a real allele needs: a share of the reads, and log odds that outweigh the prior."""
+
+    share: float
+    ample_share: float  # With this much it is no error, however few the reads are.
+    gain: float  # For each of its reads.
+    loss: float  # For each other read.
+    prior: float
+
+    @staticmethod
+    def of(ploidy: int, min_frequency: float | None) -> "BalanceRule":
+        """A haploid sample may be a mixture, so it is given as much doubt as a diploid."""
+        expected = one_copy = 1 / max(ploidy, 2)
+        share = _ALWAYS_UNBALANCED * one_copy
+        if min_frequency is not None and min_frequency < share:
+            expected = share = min_frequency
+        error = min(10 ** (READ_COST / -10), expected / 2)
+        gain, loss = log(expected / error), log((1 - error) / (1 - expected))
+        return BalanceRule(
+            share, _NEVER_UNBALANCED * one_copy, gain, loss, SNP_PRIOR * log(10) / 10
+        )

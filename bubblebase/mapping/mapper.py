@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.chaining import OFFSET, PLACE, SIZE
+from bubblebase.align.scores import READ_MISMATCH
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.types import Bytes, Longs
-from bubblebase.mapping.anchors import OFFSET, PLACE, SIZE, ReadPart
+from bubblebase.mapping.anchors import ReadPart
 from bubblebase.mapping.candidates import (
     BEGIN,
     DIAGONAL,
@@ -30,7 +32,7 @@ from bubblebase.mapping.candidates import (
     turned,
 )
 from bubblebase.mapping.pileup import PackedAlignments, pack_read
-from bubblebase.mapping.read_alignment import MISMATCH, AlignmentScratch, align_anchored
+from bubblebase.mapping.read_alignment import AlignmentScratch, align_anchored
 from bubblebase.mapping.reference_index import ReferenceIndex
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.mates import ReadBatch
@@ -113,7 +115,8 @@ def _is_settled(work: _PairScratch, parts: tuple[ReadPart, ReadPart]) -> bool:
                 mate = parts[1 - side].high - parts[1 - side].low
                 if (
                     not mate
-                    or _partner_score(work, side, row) >= mate + _PAIRED_BONUS - 2 * MISMATCH - 2
+                    or _partner_score(work, side, row)
+                    >= mate + _PAIRED_BONUS - 2 * READ_MISMATCH - 2
                 ):
                     return True
     return False

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.chaining import OFFSET, PLACE, SIZE
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.ragged import Ragged, offsets_of
 from bubblebase.arrays.types import Bytes, Flags, Longs, Words
 from bubblebase.inputs.fastx import QUALITY_SHIFT
-from bubblebase.mapping.anchors import OFFSET, PLACE, SIZE, ReadPart
+from bubblebase.mapping.anchors import ReadPart
 from bubblebase.runtime.jit import inline, kernel, signed
 
 TOP_LEAD = 63

@@ -8,30 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.chaining import IS_ALIGNED, OFFSET, PLACE, SIZE, ChainScratch, new_bases
 from bubblebase.align.pairwise import Workspace, align_pair, aligns_well
+from bubblebase.align.scores import READ_CLIP, READ_GAPS, READ_MISMATCH, gap_cost
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.hashing import word_at
 from bubblebase.arrays.types import Bytes, Ids, Longs
 from bubblebase.graph.genome import OUTSIDE
 from bubblebase.inputs.fastx import QUALITY_SHIFT
-from bubblebase.mapping.anchors import (
-    IS_PROJECTED,
-    OFFSET,
-    PLACE,
-    SIZE,
-    ReadPart,
-    best_chain,
-    find_anchors,
-    gap_cost,
-    new_anchors,
-    new_bases,
-)
+from bubblebase.mapping.anchors import ReadPart, chain_anchors
 from bubblebase.mapping.reference_index import ReferenceIndex
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.threading import Runs
 
 _LONGEST_FILL, _MOST_CELLS = 1 << 14, 1 << 23
-MISMATCH, _DOUBTFUL_MISMATCH, _CLIP = 4, 1, 5
+_DOUBTFUL_MISMATCH = 1  # Of a base whose quality is below 10, and so is often wrong.
 _DOUBTFUL_BELOW = 10 << QUALITY_SHIFT
 _LONGEST_SLIP, _SHORTEST_TAIL, _LONGEST_TAIL = 40, 7, 200
 _CODE_BITS, _BREAK_BITS = np.uint64(0x0707070707070707), np.uint64(0x0404040404040404)
@@ -39,7 +30,7 @@ _GIVE_UP = 60  # An extension stops this far below its best score.
 
 
 class AlignmentScratch(NamedTuple):
-    anchors: Longs
+    chains: ChainScratch
     blocks: Longs
     codes: Bytes  # Of a read between two anchors, without their qualities.
     edits: Ids
@@ -49,12 +40,17 @@ class AlignmentScratch(NamedTuple):
     def for_length(longest: int) -> "AlignmentScratch":
         fill = min(longest + 1000, _LONGEST_FILL)
         return AlignmentScratch(
-            new_anchors(longest + 8),
+            ChainScratch.with_room(longest + 8),
             np.empty((longest + 8, 3), np.int64),
             np.empty(fill, np.uint8),
             np.empty((2 * fill + 2, 4), np.int32),
             Workspace.for_length(fill, _MOST_CELLS),
         )
+
+
+@inline
+def read_gap_cost(size: int) -> int:
+    return signed(gap_cost(READ_GAPS, size))
 
 
 @inline
@@ -97,7 +93,8 @@ def _fill(
 
 
 @inline
-def _move_gaps_left(genome: Bytes, read: Bytes, blocks: Longs, count: int) -> None:
+def _grow_blocks_left(genome: Bytes, read: Bytes, blocks: Longs, count: int) -> None:
+    """Each block takes the bases before it that it matches, even from the block before."""
     for block in range(1, count):
         while blocks[block - 1, SIZE] > 1:
             if read[blocks[block, OFFSET] - 1] & 7 != genome[blocks[block, PLACE] - 1]:
@@ -121,7 +118,7 @@ def _score(genome: Bytes, read: Bytes, blocks: Longs, first: int, end: int, skip
         score += score_block(genome, read, offset + skip, place + skip, size - skip)
         if block > first:
             gap = max(offset - blocks[block - 1, OFFSET], place - blocks[block - 1, PLACE])
-            score -= gap_cost(gap - blocks[block - 1, SIZE])
+            score -= read_gap_cost(gap - blocks[block - 1, SIZE])
         skip = 0
     return score
 
@@ -137,7 +134,7 @@ def _add_end(
     room = part.high - offset if way > 0 else offset + 1 - part.low
     size, score = extend(genome, read, offset, place, room, way)
     kept = shift = 0
-    if score < room - 2 * MISMATCH:
+    if score < room - 2 * READ_MISMATCH:
         score, kept, shift = best_slip(genome, read, offset, place, room, way, score)
     size = kept if shift else size
     blocks[row, SIZE] += size
@@ -168,8 +165,8 @@ def align_anchored(
 
     Return their number, their score, and that score if a projection's bases count as matches.
     """
-    genome, anchors, blocks = reference.genome, scratch.anchors, scratch.blocks
-    length = best_chain(anchors, find_anchors(reference, runs, part, seed, anchors))
+    genome, anchors, blocks = reference.genome, scratch.chains.anchors, scratch.blocks
+    length = chain_anchors(reference, runs, part, seed, scratch.chains)
     if not length:
         return 0, 0, 0
     count, score, credit = signed(0), signed(0), signed(0)
@@ -183,14 +180,14 @@ def align_anchored(
         count = _add_block(blocks, count, offset, place, size)
         gained = _score(genome, read, blocks, max(before - 1, 0), count, known)
         score += gained
-        if anchor and anchors[anchor - 1, IS_PROJECTED] and anchors[anchor, IS_PROJECTED]:
+        if anchor and anchors[anchor - 1, IS_ALIGNED] and anchors[anchor, IS_ALIGNED]:
             credit += offset + size - blocks[before - 1, OFFSET] - known - gained
-        elif anchors[anchor, IS_PROJECTED]:
+        elif anchors[anchor, IS_ALIGNED]:
             credit += size - score_block(genome, read, offset, place, size)
     for way in range(-1, 2, 2):
         count, gained = _add_end(genome, read, part, blocks, count, way)
         score += gained
-    _move_gaps_left(genome, read, blocks, count)
+    _grow_blocks_left(genome, read, blocks, count)
     return count, score, score + credit
 
 
@@ -200,7 +197,7 @@ def _score_of(base: int, code: int) -> int:
         return signed(code < BREAK)
     if code >= BREAK or base & 7 >= BREAK:
         return 0
-    return -_DOUBTFUL_MISMATCH if base < _DOUBTFUL_BELOW else -MISMATCH
+    return -_DOUBTFUL_MISMATCH if base < _DOUBTFUL_BELOW else -READ_MISMATCH
 
 
 @inline
@@ -208,20 +205,20 @@ def extend(
     genome: Bytes, read: Bytes, offset: int, place: int, room: int, way: int
 ) -> tuple[int, int]:
     """The best number of bases to add, and their score. A contig's end is no clip."""
-    score, size, best, best_size = 0, 0, -_CLIP, 0
+    score, size, best, best_size = 0, 0, -READ_CLIP, 0
     while size < room and genome[np.uint64(place + way * size)] != OUTSIDE:
         at = way * size
         if size + 8 <= room and size == best_size and 8 <= place + at < len(genome) - 8:
             ours = word_at(read, offset + at - 7 * (way < 0)) & _CODE_BITS
             if ours == word_at(genome, place + at - 7 * (way < 0)) and not ours & _BREAK_BITS:
                 size, score = size + 8, score + 8
-                best, best_size = score - _CLIP, size
+                best, best_size = score - READ_CLIP, size
                 continue
         score += _score_of(read[np.uint64(offset + at)], genome[np.uint64(place + at)])
         size += 1
         # A few bases that match by chance must not take a mismatch in before a clip.
-        if score - _CLIP >= best + MISMATCH * (best_size < size - 1):
-            best, best_size = score - _CLIP, size
+        if score - READ_CLIP >= best + READ_MISMATCH * (best_size < size - 1):
+            best, best_size = score - READ_CLIP, size
         elif score < best - _GIVE_UP:
             return best_size, best
     return (size, score) if score >= best else (best_size, best)
@@ -267,7 +264,7 @@ def best_slip(
         if matched < _SHORTEST_TAIL:
             continue
         kept = room + min(shift, 0) - matched
-        score = matched - gap_cost(abs(shift))
+        score = matched - read_gap_cost(abs(shift))
         for at in range(kept + max(shift, 0)):
             if genome[place + way * at] == OUTSIDE:
                 score -= 1 << 20

@@ -1,4 +1,4 @@
-"""The second pass over a sample: thread each read, count its walk, and place it."""
+"""The second pass over a sample: thread each read, count its walk, and map it."""
 
 from dataclasses import dataclass
 from itertools import chain
@@ -17,8 +17,9 @@ from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.runtime.threads import drain, ordered_map
 from bubblebase.walks.mates import ReadBatch, read_batches
-from bubblebase.walks.read_walks import WalkTally
+from bubblebase.walks.read_walks import walks_of_reads
 from bubblebase.walks.spilled_walks import SpilledWalks
+from bubblebase.walks.tally import WalkTally
 from bubblebase.walks.threading import Runs, thread
 
 _KEPT_CLIP = 300
@@ -41,12 +42,11 @@ def thread_sample(
     at_once: bool,
 ) -> SampleEvidence:
     """Unless the walks are to be tallied at once, memory does not grow with the reads."""
-    index, tally, walks = graph_index.kmers, WalkTally(graph_index.kmers), SpilledWalks(spill)
-    progress.stage(f"Threading {sample.title}", sample.size)
-    streams = [reader.reads(progress.advance) for reader in sample.readers]
+    index, walks, streams = graph_index.kmers, SpilledWalks(spill), sample.read_again(progress)
+    tally = WalkTally(len(index.onward))
 
     def count(reads: Ragged) -> Runs:
-        tally.add(reads, runs := thread(index, reads))
+        tally.add(walks_of_reads(index, reads, runs := thread(index, reads)))
         if not at_once and tally.num_steps > batch_size(_STEPS_IN_MEMORY):
             walks.add(tally.finish())
         return runs
@@ -60,15 +60,18 @@ def thread_sample(
     ):  # Then mates tell nothing, and each file is read on its own.
         drain(lambda _, reads: count(reads.bases), streams, graph_index.threads)
     else:
-        mapped_reads, places = MappedReads(graph_index.genome.codes, spill), graph_index.reference
+        mapped_reads, reference = (
+            MappedReads(graph_index.genome.codes, spill),
+            graph_index.reference,
+        )
         release_memory(index.slots.nbytes)
 
-        def place(batch: ReadBatch) -> tuple[Ragged, Longs, Longs]:
+        def mapped(batch: ReadBatch) -> tuple[Ragged, Longs, Longs]:
             assert mapped_reads is not None
-            return mapped_reads.binned(map_reads(places, batch, count(batch.bases), _KEPT_CLIP))
+            return mapped_reads.binned(map_reads(reference, batch, count(batch.bases), _KEPT_CLIP))
 
         for binned in ordered_map(
-            place, read_batches(sample, spill, progress), graph_index.threads
+            mapped, read_batches(sample, spill, progress), graph_index.threads
         ):
             mapped_reads.add(*binned)
         mapped_reads.finish()

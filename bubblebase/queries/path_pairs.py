@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.increasing import longest_increasing
+from bubblebase.align.chaining import ChainParams, chain_of
+from bubblebase.align.scores import GapCosts
 from bubblebase.arrays.ragged import Ragged, group
 from bubblebase.arrays.text import decoded
 from bubblebase.arrays.types import Ids, Longs, positions_in
@@ -26,6 +27,9 @@ class Pair(NamedTuple):
     path: str
     reference_arcs: Ids
     arcs: Ids
+
+
+_MOST_ANCHORS = ChainParams(GapCosts(0.0), look_back=0)
 
 
 class _Match(NamedTuple):
@@ -129,7 +133,8 @@ class _ReferencePath:
             if arcs[end] == self._graph.arcs[self.steps[end]]:
                 theirs[end] = place
         anchors = np.flatnonzero(theirs >= 0)
-        chain = anchors[longest_increasing(theirs[anchors])]
+        rows = np.column_stack([anchors, theirs[anchors], np.ones_like(anchors)])
+        chain = anchors[chain_of(rows, _MOST_ANCHORS)[1]]
         if len(chain) < 2:
             return None
         return _Match(theirs[chain[0]], theirs[chain[-1]] + 1, steps[chain[0] : chain[-1] + 1])

@@ -8,6 +8,7 @@ import contextlib
 import functools
 import hashlib
 import re
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -88,5 +89,7 @@ def fingerprint(module: str) -> bytes:
 
 
 def _source(module: str) -> bytes:
+    if not module.startswith("bubblebase"):  # A test's own kernel.
+        return Path(str(sys.modules[module].__file__)).read_bytes()
     path = PACKAGE.joinpath(*module.split(".")[1:])
     return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()

@@ -19,6 +19,13 @@ _MOST_MISMATCHES = 4
 _LONGEST_FOLD = 5  # Times k.
 _STEPS_PER_SEARCH = 40
 _PASSES = 2
+POPPING_CONSTANTS = {
+    "longest_indel": LONGEST_INDEL,
+    "most_mismatches": _MOST_MISMATCHES,
+    "longest_fold": _LONGEST_FOLD,
+    "steps_per_search": _STEPS_PER_SEARCH,
+    "passes": _PASSES,
+}
 
 
 class SpliceArcs(NamedTuple):

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.chaining import SIZE, ChainParams, chain_of
+from bubblebase.align.scores import INTRON_GAPS, READ_MISMATCH
 from bubblebase.arrays.dna import CODES
 from bubblebase.arrays.ragged import as_array
 from bubblebase.arrays.types import Bytes, Longs
 
 LONGEST_INTRON, SHORTEST_INTRON = 1_200_000, 20
 _MOST_MATCHES = 80
-_GAP_COST = 8
-_MISMATCH_COST = 4
+_CHAINING = ChainParams(INTRON_GAPS, look_back=_MOST_MATCHES)
 _SLIDE = 12  # Bases of a match that may belong on the other side of an intron.
 _SMALLEST_EXON, _LARGEST_UNSEEDED_EXON = 3, 40
 # By strand: what the two ends of an intron read as, and what it costs to assume them.
@@ -38,22 +39,13 @@ class Spliced(NamedTuple):
     introns: list[Intron]
 
 
-def chain(matches: Longs) -> tuple[int, list[ExonMatch]]:
+def chain(matches: Longs) -> tuple[float, list[ExonMatch]]:
     """The bases covered, less a cost for each gap. Matches are rows of start, place and size."""
-    longest = matches[np.argsort(-matches[:, 2], kind="stable")[:_MOST_MATCHES]].tolist()
-    blocks = sorted(ExonMatch(start, start + size, place - start) for start, place, size in longest)
-    chains: list[tuple[int, list[ExonMatch]]] = []
-    for block in blocks:
-        best = block.end - block.start, list[ExonMatch]()
-        for score, earlier in chains:
-            last, gap = earlier[-1], block.shift - earlier[-1].shift
-            is_ahead = last.start < block.start and last.end < block.end
-            if is_ahead and min(last.end - block.start, 0) - _SLIDE <= gap <= LONGEST_INTRON:
-                cost = _GAP_COST + gap.bit_length() // 4 if gap else 0
-                if (total := score + block.end - max(block.start, last.end) - cost) > best[0]:
-                    best = total, earlier
-        chains.append((best[0], [*best[1], block]))
-    return max(chains, key=lambda found: found[0], default=(0, []))
+    longest = matches[np.argsort(-matches[:, SIZE], kind="stable")[:_MOST_MATCHES]]
+    score, rows = chain_of(longest, _CHAINING)
+    return score, [
+        ExonMatch(at, at + size, place - at) for at, place, size in longest[rows].tolist()
+    ]
 
 
 def splice(form: Bytes, blocks: list[ExonMatch], genome: Bytes, strand: int) -> Spliced:
@@ -77,7 +69,7 @@ def _join(form: Bytes, left: ExonMatch, right: ExonMatch, genome: Bytes, strand:
         np.append(0, np.cumsum(form[low:high] != genome[low + shift : high + shift]))
         for shift in (left.shift, right.shift)
     )
-    costs = _MISMATCH_COST * (before + after[-1] - after)
+    costs = READ_MISMATCH * (before + after[-1] - after)
 
     def cut_at(offset: int) -> Spliced:
         start, end = low + offset + left.shift, low + offset + right.shift

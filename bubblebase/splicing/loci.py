@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.seeds import SeedParams, seeds_of
 from bubblebase.arrays.dna import CODES, LETTERS, oriented, reverse_complement
-from bubblebase.arrays.ragged import Ragged, group
+from bubblebase.arrays.ragged import Ragged, group, side_by_side
 from bubblebase.arrays.types import Bytes, Longs, ids
-from bubblebase.graph.genome import Genome
+from bubblebase.graph.genome import OUTSIDE, Genome
 from bubblebase.splicing.exons import LONGEST_INTRON, ExonMatch, Intron, chain, splice
-from bubblebase.splicing.seeds import exact_matches
 
+# Events of one gene share their exons, so a word may be in many of them.
+_SEEDS = SeedParams(shortest=18, most_copies=1 << 30, all_hits_kept=10, most_hits=3000)
 _PLACES_TRIED = 4
 _LEAST_COVERED = 0.5  # Of each form's bases.
 _LETTERS = np.append(LETTERS, [ord("N")] * 2).astype(np.uint8)
@@ -53,7 +55,10 @@ def locate_events(sequences: Ragged, genome: Genome, flank: int) -> list[Locus |
     rows = np.arange(4 * count)  # By event, strand and form.
     texts = oriented(sequences, rows & ~3 | (rows & 1) << 1 | rows >> 1 & 1)
     codes = texts.with_values(CODES[texts.values])
-    matches = exact_matches(codes, genome.codes) if count else np.zeros((0, 4), np.int64)
+    joined = side_by_side(codes, bytes([OUTSIDE]))
+    places, starts, sizes = seeds_of(joined.values, genome.codes, _SEEDS).T
+    rows = np.searchsorted(joined.ends, starts, "right")
+    matches = np.column_stack([rows, starts - joined.starts[rows], places, sizes])
     matches = matches[np.lexsort((matches[:, 2], matches[:, 0] >> 1))]
     by_event = group(ids(matches[:, 0] >> 2), count)
     return [_locate(codes, matches[by_event.row(event)], genome, flank) for event in range(count)]
@@ -65,7 +70,7 @@ def _locate(codes: Ragged, matches: Longs, genome: Genome, flank: int) -> Locus 
     breaks = np.flatnonzero((np.diff(keys) != 0) | (np.diff(matches[:, 2]) > LONGEST_INTRON)) + 1
     clusters = np.split(matches, breaks) if len(matches) else []
     clusters.sort(key=lambda cluster: -int((cluster[:, 3] ** 2).sum()))
-    best, found = 0, None
+    best, found = 0.0, None
     for cluster in clusters[:_PLACES_TRIED]:
         row, is_short = int(cluster[0, 0]) & ~1, cluster[:, 0] & 1 == 1
         forms = codes.row(row), codes.row(row + 1)

@@ -4,8 +4,8 @@ A read's SNPs are folded. Where an error costs it k-mers, its trail goes on alon
 the right length. If there is none, its longest part stands for it.
 """
 
-import threading
 from typing import NamedTuple
+from zlib import crc32
 
 import numpy as np
 
@@ -13,13 +13,13 @@ from bubblebase.arrays.hashing import number_distinct
 from bubblebase.arrays.ragged import Ragged, gather, stack
 from bubblebase.arrays.types import Ids, Longs, ids, longs
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.splicing.bubble_popping import LONGEST_INDEL, SpliceArcs, home_of
-from bubblebase.splicing.splice_graph import SpliceGraph
+from bubblebase.splicing.bubble_popping import LONGEST_INDEL, POPPING_CONSTANTS, SpliceArcs, home_of
+from bubblebase.splicing.splice_graph import TANGLE_CONSTANTS, SpliceGraph
+from bubblebase.walks.tally import HashedWalks, digest_of_walk
 from bubblebase.walks.threading import Runs
 
 _MOST_ARCS = 4096  # Of one trail.
 _STEPS_PER_BRIDGE = 32
-_FEWEST_TO_MERGE = 1 << 20
 
 
 class ReadPaths(NamedTuple):
@@ -53,39 +53,27 @@ class ReadPaths(NamedTuple):
         return ReadPaths(stack([self.rows, images]), np.tile(self.reads, 2), 2 * self.kmers)
 
 
-class PathTally:
-    """For one sample. Any thread may add reads, and their order changes only that of the rows."""
+def paths_of_reads(
+    splice_graph: SpliceGraph, arcs_of_steps: Ids, runs: Runs
+) -> tuple[HashedWalks, int]:
+    """As rows of `ReadPaths`, and the k-mers that they span."""
+    scratch = np.empty((3, _MOST_ARCS + _STEPS_PER_BRIDGE), np.int32)
+    room, count = 4 * len(runs.steps) + len(runs.offsets), -1
+    while count < 0:
+        rows = HashedWalks.with_room(len(runs.offsets), room + _MOST_ARCS)
+        count, kmers = _follow_all(splice_graph, arcs_of_steps, runs, scratch, rows)
+        room *= 4
+    return HashedWalks(rows.steps, rows.offsets[: count + 1], rows.digests[:count]), kmers
 
-    def __init__(self, splice_graph: SpliceGraph, arcs_of_steps: Ids) -> None:
-        self._terrain, self._arcs_of_steps, self._lock = (
-            splice_graph,
-            arcs_of_steps,
-            threading.Lock(),
-        )
-        self._parts, self._room = list[ReadPaths](), _FEWEST_TO_MERGE
 
-    def add(self, runs: Runs) -> None:
-        scratch = np.empty((3, _MOST_ARCS + _STEPS_PER_BRIDGE), np.int32)
-        room, count = 4 * len(runs.steps) + len(runs.offsets), -1
-        while count < 0:
-            rows = Ragged(np.empty(room + _MOST_ARCS, np.int32), np.zeros_like(runs.offsets))
-            count, kmers = _follow_all(self._terrain, self._arcs_of_steps, runs, scratch, rows)
-            room *= 4
-        rows = rows.take(slice(count))
-        part = ReadPaths(
-            rows.with_values(rows.values.copy()), np.ones(count, np.int64), longs([kmers])
-        )
-        with self._lock:
-            self._parts.append(part)
-            self._room -= count + 1
-            if self._room < 0:
-                self._room = max(len(self.finish().reads), _FEWEST_TO_MERGE)
-
-    def finish(self) -> ReadPaths:
-        reads = np.concatenate([longs([]), *(part.reads for part in self._parts)])
-        kmers = longs([sum(part.kmers[0] for part in self._parts)])
-        self._parts = [ReadPaths(*merged(stack(part.rows for part in self._parts), reads), kmers)]
-        return self._parts[0]
+def recipe_of(splice_graph: SpliceGraph) -> dict[str, int]:
+    """All that the meaning of stored rows depends on: the constants, and what they have made."""
+    made = splice_graph.arcs.is_open, splice_graph.watched, splice_graph.is_tangled
+    return {
+        **POPPING_CONSTANTS,
+        **TANGLE_CONSTANTS,
+        "checksum": crc32(b"".join(column.tobytes() for column in made)),
+    }
 
 
 def merged(rows: Ragged, reads: Longs) -> tuple[Ragged, Longs]:
@@ -173,16 +161,17 @@ def _follow(
 
 @kernel
 def _follow_all(
-    splice_graph: SpliceGraph, arcs_of_steps: Ids, runs: Runs, scratch: Ids, out: Ragged
+    splice_graph: SpliceGraph, arcs_of_steps: Ids, runs: Runs, scratch: Ids, out: HashedWalks
 ) -> tuple[int, int]:
     """Return the number of rows, or -1 if they do not fit, and the k-mers that they span."""
     count = total = 0
     for read in range(len(runs.offsets) - 1):
-        row = out.values[out.offsets[count] :]
+        row = out.steps[out.offsets[count] :]
         if len(row) < _MOST_ARCS:
             return -1, 0
         size, kmers = _follow(splice_graph, arcs_of_steps, runs, read, scratch, row)
         if size:
             out.offsets[count + 1] = out.offsets[count] + size
+            out.digests[count] = digest_of_walk(row[:size], False)
             count, total = count + 1, total + kmers
     return count, total

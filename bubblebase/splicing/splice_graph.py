@@ -24,6 +24,7 @@ from bubblebase.splicing.bubble_popping import (
 
 REACH = 200  # In k-mers from a fork. Further off, depth says little about the fork.
 _CLOSE, _FEWEST_FORKS = 10, 12  # A tangle has so many forks, each so close to the next.
+TANGLE_CONSTANTS = {"reach": REACH, "close": _CLOSE, "fewest_forks": _FEWEST_FORKS}
 
 
 class SpliceGraph(NamedTuple):

@@ -3,15 +3,20 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from bubblebase.arrays.ragged import stack
+from bubblebase.arrays.types import longs
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.inputs.fastx import Reads
 from bubblebase.inputs.reads import OpenSample
 from bubblebase.runtime.progress import Progress
-from bubblebase.runtime.threads import ordered_map
+from bubblebase.runtime.threads import drain
 from bubblebase.splicing.bloom_filter import BloomFilter
-from bubblebase.splicing.read_paths import PathTally, ReadPaths
+from bubblebase.splicing.read_paths import ReadPaths, paths_of_reads
 from bubblebase.splicing.splice_graph import SpliceGraph
 from bubblebase.walks.kmer_index import KmerIndex
+from bubblebase.walks.tally import WalkTally
 from bubblebase.walks.threading import thread
 
 
@@ -23,7 +28,7 @@ class SpliceIndex:
     splice_graph: SpliceGraph
 
     @cached_property
-    def index(self) -> KmerIndex:
+    def kmers(self) -> KmerIndex:
         return KmerIndex.of(self.graph)
 
     @cached_property
@@ -37,19 +42,18 @@ def index_splice_graph(graph: ModelledGraph, progress: Progress) -> SpliceIndex:
 
 
 def thread_rna(
-    sample: OpenSample, survey: SpliceIndex, threads: int, progress: Progress
+    sample: OpenSample, index: SpliceIndex, threads: int, progress: Progress
 ) -> ReadPaths:
-    progress.stage(f"Threading {sample.title}", sample.size)
-    tally, index, bloom_filter = (
-        PathTally(survey.splice_graph, survey.graph.arcs),
-        survey.index,
-        survey.bloom_filter,
-    )
+    kmers, bloom_filter, arcs = index.kmers, index.bloom_filter, index.graph.arcs
+    tally, spans = WalkTally(kmers.k + 2), [0] * threads
 
-    def add(reads: Reads) -> None:
-        tally.add(thread(index, bloom_filter.sift(reads.bases)))
+    def add(number: int, reads: Reads) -> None:
+        runs = thread(kmers, bloom_filter.sift(reads.bases))
+        paths, num_kmers = paths_of_reads(index.splice_graph, arcs, runs)
+        tally.add(paths)
+        spans[number] += num_kmers
 
-    batches = (reads for reader in sample.readers for reads in reader.reads(progress.advance))
-    for _ in ordered_map(add, batches, threads):
-        pass
-    return tally.finish()
+    drain(add, sample.read_again(progress), threads)
+    parts = list(tally.finish(threads))
+    reads = np.concatenate([longs([]), *(part.forward for part in parts)])
+    return ReadPaths(stack(part.walks for part in parts), reads, longs([sum(spans)]))

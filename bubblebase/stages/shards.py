@@ -45,6 +45,7 @@ class Header:
     rna: bool = False
     library_type: str = Library.UNSTRANDED
     min_share: float = 0
+    splice_graph: dict[str, int] | None = None  # What a thread shard of RNA was made with.
 
     @property
     def shape(self) -> Shape:

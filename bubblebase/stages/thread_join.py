@@ -30,6 +30,7 @@ from bubblebase.plan import InputKind, Plan
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.sources import Dataset, SampleSource
+from bubblebase.splicing.read_paths import recipe_of
 from bubblebase.splicing.result import JunctionReads, conditions_of
 from bubblebase.splicing.threading import index_splice_graph, thread_rna
 from bubblebase.stages.shards import SAME_GRAPH, ShardReader, reference_fingerprint, writing_shard
@@ -48,8 +49,8 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
     sources, contigs = _open_partitions(paths, options)
     header = sources[0].header
     options = replace(options, library_type=Library(header.library_type))
-    facts = next((s for s in header.samples if s.name == sample.name and not s.is_reference), None)
-    if facts is None:
+    info = next((s for s in header.samples if s.name == sample.name and not s.is_reference), None)
+    if info is None:
         raise UsageError(f"{paths[0]} has no sample {quoted(sample.name)}. Give split's --name.")
     with (
         Outputs([*paths, *sample.files, options.reference, options.cram_reference]) as outputs,
@@ -60,16 +61,18 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
         threads = options.resources.threads
         graph = _join(sources, threads, progress).graph
         if header.rna:
-            read_paths = thread_rna(opened, index_splice_graph(graph, progress), threads, progress)
+            index = index_splice_graph(graph, progress)
+            read_paths = thread_rna(opened, index, threads, progress)
+            header = replace(header, splice_graph=recipe_of(index.splice_graph))
         else:
             graph_index = GraphIndex(graph, Genome(contigs or []), threads)
-            threaded = thread_sample(opened, facts, graph_index, spill, progress, at_once=True)
-        is_same = facts.checksum in (None, opened.checksum)
-        if not is_same or opened.totals != (facts.num_records, facts.num_bases):
+            threaded = thread_sample(opened, info, graph_index, spill, progress, at_once=True)
+        is_same = info.checksum in (None, opened.checksum)
+        if not is_same or opened.totals != (info.num_records, info.num_bases):
             cause = f"these are not the reads that sample {quoted(sample.name)} was split from"
             remedy = "Give the same files, or run the stages again from split"
             raise InputError(", ".join(sample.files), None, cause, remedy)
-        header = replace(header, stage="thread", partition=header.samples.index(facts))
+        header = replace(header, stage="thread", partition=header.samples.index(info))
         with writing_shard(outputs, options.output, header) as shard:
             if header.rna:
                 write_read_paths(shard, read_paths)

@@ -9,13 +9,24 @@ from bubblebase.mapping.mapped_reads import MappedReads
 from bubblebase.mapping.second_pass import SampleEvidence
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.runtime.threads import ordered_map
-from bubblebase.splicing.read_paths import ReadPaths
+from bubblebase.splicing.read_paths import ReadPaths, recipe_of
 from bubblebase.splicing.splice_graph import SpliceGraph
 from bubblebase.stages.shards import ShardReader, ShardWriter
-from bubblebase.walks.read_walks import ReadWalks
 from bubblebase.walks.spilled_walks import SpilledWalks
+from bubblebase.walks.tally import ReadWalks
 
 _WORDS_PER_BLOCK = 1 << 18
+# Its shards do not say what they were made with. Never change these: migrate such shards instead.
+_SPLICE_GRAPH_OF_0_2_0 = {
+    "longest_indel": 2,
+    "most_mismatches": 4,
+    "longest_fold": 5,
+    "steps_per_search": 40,
+    "passes": 2,
+    "reach": 200,
+    "close": 10,
+    "fewest_forks": 12,
+}
 
 
 def write_threaded(shard: ShardWriter, threaded: SampleEvidence, threads: int) -> None:
@@ -53,6 +64,11 @@ def write_read_paths(shard: ShardWriter, read_paths: ReadPaths) -> None:
 
 
 def read_read_paths(source: ShardReader, splice_graph: SpliceGraph) -> ReadPaths:
+    if (
+        not (source.header.splice_graph or _SPLICE_GRAPH_OF_0_2_0).items()
+        <= recipe_of(splice_graph).items()
+    ):
+        raise source.error("its reads were threaded through a splice graph that was made otherwise")
     values, offsets, reads, kmers = source.read(np.int32, np.int64, np.int64, np.int64)
     source.finish()
     read_paths = ReadPaths(Ragged(values, offsets), reads, kmers)

@@ -17,6 +17,7 @@ from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.path_names import no_such_path, paths_named
 from bubblebase.graph.sequence_graph import Contig, Paths
 from bubblebase.graph.spelling import spell_paths
+from bubblebase.walks.leg_occurrences import WalkIndex
 from bubblebase.walks.threading import Runs
 
 _STABLE_TAGS = re.compile(rb"\tSN:Z:([^\t]+)"), re.compile(rb"\tSO:i:(\d{1,15})\b")
@@ -77,6 +78,10 @@ class ReferenceWalk:
                 "--vcf needs the reference's sequence, and --reference names a path whose "
                 "segments have none. Leave --vcf out to get positions in the TSV."
             )
+
+    @cached_property
+    def index(self) -> WalkIndex:
+        return WalkIndex.of(Ragged(self.arcs, longs([0, len(self.arcs)])), self.graph.digraph)
 
     @cached_property
     def stops_at(self) -> Ragged:

@@ -9,7 +9,7 @@ from bubblebase.arrays.types import Array
 from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.runtime.threads import drain, ordered_map
-from bubblebase.walks.read_walks import ReadWalks
+from bubblebase.walks.tally import ReadWalks
 
 _KEPT_BYTES = 1 << 18
 

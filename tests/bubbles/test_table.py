@@ -2,15 +2,12 @@
 
 import random
 import re
-from itertools import combinations, pairwise
+from itertools import combinations
 
 import naive
 import pytest
 from graphs import applied, graph_of, mirrored, random_haplotypes
 from support import write
-
-from bubblebase.arrays.increasing import longest_increasing
-from bubblebase.arrays.types import longs
 
 
 def steps_of(text):
@@ -122,13 +119,3 @@ def test_a_long_read_assembly_needs_no_options(find, command):
     assert (limited.rows[0]["type"], limited.summary["shortest_up_to"]) == ("unknown", 1000)
     unrelated = linked(bases | {"b": naive.random_bases(rng, 50_000)}, "s a 0,a t 0,s b 0,b t 0")
     assert find(unrelated).rows[0]["type"] == "unknown"
-
-
-def test_longest_increasing_against_all_subsequences():
-    rng = random.Random(0)
-    for size in [*range(9)] * 20:
-        values = rng.choices(range(6), k=size)
-        chain = longest_increasing(longs(values)).tolist()
-        assert all(i < j and values[i] < values[j] for i, j in pairwise(chain))
-        longer = combinations(values, len(chain) + 1)
-        assert not any(all(x < y for x, y in pairwise(some)) for some in longer)

@@ -12,9 +12,8 @@ from bubblebase.align.edits import Edits
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import longs
 from bubblebase.calling.loci import Loci
-from bubblebase.calling.reads import fitting
 from bubblebase.calling.reads.active_regions import FLANK, ActiveRegions, RegionHaplotypes
-from bubblebase.calling.reads.realign import CLIP, FOOTHOLD, GAP_EXTENSION, PER_CLIPPED
+from bubblebase.calling.reads.realign import CLIP, FOOTHOLD, GAP_EXTENSION, PER_CLIPPED, realign
 from bubblebase.mapping.error_model import NUM_CONTEXTS, ErrorModel
 
 
@@ -69,7 +68,7 @@ def test_fits_are_the_cheapest_errors(seed):
     sites = ActiveRegions.of(Loci.of(edits), genome, is_joined=True)
     haplotypes = RegionHaplotypes.of(sites, pileup, genome.codes)
     error_model = ErrorModel(np.full(32, 17), np.full((2, NUM_CONTEXTS), 13), np.zeros(0), 0)
-    fits = fitting.fit(
+    fits = realign(
         sites,
         haplotypes,
         Ragged(np.arange(len(reads)), longs([0, len(reads)])),

@@ -2,7 +2,7 @@
 
 import random
 import tracemalloc
-from collections import Counter, namedtuple
+from collections import Counter
 from pathlib import Path
 
 import naive
@@ -18,21 +18,16 @@ from bubblebase.debruijn.packing import Shape
 from bubblebase.debruijn.superkmers import NUM_BINS, split
 from bubblebase.debruijn.threshold import Contents, choose_threshold
 from bubblebase.inputs import streams
-from bubblebase.inputs.samples import list_samples, open_sources
 from bubblebase.options import Options, Resources
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
-
-Built = namedtuple("Built", ["graph", "census"])
+from bubblebase.sources import open_source
 
 
 def build(reads, k, min_count=1, stranded=False):
-    inputs = (write("reads.fa", fasta(reads)),)
-    options = Options(
-        "-", inputs, k=k, min_count=min_count, stranded=stranded, resources=Resources(1)
-    )
-    samples = open_sources(list_samples(options), options, SpillFile(None)).samples
-    return Built(*building.build_graph(samples, Shape.of(k, stranded), Resources(1), Progress()))
+    write("reads.fa", fasta(reads))
+    flags = {"k": k, "min_count": min_count, "stranded": stranded, "resources": Resources(1)}
+    return open_source(Options("-", ("reads.fa",), **flags), SpillFile(None)).load(Progress())
 
 
 def awkward_reads(rng, k):

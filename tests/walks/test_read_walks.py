@@ -18,8 +18,9 @@ from bubblebase.options import Resources
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.walks.kmer_index import KmerIndex
-from bubblebase.walks.read_walks import GAP, WalkTally
+from bubblebase.walks.read_walks import GAP, walks_of_reads
 from bubblebase.walks.spilled_walks import SpilledWalks
+from bubblebase.walks.tally import WalkTally
 from bubblebase.walks.threading import thread
 
 
@@ -36,9 +37,9 @@ def coded(reads):
 
 
 def tallied(index, *batches):
-    tally = WalkTally(index)
+    tally = WalkTally(len(index.onward))
     for reads in batches:
-        tally.add(coded(reads), thread(index, coded(reads)))
+        tally.add(walks_of_reads(index, coded(reads), thread(index, coded(reads))))
     return SpilledWalks(SpillFile(None)).add(tally.finish()).whole(1)
 
 

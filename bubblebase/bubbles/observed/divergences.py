@@ -6,7 +6,6 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, stack
 from bubblebase.arrays.types import Ids, Longs, grown, ids, no_ids
-from bubblebase.bubbles.balance import BalanceRule
 from bubblebase.bubbles.observed.anchored_walks import AnchoredWalks, is_anchor, prefetch_walks
 from bubblebase.bubbles.observed.local_haplotypes import (
     FIRST_LIMIT,
@@ -15,6 +14,7 @@ from bubblebase.bubbles.observed.local_haplotypes import (
     LocalHaplotypes,
     draw_lines,
 )
+from bubblebase.mapping.error_model import BalanceRule
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.threads import ordered_map, slices
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.types import Ids, Longs
-from bubblebase.bubbles.balance import BalanceRule
 from bubblebase.bubbles.observed.anchored_walks import AnchoredWalks, is_anchor, prefetch_walks
+from bubblebase.mapping.error_model import BalanceRule
 from bubblebase.runtime.jit import inline, signed
 
 MOST_LINES, MOST_STEPS = 256, 1 << 14

@@ -12,18 +12,18 @@ import numpy as np
 from bubblebase.arrays.hashing import number_distinct
 from bubblebase.arrays.ragged import Ragged, choose, gather, group, side_by_side, stack
 from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
-from bubblebase.bubbles.balance import BalanceRule
-from bubblebase.bubbles.depths import PRESENT, Depths
+from bubblebase.bubbles.depths import PRESENT, Depths, odds_of_one_copy
 from bubblebase.bubbles.observed.anchored_walks import AnchoredWalks, SampleWalks
 from bubblebase.bubbles.observed.divergences import NEAR, find_divergences
 from bubblebase.errors import UsageError
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.models import ModelledGraph
+from bubblebase.mapping.error_model import BalanceRule
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.options import Model
 from bubblebase.runtime.jit import kernel
-from bubblebase.walks.read_walks import ReadWalks
 from bubblebase.walks.spilled_walks import SpilledWalks
+from bubblebase.walks.tally import ReadWalks
 
 _LEAST_ODDS = 3  # As a natural logarithm, of one copy against two.
 _KMERS_PER_READ = 120  # About as many share their reads, and so their luck.
@@ -101,7 +101,7 @@ def _exact(walks: Ragged) -> SampleWalks:
 def _leeway(depths: Depths, sample: int, lengths: Longs) -> Ids:
     """From Poisson's odds of one copy against two. An assembly's counts are exact."""
     counts, single = depths.counts[:, sample], depths.single_copy[:, sample]
-    odds = single - counts * np.log(2)
+    odds = odds_of_one_copy(counts, single)
     if depths.is_assembled[sample]:
         return ids(_CERTAIN * (odds > 0))
     odds *= 1 + lengths / _KMERS_PER_READ

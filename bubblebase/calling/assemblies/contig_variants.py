@@ -26,7 +26,7 @@ from bubblebase.arrays.types import Bytes, Flags, Floats, Ids, Longs, longs
 from bubblebase.calling.assemblies.circular_origin import NEAR_END, closed, crossings
 from bubblebase.calling.assemblies.traversals import windows_of
 from bubblebase.graph.genome import OUTSIDE, Genome
-from bubblebase.mapping.contig_chains import PATHS, Chains, ContigChaining, chain, gaps_of
+from bubblebase.mapping.contig_chains import PATHS, Chains, ContigChaining, gaps_of, nested_chains
 from bubblebase.mapping.contig_matches import Backbone
 from bubblebase.walks.threading import Runs
 
@@ -80,12 +80,12 @@ class ContigVariants(NamedTuple):
 
 
 def find_contig_variants(
-    backbone: Backbone, sequences: Ragged, runs: Runs, trust: ContigChaining, max_length: int
+    backbone: Backbone, sequences: Ragged, runs: Runs, chaining: ContigChaining, max_length: int
 ) -> ContigVariants:
     """`sequences` are codes, and `runs` their walks. Any thread may call this."""
     genome, strands = backbone.genome, Strands.of(sequences)
     matches, texts = backbone.matches(strands, runs), Texts(genome.codes, strands.codes)
-    chains = chain(matches, strands, genome, backbone.overlap, trust)
+    chains = nested_chains(matches, strands, genome, backbone.overlap, chaining)
     gaps, numbers, is_reversed = gaps_of(matches, chains, strands, genome, backbone.overlap)
     rows = differences(gaps, texts, max_length)
 
@@ -98,7 +98,7 @@ def find_contig_variants(
     lengths = tos - origins
     lengths[pairs] = lengths[pairs].sum(axis=1, keepdims=True)
     is_stray = (lengths < np.minimum(sequences.sizes[numbers] // 2, _SUBSTANTIAL)) & (
-        trust != PATHS
+        chaining != PATHS
     )
     starts, ends = rows[rows[:, KIND] == LEADING, END], rows[rows[:, KIND] == TRAILING, START]
     spans = Spans(starts, ends, numbers, chains.scores, ~is_outer, _are_weak(chains, is_stray))
@@ -117,7 +117,9 @@ def find_contig_variants(
         edits,
         owners,
         _are_unknown(edits, backbone, _holds_inversion(rows, chains, spans)),
-        windows_of(backbone, edits, strands, runs, rows[:, FROM], numbers[owners], trust == PATHS),
+        windows_of(
+            backbone, edits, strands, runs, rows[:, FROM], numbers[owners], chaining == PATHS
+        ),
         runs.steps,
         np.maximum(known - longs(np.bincount(numbers, aligned, sequences.num_rows)), 0),
         np.bincount(numbers[joins], minlength=sequences.num_rows),

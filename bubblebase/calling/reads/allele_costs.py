@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.chaining import PLACE, SIZE
 from bubblebase.arrays.ragged import Ragged, ranges
 from bubblebase.arrays.types import Bytes, Floats, Longs
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.read_likelihoods import ReadLikelihoods
 from bubblebase.calling.reads.active_regions import ActiveRegions, RegionHaplotypes
 from bubblebase.calling.reads.realign import realign
-from bubblebase.mapping.anchors import PLACE, SIZE
 from bubblebase.mapping.error_model import ErrorModel
 from bubblebase.mapping.pileup import Pileup
 from bubblebase.runtime.jit import inline, kernel, signed

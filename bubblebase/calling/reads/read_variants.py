@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.chaining import OFFSET, PLACE, SIZE
 from bubblebase.align.edits import Edits
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.ragged import gather
 from bubblebase.arrays.types import Array, Bytes, Longs, run_starts
-from bubblebase.mapping.anchors import OFFSET, PLACE, SIZE
 from bubblebase.mapping.pileup import Pileup
 from bubblebase.runtime.jit import inline, kernel
 

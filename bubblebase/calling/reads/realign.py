@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.chaining import OFFSET, PLACE, SIZE
 from bubblebase.align.edits import STRUCTURAL
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Bytes, Longs
 from bubblebase.calling.reads.active_regions import FLANK, ActiveRegions, RegionHaplotypes
 from bubblebase.inputs.fastx import QUALITY_SHIFT
-from bubblebase.mapping.anchors import OFFSET, PLACE, SIZE
 from bubblebase.mapping.error_model import ErrorModel, contexts_of
 from bubblebase.mapping.pileup import Pileup
 from bubblebase.runtime.jit import inline, kernel, signed
