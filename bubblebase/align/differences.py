@@ -30,9 +30,9 @@ from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.types import Flags, Ids, Longs
 from bubblebase.runtime.jit import inline, kernel, signed
 
-_MOST_CELLS = 1 << 21
+_MOST_CELLS = 1 << 21  # A gap that needs more has no seed in it, so it is mostly unrelated.
 _WINDOW = 250  # Of a gap that cannot be aligned, so much is tried next to each match.
-_SHORTEST_INVERSION = 12
+_SHORTEST_INVERSION = 12  # A shorter stretch may be its own mirror by chance.
 # About in bits, against the sequences being unrelated.
 _MATCH, _MISMATCH, _REPLACEMENT = 2.0, 4.0, 64.0
 _GAPS = GENOME_GAPS._replace(dearest=15.0)  # Or a long indel would be cheaper as a replacement.

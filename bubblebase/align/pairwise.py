@@ -25,8 +25,9 @@ from bubblebase.runtime.lanes import (
 )
 from bubblebase.runtime.threads import ordered_map
 
-MAX_CELLS = 1 << 25
+MAX_CELLS = 1 << 25  # A byte each, for each thread. It fits any two legs of the usual length.
 _FIRST_BAND = 4
+# Two or three edits always count as an alignment, and beyond that up to about three bases in ten.
 _ALWAYS_ALIGNED, _COST_PER_RELATED_BASE = 40, 3
 _CELLS_PER_TASK = 1 << 22
 _NEVER = 1 << 30

@@ -32,9 +32,11 @@ from bubblebase.options import POOLED_SAMPLE, Model
 from bubblebase.runtime.jit import inline, kernel, signed
 
 PRESENT = 0.5  # The least mean count of a segment that a sample has.
-# In k-mers.
-_REGION, _LONG_CHAIN, _LONGEST_BRANCH, _LONGEST_TIP = 200_000, 2000, 1000, 100
-_MOST_STEPS = 24
+# Lengths are in k-mers.
+_REGION = 200_000  # Long enough for a steady median, and short enough to follow a gradient.
+_LONG_CHAIN = 2000  # Most repeats are shorter.
+_LONGEST_BRANCH, _LONGEST_TIP = 1000, 100  # Longer than a small variant, and than an error.
+_MOST_STEPS = 24  # A branch with more has met several forks, so it is in a tangle.
 _HEAD, _LENGTH, _MARK = range(3)
 
 

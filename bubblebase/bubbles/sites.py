@@ -14,7 +14,7 @@ from bubblebase.bubbles.table import BubbleTable
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import kernel, signed
 
-_LONGEST_SHORT_LEG = 100
+_LONGEST_SHORT_LEG = 100  # About three variants that are within k of each other.
 
 
 def number_sites(table: BubbleTable) -> Longs:

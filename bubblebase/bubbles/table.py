@@ -21,7 +21,7 @@ from bubblebase.options import MAX_LENGTH, Model
 from bubblebase.runtime.jit import kernel
 from bubblebase.runtime.threads import ordered_map, unshared_property
 
-_BASES_TO_BREAK_TIES = 1000
+_BASES_TO_BREAK_TIES = 1000  # Legs that are alike for longer keep the order of the engines.
 
 
 class BubbleType(IntEnum):

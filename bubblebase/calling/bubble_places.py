@@ -15,7 +15,7 @@ from bubblebase.runtime.jit import kernel
 from bubblebase.walks.reference_walk import ReferenceWalk
 
 _MOST_STOPS = 64  # Tried for a leg whose rarest arc the reference takes more often.
-_MOST_STEPS = 1000
+_MOST_STEPS = 1000  # Back to the reference. A bubble that lies further off has no useful place.
 
 
 class Places(NamedTuple):

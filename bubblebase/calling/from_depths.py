@@ -1,4 +1,4 @@
-"""Calls without reads: the graph's detours propose the alleles, and k-mer depths vote.
+"""Calls without reads: the graph's alt paths propose the alleles, and k-mer depths weigh them.
 
 Each haplotype through a locus has one k-mer that is centred on it, and that k-mer's depth counts.
 """
@@ -54,18 +54,18 @@ def call_from_depths(
     )
     counts = counts.clip(0)
 
-    votes = [
+    samples = [
         ReadLikelihoods.of_counts(
             loci, column[:, None], ASSEMBLY_COST if is_assembled else READ_COST
         )
         for column, is_assembled in zip(counts.T, depths.is_assembled, strict=True)
     ]
-    calls = genotype(loci, votes, settings.ploidy, settings.min_frequency)
+    calls = genotype(loci, samples, settings.ploidy, settings.min_frequency)
     return candidates, calls._replace(support=calls.support._replace(has_strands=False))
 
 
 def _crossings(alt_paths: AltPaths, loci: Loci, centres: Longs, graph_index: GraphIndex) -> Longs:
-    """Where detours' own segments are over loci: locus, allele, segment, and the one entered by."""
+    """Where alt paths' own segments lie over loci: locus, allele, segment, and the entry."""
     pileup, firsts, span = alt_paths.pileup, first_alleles(loci), len(graph_index.genome.codes)
     first = np.searchsorted(loci.starts, pileup.starts)
     pairs = ranges(first, np.searchsorted(loci.starts, pileup.ends) - first)

@@ -123,7 +123,7 @@ def _from_counts(
 
     threads = settings.threads
 
-    def votes_of(sample: int) -> ReadLikelihoods:
+    def reads_of(sample: int) -> ReadLikelihoods:
         counts: Array
         if not walks:
             counts = depths.counts[graph.steps[arcs] >> 1, sample, None] * [1, 0]
@@ -132,8 +132,8 @@ def _from_counts(
         cost = ASSEMBLY_COST if depths.is_assembled[sample] else READ_COST
         return ReadLikelihoods.of_counts(loci, _by_allele(alleles, counts, firsts[-1]), cost)
 
-    votes = [votes_of(sample) for sample in range(len(depths.names))]
-    calls = genotype(loci, votes, settings.ploidy, settings.min_frequency)
+    samples = [reads_of(sample) for sample in range(len(depths.names))]
+    calls = genotype(loci, samples, settings.ploidy, settings.min_frequency)
     kept = np.zeros(loci.edits.size, np.bool_)
     kept[calls.origins] = True
     calls = calls._replace(support=calls.support._replace(has_strands=bool(walks)))

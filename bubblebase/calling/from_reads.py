@@ -1,4 +1,4 @@
-"""Calls from placed reads: propose alleles, let the reads vote, genotype.
+"""Calls from mapped reads: find candidate alleles, realign the reads to them, genotype.
 
 The genome is worked on in stretches that depend on the reads alone, so threads change nothing.
 """
@@ -31,8 +31,8 @@ from bubblebase.runtime.threads import ordered_map
 
 _WORDS_PER_TASK = 1 << 18
 _VOTES_PER_TASK = 1 << 20
-_TASKS_TO_LEARN_GAPS = 24
-_LEAST_SHARE_OF_A_COPY = 0.24
+_TASKS_TO_LEARN_GAPS = 24  # A few million bases show the rates, and more would only cost time.
+_LEAST_SHARE_OF_A_COPY = 0.24  # An allele with less than a quarter of its reads is not genotyped.
 
 
 @dataclass(frozen=True)
@@ -45,14 +45,14 @@ class ReadCaller:
     certain: Edits  # Of assembled samples: written whatever the reads say. Distinct.
 
     def call(self, others: CandidateAlleles) -> tuple[CandidateAlleles, Calls]:
-        """`others` are voted on beside the reads' own proposals. The calls' origins are in both."""
-        self.progress.stage("Proposing alleles", len(self.samples) * len(self.genome.codes))
+        """`others` are genotyped beside the reads' own candidates. Origins count both."""
+        self.progress.stage("Finding candidate alleles", len(self.samples) * len(self.genome.codes))
         error_models, own = zip(*map(self._propose, self.samples), strict=True)
         unseen = Ragged.of_strings([b""] * self.certain.size)
         candidates = CandidateAlleles.merged([*own, others, CandidateAlleles(self.certain, unseen)])
         loci = Loci.of(candidates.edits)
         is_long = (loci.ends - loci.starts >= STRUCTURAL)[loci.owners()]
-        self.progress.stage("Voting and genotyping", loci.size)
+        self.progress.stage("Genotyping", loci.size)
         long = self._genotype(loci, is_long, error_models, None)
         return candidates, Calls.merged([long, self._genotype(loci, ~is_long, error_models, long)])
 
@@ -94,7 +94,7 @@ class ReadCaller:
                 part.starts.min(initial=len(codes)) - MARGIN,
                 part.ends.max(initial=0) + MARGIN,
             )
-            votes = [
+            samples = [
                 read_likelihoods(part, sample.pileup(start, end), codes, error_model)
                 if part.size
                 else ReadLikelihoods.joined([])
@@ -104,7 +104,7 @@ class ReadCaller:
             first = regions.loci.offsets[regions.offsets[rows.start]]
             known = is_certain[first : first + part.loci.edits.size]
             calls = genotype(
-                part.loci, votes, settings.ploidy, settings.min_frequency, absent, known
+                part.loci, samples, settings.ploidy, settings.min_frequency, absent, known
             )
             return calls._replace(origins=calls.origins + first)
 

@@ -1,6 +1,6 @@
-"""How well each genotype explains one sample's votes.
+"""How well each genotype explains one sample's reads.
 
-Costs are summed as whole hundredths of a phred, so the order of the votes changes nothing.
+Costs are summed as whole hundredths of a phred, so the order of the reads changes nothing.
 """
 
 import functools
@@ -13,13 +13,13 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged, offsets_of
 from bubblebase.arrays.types import Floats, Ids, Longs, ids
 from bubblebase.calling.read_likelihoods import ReadLikelihoods
-from bubblebase.calling.records import num_genotypes
+from bubblebase.calling.records import MAX_QUALITY, num_genotypes
 from bubblebase.runtime.jit import inline, kernel, signed
 
-_MOST_GENOTYPES = 2000
+_MOST_GENOTYPES = 2000  # At one locus. It bounds the alleles of a polyploid, and the size of PL.
 TELLING = 3  # A read counts for an allele if all others cost it this much more.
 _SCALE = 100
-_UNDELETED_COPY = 99 * _SCALE
+_UNDELETED_COPY = MAX_QUALITY * _SCALE  # A genotype may not ignore a deletion that was called.
 _STRAY = 0.01  # The chance of a read where the genotype has no copy at all.
 _CHANCES = 10 ** (np.arange(256) / -10)
 
@@ -32,7 +32,7 @@ class AlleleSets(NamedTuple):
 
 
 class GenotypeLikelihoods(NamedTuple):
-    counts: Floats  # By allele of the ballot and strand.
+    counts: Floats  # By allele of the set and strand.
     costs: Ragged  # By locus and genotype, in hundredths of a phred.
     best: Longs  # By locus.
     gains: Floats  # By allele: how much worse the best genotype without it is, as a phred.
@@ -52,7 +52,7 @@ def genotype_table(ploidy: int) -> Ids:
 
 
 def weigh(
-    votes: ReadLikelihoods,
+    reads: ReadLikelihoods,
     allele_sets: AlleleSets,
     ploidy: int,
     absent: Longs,
@@ -61,17 +61,17 @@ def weigh(
     """`absent` copies of each locus lie in a long deletion, and give no reads."""
     alleles, table = allele_sets.alleles, genotype_table(ploidy)
     counts = np.zeros((len(alleles.values), 2), np.int64)
-    _count(votes, alleles, counts)
+    _count(reads, alleles, counts)
     depths = alleles.with_values(counts.sum(axis=1))
     shares = depths.values / np.maximum(depths.sums(), 1)[alleles.owners()]
     shares[shares < (min_frequency or np.inf)] = 0
     sizes = num_genotypes(alleles.sizes, ploidy)
     costs = Ragged(np.zeros(sizes.sum(), np.int64), offsets_of(sizes))
-    _add_costs(votes, allele_sets, table, absent, shares, np.empty(256), costs)
+    _add_costs(reads, allele_sets, table, absent, shares, np.empty(256), costs)
     best, gains = np.empty(alleles.num_rows, np.int64), np.zeros(len(shares), np.int64)
     _choose(allele_sets, table, absent, costs, best, gains)
     signs, one_copy = np.zeros_like(counts), 1 / max(ploidy, 2)
-    _add_signs(votes, alleles, np.where(shares > 0, shares, one_copy).clip(max=one_copy), signs)
+    _add_signs(reads, alleles, np.where(shares > 0, shares, one_copy).clip(max=one_copy), signs)
     minor_gains = signs.sum(axis=1) * (shares > 0)
     return GenotypeLikelihoods(
         counts / _SCALE,
@@ -96,41 +96,41 @@ def _cost(chance: float, weight: float) -> int:
 
 
 @kernel
-def _count(votes: ReadLikelihoods, alleles: Ragged, counts: Longs) -> None:
-    for vote in range(len(votes.loci)):
-        locus, least, second, best = votes.loci[vote], 1000, 1000, 0
+def _count(reads: ReadLikelihoods, alleles: Ragged, counts: Longs) -> None:
+    for read in range(len(reads.loci)):
+        locus, least, second, best = reads.loci[read], 1000, 1000, 0
         for place in range(alleles.offsets[locus], alleles.offsets[locus + 1]):
-            cost = signed(votes.costs.values[votes.costs.offsets[vote] + alleles.values[place]])
+            cost = signed(reads.costs.values[reads.costs.offsets[read] + alleles.values[place]])
             second = min(second, max(cost, least))
             if cost < least:
                 least, best = cost, place
         if second - least >= TELLING:
-            counts[best, signed(votes.is_reverse[vote])] += signed(_SCALE * votes.weights[vote])
+            counts[best, signed(reads.is_reverse[read])] += signed(_SCALE * reads.weights[read])
 
 
 @inline
-def _chance(votes: ReadLikelihoods, vote: int, allele: int) -> float:
-    return _CHANCES[votes.costs.values[votes.costs.offsets[vote] + allele]]
+def _chance(reads: ReadLikelihoods, read: int, allele: int) -> float:
+    return _CHANCES[reads.costs.values[reads.costs.offsets[read] + allele]]
 
 
 @kernel
-def _add_signs(votes: ReadLikelihoods, alleles: Ragged, shares: Floats, signs: Longs) -> None:
+def _add_signs(reads: ReadLikelihoods, alleles: Ragged, shares: Floats, signs: Longs) -> None:
     """By allele and strand: the evidence that it has its share of the reads, rather than none."""
-    for vote in range(len(votes.loci)):
-        first, end = alleles.offsets[votes.loci[vote]], alleles.offsets[votes.loci[vote] + 1]
+    for read in range(len(reads.loci)):
+        first, end = alleles.offsets[reads.loci[read]], alleles.offsets[reads.loci[read] + 1]
         for place in range(first + 1, end):
             others = 0.0
             for other in range(first, end):
-                others = max(others, _chance(votes, vote, alleles.values[other]) * (other != place))
-            mixed = others + shares[place] * (_chance(votes, vote, alleles.values[place]) - others)
-            signs[place, signed(votes.is_reverse[vote])] += _cost(
-                others / mixed, votes.weights[vote]
+                others = max(others, _chance(reads, read, alleles.values[other]) * (other != place))
+            mixed = others + shares[place] * (_chance(reads, read, alleles.values[place]) - others)
+            signs[place, signed(reads.is_reverse[read])] += _cost(
+                others / mixed, reads.weights[read]
             )
 
 
 @kernel
 def _add_costs(
-    votes: ReadLikelihoods,
+    reads: ReadLikelihoods,
     allele_sets: AlleleSets,
     table: Ids,
     absent: Longs,
@@ -140,10 +140,10 @@ def _add_costs(
 ) -> None:
     """Copies give equal parts of the reads, unless all their alleles have `shares`."""
     alleles = allele_sets.alleles
-    for vote in range(len(votes.loci)):
-        locus, first = votes.loci[vote], alleles.offsets[votes.loci[vote]]
+    for read in range(len(reads.loci)):
+        locus, first = reads.loci[read], alleles.offsets[reads.loci[read]]
         for number in range(alleles.offsets[locus + 1] - first):
-            chances[number] = _chance(votes, vote, alleles.values[first + number])
+            chances[number] = _chance(reads, read, alleles.values[first + number])
         for genotype in range(costs.offsets[locus + 1] - costs.offsets[locus]):
             silent, copies, even, total, uneven, least = absent[locus], 0, 0.0, 0.0, 0.0, 1.0
             for allele in table[genotype]:
@@ -155,7 +155,7 @@ def _add_costs(
                 total, uneven = total + share, uneven + share * chances[allele]
             chance = uneven / total if least > 0 else even / copies
             chance = chance if copies > 0 else max(min(chances[0], chances[1]), _STRAY)
-            costs.values[costs.offsets[locus] + genotype] += _cost(chance, votes.weights[vote])
+            costs.values[costs.offsets[locus] + genotype] += _cost(chance, reads.weights[read])
 
 
 @kernel

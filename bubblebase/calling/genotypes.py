@@ -1,6 +1,6 @@
-"""From each sample's votes to calls: which alleles are real, and who has them.
+"""From each sample's reads to calls: which alleles are real, and who has them.
 
-All alleles that have votes compete first. Those that some sample needs, by more than variants are
+All alleles that have reads compete first. Those that some sample needs, by more than variants are
 rare, then make the record, and every sample is genotyped again with them alone.
 """
 
@@ -34,8 +34,8 @@ from bubblebase.calling.records import (
 from bubblebase.graph.genome import Genome
 from bubblebase.mapping.error_model import CARRIER_PRIOR, OTHER_PRIOR, SNP_PRIOR
 
-_ONE_STRAND_PRIOR = 25
-_LEAST_QUALITY = 6
+_ONE_STRAND_PRIOR = 25  # One strand's reads may speak against an allele so much, by chance.
+_LEAST_QUALITY = 6  # An allele passes if it is three times as likely to be real as not.
 
 
 class Calls(NamedTuple):
@@ -46,7 +46,7 @@ class Calls(NamedTuple):
     qualities: Floats
     filters: Longs
     support: AlleleSupport
-    origins: Longs  # By edit: its number among those that were voted on.
+    origins: Longs  # By edit: its number among those that were genotyped.
 
     def as_records(self, genome: Genome, columns: list[Column]) -> Records:
         return Records(
@@ -94,7 +94,7 @@ class Calls(NamedTuple):
 
 def genotype(
     loci: Loci,
-    votes: Sequence[ReadLikelihoods],
+    samples: Sequence[ReadLikelihoods],
     ploidy: int,
     min_frequency: float | None = None,
     absent: Longs | None = None,
@@ -102,11 +102,11 @@ def genotype(
 ) -> Calls:
     """`absent`, by sample and locus, counts the copies that a long deletion has removed.
 
-    `certain` marks the edits that are real whatever the votes say.
-    A locus with no real allele keeps its best one, labelled `error`; one with no votes is left out.
+    `certain` marks the edits that are real whatever the reads say.
+    A locus with no real allele keeps its best one, labelled `error`; one with no reads is left out.
     """
     if absent is None:
-        absent = np.zeros((len(votes), loci.size), np.int64)
+        absent = np.zeros((len(samples), loci.size), np.int64)
     firsts, is_deleted = first_alleles(loci), absent.sum(axis=0) > 0
     alleles = ranges(0 * loci.num_edits, loci.num_edits + 2)
     owners, is_reference = alleles.owners(), alleles.values == 0
@@ -117,7 +117,7 @@ def genotype(
         listed = alleles.keep_values(chosen | is_reference)
         return AlleleSets(listed, np.where(chosen[firsts[1:] - 1], listed.sizes - 1, -1))
 
-    support = sum((_support(sample, firsts) for sample in votes), np.zeros(len(owners)))
+    support = sum((_support(sample, firsts) for sample in samples), np.zeros(len(owners)))
     is_running = (support > 0) & (_ranks(support * is_edit, alleles) < most_alleles(ploidy) - 2)
     is_running[is_star] = (support[is_star] > 0) | is_deleted
 
@@ -125,7 +125,7 @@ def genotype(
         """By allele: the evidence for it, whether a sample has it, and whether reads show it."""
         allele_sets, rows = sets_of(chosen), np.flatnonzero(chosen | is_reference)
         odds, (is_carried, is_shown) = np.zeros(len(owners)), np.zeros((2, len(owners)), np.bool_)
-        for sample, deleted in zip(votes, absent, strict=True):
+        for sample, deleted in zip(samples, absent, strict=True):
             found = weigh(sample, allele_sets, ploidy, deleted, min_frequency)
             gains = np.maximum(found.gains, found.minor_gains)
             # Errors that recur do so on one strand, and then the other's reads speak against them.
@@ -154,7 +154,9 @@ def genotype(
     is_kept[is_star] = is_carried[is_star] & (
         _is_covered(loci, is_real[is_edit]) | absent.any(axis=0)
     )
-    genotypes, evidence = _final(votes, sets_of(is_kept), is_written, ploidy, absent, min_frequency)
+    genotypes, evidence = _final(
+        samples, sets_of(is_kept), is_written, ploidy, absent, min_frequency
+    )
     return Calls(
         loci.keep_edits(is_kept[is_edit]),
         genotypes,
@@ -165,15 +167,15 @@ def genotype(
     )
 
 
-def _support(votes: ReadLikelihoods, firsts: Longs) -> Floats:
-    """By allele: the votes that like it best, and better than the reference."""
-    costs, owners = votes.costs, votes.costs.owners()
+def _support(reads: ReadLikelihoods, firsts: Longs) -> Floats:
+    """By allele: the reads that like it best, and better than the reference."""
+    costs, owners = reads.costs, reads.costs.owners()
     least = np.minimum.reduceat(costs.values, costs.starts)
     likes = (costs.values == least[owners]) & (costs.values[costs.starts] - least >= TELLING)[
         owners
     ]
-    alleles = ranges(firsts[votes.loci], costs.sizes).values[likes]
-    return np.bincount(alleles, np.rint(100 * votes.weights[owners[likes]]), firsts[-1]) / 100
+    alleles = ranges(firsts[reads.loci], costs.sizes).values[likes]
+    return np.bincount(alleles, np.rint(100 * reads.weights[owners[likes]]), firsts[-1]) / 100
 
 
 def _is_covered(loci: Loci, is_real: Flags) -> Flags:
@@ -190,7 +192,7 @@ def _ranks(values: Array, groups: Ragged) -> Longs:
 
 
 def _final(
-    votes: Sequence[ReadLikelihoods],
+    samples: Sequence[ReadLikelihoods],
     allele_sets: AlleleSets,
     is_written: Flags,
     ploidy: int,
@@ -201,10 +203,10 @@ def _final(
     listed = ranges(allele_sets.alleles.starts[written], allele_sets.alleles.sizes[written])
     firsts = offsets_of(listed.sizes + (allele_sets.stars[written] < 0))
     places = ranges(firsts[:-1], listed.sizes).values
-    counts = np.zeros((firsts[-1], len(votes), 2), np.int32)
-    genotypes = np.empty((size, len(votes), ploidy), np.int32)
-    qualities, likelihoods = np.empty((size, len(votes)), np.int32), []
-    for number, (sample, deleted) in enumerate(zip(votes, absent, strict=True)):
+    counts = np.zeros((firsts[-1], len(samples), 2), np.int32)
+    genotypes = np.empty((size, len(samples), ploidy), np.int32)
+    qualities, likelihoods = np.empty((size, len(samples)), np.int32), []
+    for number, (sample, deleted) in enumerate(zip(samples, absent, strict=True)):
         found = weigh(sample, allele_sets, ploidy, deleted, min_frequency)
         costs, doubts = phreds(found)
         counts[places, number] = np.minimum(np.rint(found.counts[listed.values]), 2**22)
@@ -215,6 +217,6 @@ def _final(
         sureness = -10 * np.log10(np.maximum(doubts[written], 10 ** (-MAX_QUALITY / 10)))
         qualities[:, number] = np.where(is_known, np.rint(sureness), MISSING)
         likelihoods.append(costs.take(written).only(is_known))
-    by_locus = longs(np.arange(size * len(votes)).reshape(len(votes), size).T.ravel())
+    by_locus = longs(np.arange(size * len(samples)).reshape(len(samples), size).T.ravel())
     evidence = AlleleSupport(counts, qualities, stack(likelihoods).take(by_locus))
-    return ids(genotypes.reshape(size, len(votes) * ploidy)), evidence
+    return ids(genotypes.reshape(size, len(samples) * ploidy)), evidence

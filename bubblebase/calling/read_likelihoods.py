@@ -13,7 +13,7 @@ from bubblebase.mapping.error_model import READ_COST
 
 
 class ReadLikelihoods(NamedTuple):
-    """One sample's reads at loci. A vote may stand for several reads, or for a depth."""
+    """One sample's reads at loci. A row may stand for several reads, or for a depth."""
 
     loci: Longs
     is_reverse: Flags

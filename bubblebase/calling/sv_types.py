@@ -16,6 +16,7 @@ from bubblebase.calling.records import Records, Tag
 from bubblebase.graph.genome import OUTSIDE, Genome
 from bubblebase.runtime.jit import kernel, signed
 
+# Of the new bases, the share that must match the old ones mirrored, or those beside them.
 _INVERTED_SHARE, _DUPLICATED_SHARE = 0.5, 0.8
 _FIELDS = (
     ("SVTYPE", "1", "String", "DEL, INS, DUP (in tandem), INV, or CPX (a replacement)"),

@@ -1,7 +1,7 @@
-"""The graph's own detours: stretches that the reference lacks, aligned between their ends on it.
+"""The graph's alt paths: stretches that the reference lacks, aligned between their ends on it.
 
 Each is a bubble with the reference as its other leg. Where variants lie so close that a read has
-no anchor, the read is placed by the detour that it takes.
+no anchor, the read is mapped by the alt path that it takes.
 """
 
 from typing import NamedTuple
@@ -24,21 +24,21 @@ from bubblebase.walks.kmer_index import KmerIndex, size_of
 from bubblebase.walks.mates import ReadBatch
 from bubblebase.walks.threading import thread
 
-_FLANK = 300
+_FLANK = 300  # Of the reference on each side: enough to map a path that begins in an Alu.
 _BASES_PER_TASK = 1 << 18
 _WHOLE = 1 << 40
 
 
 class AltPaths(NamedTuple):
-    """Row `i` of `steps` is what read `i` of the pile walks, from `entries` in its bases on."""
+    """Row `i` of `steps` is what read `i` of the pileup walks, from `entries` in its bases on."""
 
     pileup: Pileup
     steps: Ragged
     entries: Longs  # By step; below 0 if the read starts within it.
-    is_own: Flags  # By step: whether this is the detour that was made for it.
+    is_own: Flags  # By step: whether this is the alt path that was made for it.
 
     def steps_at(self, reads: Longs, offsets: Longs, k: int) -> Longs:
-        """Which of `steps.values` has the k-mer that is centred on each of the pile's bases."""
+        """Which of `steps.values` has the k-mer that is centred on each of the pileup's bases."""
         bases = self.pileup.bases
         firsts = np.maximum(self.entries, 0) + bases.starts[self.steps.owners()]
         found = np.searchsorted(firsts, offsets - k // 2, "right") - 1
@@ -92,7 +92,7 @@ def find_alt_paths(
 def projected(
     graph: ModelledGraph, positions: ReferencePositions, alt_paths: list[AltPaths]
 ) -> ReferencePositions:
-    """With the parts of each detour's own steps that its blocks cover."""
+    """With the parts of each alt path's own steps that its blocks cover."""
     columns = [[longs([])] * 4]
     for pileup, steps, entries, is_own in alt_paths:
         owners, blocks = steps.owners()[is_own], pileup.blocks
@@ -112,7 +112,7 @@ def projected(
 def _aligned(
     graph: ModelledGraph, index: KmerIndex, reference: ReferenceIndex, paths: Ragged, is_own: Flags
 ) -> AltPaths:
-    """Only detours whose alignment holds all their own steps are kept."""
+    """Only alt paths whose alignment holds all their own steps are kept."""
     lengths, overlap = graph.segments.lengths[paths.values >> 1], graph.overlap
     skips, ends = np.full(len(lengths), overlap), lengths.copy()
     skips[paths.starts] = np.maximum(lengths[paths.starts] - overlap - _FLANK, 0)

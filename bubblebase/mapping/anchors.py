@@ -28,7 +28,7 @@ from bubblebase.mapping.reference_index import (
 from bubblebase.runtime.jit import inline, signed
 from bubblebase.walks.threading import Runs
 
-LONGEST_DELETION = 30_000
+LONGEST_DELETION = 30_000  # Within one alignment. Each doubling lets in more stray anchors.
 _NEAR = 120  # Besides an eighth of the read: how far indels may move it off its diagonal.
 _CHAINING = ChainParams(READ_GAPS, look_back=32)
 

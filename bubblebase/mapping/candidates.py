@@ -18,9 +18,11 @@ from bubblebase.walks.threading import Runs
 # Columns of a candidate. Its alignment takes diagonals from LOWEST to HIGHEST, and was found from
 # the base SEED on DIAGONAL. BEGIN and END are those of its bases in the read, on its STRAND.
 STRAND, DIAGONAL, SEED, LOWEST, HIGHEST, BEGIN, END, SCORE, IS_GAPPED = range(9)
-MOST_CANDIDATES = 16
+MOST_CANDIDATES = 16  # Only the best two decide, but the mate may favour another.
 LONGEST_FRAGMENT = 1000
-_MOST_ALIGNMENTS, _MOST_NEAR_MATE, _LONG_WAY = 24, 16, 250
+# These bound the work in repeats: gapped alignments of a read, and places of a run near its mate.
+_MOST_ALIGNMENTS, _MOST_NEAR_MATE = 24, 16
+_LONG_WAY = 250  # A gapless score that is worth a gapped alignment, however good the best is.
 
 
 def new_candidates() -> Longs:
@@ -113,9 +115,9 @@ def add_candidates(
     found: Longs,
     count: int,
 ) -> int:
-    """Try the visits of the runs whose number of places lies within `rarity`.
+    """Try the positions of the runs whose number of places lies within `rarity`.
 
-    `near` may give a strand and a diagonal, and then only visits within a fragment of it count.
+    `near` may give a strand and a diagonal, and then only positions within a fragment of it count.
     Gaps are tried only while an alignment with one could be the best.
     """
     positions, alignments, new, best = reference.positions, 0, found[-1], best_score(found, count)

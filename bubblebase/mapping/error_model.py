@@ -22,10 +22,10 @@ SNP_PRIOR, OTHER_PRIOR, CARRIER_PRIOR = 30, 33, 10
 # A context is a homopolymer's length less one, or beyond those a short tandem repeat's.
 RUN_CONTEXTS, _TANDEM_CONTEXTS = 24, 8
 NUM_CONTEXTS = RUN_CONTEXTS + _TANDEM_CONTEXTS
-_LONGEST_UNIT, _SHORTEST_TANDEM, _TANDEM_STEP = 4, 10, 5
+_LONGEST_UNIT, _SHORTEST_TANDEM, _TANDEM_STEP = 4, 10, 5  # Polymerases slip on short units.
 _PRIOR_BASES, _PRIOR_READS = 100, 30  # How much the expectation counts against what is seen.
-_LEAST_GAP_RATE, _HIGHEST_GAP_RATE = 5e-5, 0.3
-# Of the reads that one chromosome copy should have.
+_LEAST_GAP_RATE, _HIGHEST_GAP_RATE = 5e-5, 0.3  # Illumina's best, and less than a heterozygote.
+# Of the reads that one chromosome copy should have: too few at any depth, and enough at any.
 _ALWAYS_UNBALANCED, _NEVER_UNBALANCED = 0.3, 0.6
 
 

@@ -1,4 +1,4 @@
-"""One sample's placed reads, in bins along the genome. Beyond a small buffer they are on disk."""
+"""One sample's mapped reads, in bins along the genome. Beyond a small buffer they are on disk."""
 
 import numpy as np
 

@@ -1,7 +1,7 @@
 """Each read's place on the reference, chosen together with its mate's.
 
 The rarest runs are tried first, and commoner ones only while there is doubt. If two places score
-alike, the read is not placed. What is left of a read beyond its alignment is placed on its own, so
+alike, the read is not mapped. What is left of a read beyond its alignment is mapped on its own, so
 both sides of a circular origin count.
 """
 
@@ -18,10 +18,7 @@ from bubblebase.mapping.candidates import (
     BEGIN,
     DIAGONAL,
     END,
-    HIGHEST,
     IS_GAPPED,
-    LONGEST_FRAGMENT,
-    LOWEST,
     SCORE,
     STRAND,
     add_candidates,
@@ -31,6 +28,13 @@ from bubblebase.mapping.candidates import (
     seed_of,
     turned,
 )
+from bubblebase.mapping.mapq import (
+    LEAST_LEAD,
+    PAIRED_BONUS,
+    PairCandidates,
+    choose_place,
+    partner_score,
+)
 from bubblebase.mapping.pileup import PackedAlignments, pack_read
 from bubblebase.mapping.read_alignment import AlignmentScratch, align_anchored
 from bubblebase.mapping.reference_index import ReferenceIndex
@@ -38,20 +42,21 @@ from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.mates import ReadBatch
 from bubblebase.walks.threading import Runs
 
-_FEW, _MANY = 8, 256  # Places of a run.
-_PAIRED_BONUS = 18
-_LEAST_MARGIN, _LEAST_SCORE, _LEAST_REST = 3, 25, 40
+# Runs with a few places are all tried. Of commoner ones only the rarest is, as each costs as much.
+_FEW, _MANY = 8, 256
+# The least score of a read, and of what is left of one: BWA-MEM asks for 30. A rest needs more,
+# since it is often an adapter, or the edge of an insertion.
+_LEAST_SCORE, _LEAST_REST = 25, 40
 _PLENTY = 300  # No other place will match a score like this from runs that have one place.
-_MOST_PARTS = 64
+_MOST_PARTS = 64  # Of one long read. It bounds the work on a chimera.
 _ANYWHERE = (-1, 0)
 
 
 class _PairScratch(NamedTuple):
     strands: Bytes  # By read of the pair, strand and base.
-    found: Longs  # By read of the pair: its candidates.
-    counts: Longs
+    pair: PairCandidates
     rarities: Longs
-    parts: Longs  # The stretches of a read that are still to be placed.
+    parts: Longs  # The stretches of a read that are still to be mapped.
     scratch: AlignmentScratch
 
 
@@ -62,8 +67,7 @@ def map_reads(
     longest = int(batch.bases.sizes.max(initial=0))
     work = _PairScratch(
         np.empty((2, 2, longest), np.uint8),
-        new_candidates(),
-        np.zeros(2, np.int64),
+        PairCandidates(new_candidates(), np.zeros(2, np.int64)),
         np.zeros(2, np.int64),
         np.empty((_MOST_PARTS + 2, 2), np.int64),
         AlignmentScratch.for_length(longest),
@@ -78,45 +82,17 @@ def map_reads(
 
 
 @inline
-def _face_each_other(ours: Longs, theirs: Longs) -> bool:
-    distance = min(abs(ours[LOWEST] - theirs[HIGHEST]), abs(ours[HIGHEST] - theirs[LOWEST]))
-    return ours[STRAND] != theirs[STRAND] and distance <= LONGEST_FRAGMENT
-
-
-@inline
-def _partner_score(work: _PairScratch, side: int, row: int) -> int:
-    """Of the best place of the mate that fits this one, with the bonus for that; or 0."""
-    best = signed(0)
-    for other in range(work.counts[1 - side]):
-        if _face_each_other(work.found[side, row], work.found[1 - side, other]):
-            best = max(best, work.found[1 - side, other, SCORE] + _PAIRED_BONUS)
-    return best
-
-
-@inline
-def _choose(work: _PairScratch, side: int) -> tuple[int, int]:
-    """The best candidate, and its lead over the next."""
-    apart, chosen, best, second = best_score(work.found[1 - side], work.counts[1 - side]), -1, 0, 0
-    for row in range(work.counts[side]):
-        total = work.found[side, row, SCORE] + max(apart, _partner_score(work, side, row))
-        second = max(second, min(total, best))
-        if total > best:
-            chosen, best = row, total
-    return chosen, best - max(second, apart)
-
-
-@inline
 def _is_settled(work: _PairScratch, parts: tuple[ReadPart, ReadPart]) -> bool:
     """A read that equals the reference where one of its runs is unique has no better place."""
     for side in range(2):
         whole = parts[side].high - parts[side].low
-        for row in range(work.counts[side] if work.rarities[side] == 1 else 0):
-            if work.found[side, row, SCORE] >= min(whole, _PLENTY):
+        for row in range(work.pair.counts[side] if work.rarities[side] == 1 else 0):
+            if work.pair.found[side, row, SCORE] >= min(whole, _PLENTY):
                 mate = parts[1 - side].high - parts[1 - side].low
                 if (
                     not mate
-                    or _partner_score(work, side, row)
-                    >= mate + _PAIRED_BONUS - 2 * READ_MISMATCH - 2
+                    or partner_score(work.pair, side, row)
+                    >= mate + PAIRED_BONUS - 2 * READ_MISMATCH - 2
                 ):
                     return True
     return False
@@ -128,7 +104,7 @@ def _search(
 ) -> None:
     """Rounds: the runs with one place; near the mate; the runs with more; near the mate again."""
     for side in range(2):
-        work.counts[side] = 0
+        work.pair.counts[side] = 0
         work.rarities[side] = rarest(reference, runs, parts[side].row) if parts[side].high else 0
     for turn in range(8):
         side, is_by_mate, is_first = turn & 1, turn & 2, turn < 4
@@ -139,14 +115,16 @@ def _search(
             rarity = signed(2), signed(1 << 62)
         elif not is_first:
             rarity = signed(2), signed(_FEW if fewest <= _FEW else min(fewest, _MANY))
-        worth_a_try = best_score(work.found[1 - side], work.counts[1 - side]) - _PAIRED_BONUS
-        for row in range(0 if not fewest else work.counts[1 - side] if is_by_mate else 1):
+        worth_a_try = (
+            best_score(work.pair.found[1 - side], work.pair.counts[1 - side]) - PAIRED_BONUS
+        )
+        for row in range(0 if not fewest else work.pair.counts[1 - side] if is_by_mate else 1):
             if is_by_mate:
-                mate = work.found[1 - side, row]
-                if mate[SCORE] < worth_a_try or _partner_score(work, 1 - side, row):
+                mate = work.pair.found[1 - side, row]
+                if mate[SCORE] < worth_a_try or partner_score(work.pair, 1 - side, row):
                     continue
                 near = 1 - mate[STRAND], mate[DIAGONAL]
-            work.counts[side] = add_candidates(
+            work.pair.counts[side] = add_candidates(
                 reference,
                 runs,
                 work.strands[side],
@@ -154,8 +132,8 @@ def _search(
                 rarity,
                 near,
                 work.scratch,
-                work.found[side],
-                work.counts[side],
+                work.pair.found[side],
+                work.pair.counts[side],
             )
 
 
@@ -198,7 +176,7 @@ def _map_all(
     work: _PairScratch,
     out: PackedAlignments,
 ) -> None:
-    """`work.parts` is a stack of (side and start, end), which gets the rest of each placed part."""
+    """`work.parts` is a stack of (side and start, end), which gets the rest of each mapped part."""
     nothing = ReadPart(signed(0), signed(0), signed(0), signed(0), signed(0))
     for row in range(len(batch.mates)):
         if 0 <= batch.mates[row] < row:
@@ -211,10 +189,10 @@ def _map_all(
         while True:
             _search(reference, runs, parts, work)
             for side in range(2):
-                best, margin = _choose(work, side)
-                chosen, given = work.found[side, max(best, 0)], parts[side]
+                best, lead = choose_place(work.pair, side)
+                chosen, given = work.pair.found[side, max(best, 0)], parts[side]
                 least = _LEAST_REST if done else min(_LEAST_SCORE, given.high // 2)
-                if best < 0 or margin < _LEAST_MARGIN or chosen[SCORE] < least:
+                if best < 0 or lead < LEAST_LEAD or chosen[SCORE] < least:
                     continue
                 part, read = turned(given, chosen[STRAND]), work.strands[side, chosen[STRAND]]
                 count = _blocks_of(reference, runs, read, part, chosen, work)
@@ -223,7 +201,7 @@ def _map_all(
                     read,
                     part,
                     work.scratch.blocks[:count],
-                    margin,
+                    lead,
                     kept_clip,
                     out,
                 )

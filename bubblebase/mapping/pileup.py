@@ -1,4 +1,4 @@
-"""Placed reads as records of whole words, which can wait on disk, and as a pile to work on.
+"""Mapped reads as records of whole words, which can wait on disk, and as a pileup to work on.
 
 A record has its first place, its last place, and then from the lowest bit up its number of bases
 in 32 bits, of blocks in 24, its lead over other places in 6, and its strand. Each block is two
@@ -15,6 +15,7 @@ from bubblebase.arrays.ragged import Ragged, offsets_of
 from bubblebase.arrays.types import Bytes, Flags, Longs, Words
 from bubblebase.inputs.fastx import QUALITY_SHIFT
 from bubblebase.mapping.anchors import ReadPart
+from bubblebase.mapping.mapq import MAPQ_PER_LEAD
 from bubblebase.runtime.jit import inline, kernel, signed
 
 TOP_LEAD = 63
@@ -46,7 +47,7 @@ class PackedAlignments(NamedTuple):
 
 
 class Pileup(NamedTuple):
-    """Placed reads, on the reference's strand."""
+    """Mapped reads, on the reference's strand."""
 
     starts: Longs
     ends: Longs
@@ -54,7 +55,7 @@ class Pileup(NamedTuple):
     blocks: Longs  # Those of read `i` are rows `first_blocks[i]` up to `first_blocks[i + 1]`.
     first_blocks: Longs
     is_reverse: Flags
-    margins: Longs
+    mapq: Longs
 
     @staticmethod
     def of_records(records: Words, genome: Bytes, start: int, end: int) -> tuple["Pileup", Longs]:
@@ -75,7 +76,7 @@ class Pileup(NamedTuple):
             np.empty((first_blocks[-1], 3), np.int64),
             first_blocks,
             fields >> 62 > 0,
-            fields >> 56 & TOP_LEAD,
+            MAPQ_PER_LEAD * (fields >> 56 & TOP_LEAD),
         )
         _unpack(words, words.view(np.uint8), heads, genome, pileup)
         return pileup, numbers
@@ -87,7 +88,7 @@ def pack_read(
     read: Bytes,
     part: ReadPart,
     blocks: Longs,
-    margin: int,
+    lead: int,
     kept_clip: int,
     out: PackedAlignments,
 ) -> None:
@@ -111,7 +112,7 @@ def pack_read(
     out.filled[1] += 1
     out.heads[number, 0], out.heads[number, 1] = head, part.row
     out.words[head], out.words[head + 1] = blocks[0, PLACE], blocks[-1, PLACE] + blocks[-1, SIZE]
-    out.words[head + 2] = size | count << 32 | min(margin, TOP_LEAD) << 56 | part.strand << 62
+    out.words[head + 2] = size | count << 32 | min(lead, TOP_LEAD) << 56 | part.strand << 62
     if not count:
         return
     for block in range(count):

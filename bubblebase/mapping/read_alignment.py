@@ -21,9 +21,11 @@ from bubblebase.mapping.reference_index import ReferenceIndex
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.threading import Runs
 
-_LONGEST_FILL, _MOST_CELLS = 1 << 14, 1 << 23
+_LONGEST_FILL, _MOST_CELLS = 1 << 14, 1 << 23  # Between two anchors. More is one replacement.
 _DOUBTFUL_MISMATCH = 1  # Of a base whose quality is below 10, and so is often wrong.
 _DOUBTFUL_BELOW = 10 << QUALITY_SHIFT
+# A gap near a read's end has no k-mer beyond it. It is sought if the end is short, and needs so
+# many matching bases after it as pay for it.
 _LONGEST_SLIP, _SHORTEST_TAIL, _LONGEST_TAIL = 40, 7, 200
 _CODE_BITS, _BREAK_BITS = np.uint64(0x0707070707070707), np.uint64(0x0404040404040404)
 _GIVE_UP = 60  # An extension stops this far below its best score.

@@ -14,8 +14,8 @@ from bubblebase.walks.threading import Runs
 class ReferencePositions(NamedTuple):
     """Bases `lows[i]` up to `highs[i]` of a step lie at `origins[i]` plus their offsets.
 
-    Those of step `s` are visits `offsets[s]` up to `offsets[s + 1]`, by origin. A segment that the
-    reference lacks may be projected: its visits are then the gapless parts of one alignment.
+    Those of step `s` are rows `offsets[s]` up to `offsets[s + 1]`, by origin. A segment that the
+    reference lacks may be projected: its positions are then the gapless parts of one alignment.
     """
 
     offsets: Longs
@@ -74,7 +74,7 @@ def num_places(positions: ReferencePositions, step: int) -> int:
 def positions_near(
     positions: ReferencePositions, step: int, origin: int, radius: int
 ) -> tuple[int, int]:
-    """The first visit within `radius` of an origin, and the one after the last."""
+    """The first position within `radius` of an origin, and the one after the last."""
     first, end = positions.offsets[step], positions.offsets[step + 1]
     if end > first and positions.is_projected[step >> 1]:
         distance = min(
@@ -94,7 +94,7 @@ def positions_near(
 
 
 class ReferenceIndex(NamedTuple):
-    """All that placing needs to know of the graph and the reference."""
+    """All that mapping needs to know of the graph and the reference."""
 
     k: int
     segment_offsets: Longs

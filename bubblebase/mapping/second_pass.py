@@ -22,7 +22,7 @@ from bubblebase.walks.spilled_walks import SpilledWalks
 from bubblebase.walks.tally import WalkTally
 from bubblebase.walks.threading import Runs, thread
 
-_KEPT_CLIP = 300
+_KEPT_CLIP = 300  # Bases kept beyond an alignment: all of a short read, for realigning.
 _STEPS_IN_MEMORY = 10_000_000
 
 

@@ -18,7 +18,7 @@ from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.threads import ordered_map
 from bubblebase.walks.two_bit import WIDTH, TwoBit, code_at, matching, moved, window
 
-STRIDE = 8
+STRIDE = 8  # Between two errors a read mostly has more k-mers than this.
 _KMERS_PER_BATCH = 1 << 16
 _SPARE_SLOTS = 8  # So that a word of tags can be read from any slot. They stay empty.
 _ONES = np.uint64(0x0101010101010101)

@@ -19,7 +19,7 @@ from bubblebase.runtime.threads import ordered_map
 from bubblebase.walks.spilled_walks import SpilledWalks
 from bubblebase.walks.tally import ReadWalks
 
-_NEARBY_STEPS = 300
+_NEARBY_STEPS = 300  # Further than any short read goes. It bounds the work on a contig.
 _ARCS_PER_TASK = 1 << 19
 _MOST_LINK_TABLES = 4  # Each is as large as the graph.
 _LAST_WALK = 2  # The column of a path's tally after its reads on each strand.

@@ -19,7 +19,8 @@ from bubblebase.runtime.jit import kernel
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 
-_NAMES_TO_COMPARE, _FEW_BASES = 100, 1 << 17
+_NAMES_TO_COMPARE = 100  # Two files hold mates if most of their first names are the same.
+_FEW_BASES = 1 << 17
 _BUFFER_BYTES, _WORDS_PER_BATCH = 16 << 20, 1 << 18
 
 Stream = Iterator[Reads]

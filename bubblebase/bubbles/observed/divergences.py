@@ -27,19 +27,19 @@ _TASKS_PER_THREAD = 4
 _DONE, _CUT, _FULL = range(3)
 
 
-class Partings(NamedTuple):
+class Divergences(NamedTuple):
     """Rows `2 * i` and `2 * i + 1` are two ways that begin with one step, and end in a meeting."""
 
     ways: Ragged
-    origins: Ids  # By parting: the anchor's segment, and the sample of each way.
+    origins: Ids  # By divergence: the anchor's segment, and the sample of each way.
     apart: Ids  # By step and sample: how far the lines of its reads run apart from that anchor.
 
 
-def find_divergences(pool: AnchoredWalks, rule: BalanceRule, threads: int) -> Partings:
+def find_divergences(pool: AnchoredWalks, rule: BalanceRule, threads: int) -> Divergences:
     anchors = ids(np.flatnonzero(np.repeat(np.diff(pool.bounds) > 0, 2)))
     apart = np.zeros((len(pool.meetings), pool.leeway.shape[1]), np.int32)
 
-    def search(part: slice) -> Partings:
+    def search(part: slice) -> Divergences:
         lines, marks = (
             LocalHaplotypes.for_pool(pool),
             np.zeros(max(pool.meetings.max() + 1, len(apart)), np.int64),
@@ -47,16 +47,16 @@ def find_divergences(pool: AnchoredWalks, rule: BalanceRule, threads: int) -> Pa
         steps, offsets, origins = no_ids(1 << 12), np.zeros(1 << 11, np.int64), no_ids(3 << 10)
         done, count = part.start, 0
         while True:
-            out = Partings(Ragged(steps, offsets), origins.reshape(-1, 3), apart)
+            out = Divergences(Ragged(steps, offsets), origins.reshape(-1, 3), apart)
             done, count = _search(pool, anchors[: part.stop], done, rule, lines, marks, out, count)
             if done == part.stop:
-                return Partings(out.ways.take(slice(2 * count)), out.origins[:count], apart)
+                return Divergences(out.ways.take(slice(2 * count)), out.origins[:count], apart)
             steps, offsets, origins = grown(steps, 0), grown(offsets, 0), grown(origins, 0)
 
     size = len(anchors) // (_TASKS_PER_THREAD * threads) + 1
     parts = list(ordered_map(search, slices(len(anchors), size), threads))
     origins = np.concatenate([np.empty((0, 3), np.int32), *(part.origins for part in parts)])
-    return Partings(stack(part.ways for part in parts), origins, apart)
+    return Divergences(stack(part.ways for part in parts), origins, apart)
 
 
 @inline
@@ -123,10 +123,10 @@ def _compare(
     two: int,
     limit: int,
     marks: Longs,
-    out: Partings,
+    out: Divergences,
     count: int,
 ) -> tuple[int, int]:
-    """Write two lines' partings, up to a common anchor. Return the outcome and the new count."""
+    """Write two lines' divergences, up to a common anchor. Return the outcome and the new count."""
     ours, theirs = lines.steps[one, : lines.sizes[one]], lines.steps[two, : lines.sizes[two]]
     anchor, sample, other = ours[0], lines.samples[one], lines.samples[two]
     we_go_on, they_go_on = len(ours) == limit, len(theirs) == limit
@@ -178,7 +178,7 @@ def _search(
     rule: BalanceRule,
     lines: LocalHaplotypes,
     marks: Longs,
-    out: Partings,
+    out: Divergences,
     count: int,
 ) -> tuple[int, int]:
     """Lines are drawn longer until they reach an anchor. Stop early if the output is full."""

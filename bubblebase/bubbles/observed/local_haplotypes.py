@@ -15,9 +15,10 @@ from bubblebase.bubbles.observed.anchored_walks import AnchoredWalks, is_anchor,
 from bubblebase.mapping.error_model import BalanceRule
 from bubblebase.runtime.jit import inline, signed
 
-MOST_LINES, MOST_STEPS = 256, 1 << 14
+MOST_LINES, MOST_STEPS = 256, 1 << 14  # From one anchor. They bound the scratch arrays.
 FIRST_LIMIT, GROWTH = 4, 4  # In steps.
 _MOST_LINES_OF_READS = 16  # In one sample.
+# With so few, a line takes on more reads. Fewer than two cannot be told from an error.
 _FEW_READS, _LEAST_READS = 4, 2
 # A reader is a walk, laid along a line: where its place would be at the line's start, its way
 # through the pool, and the last step of the line that it reaches.

@@ -1,1 +1,1 @@
-"""Alleles and genotypes from paths and contigs, which need no votes."""
+"""Alleles and genotypes from paths and contigs, which need no reads."""

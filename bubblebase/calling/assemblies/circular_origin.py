@@ -17,7 +17,7 @@ from bubblebase.align.gaps import (
 from bubblebase.arrays.types import Flags, Longs
 from bubblebase.graph.genome import Genome
 
-NEAR_END = 1000
+NEAR_END = 1000  # Assemblers trim or repeat about so much where a contig ends.
 
 
 def crossings(rows: Longs, pairs: Longs, genome: Genome) -> Longs:

@@ -143,7 +143,7 @@ class _Coverage:
 
 
 def _one_for_each_contig(seen: _ContigAlleles, num_loci: int) -> _ContigAlleles:
-    """The votes that count. Those of one locus are together, the best first."""
+    """The alleles that count. Those of one locus are together, the best first."""
     is_shared = np.bincount(seen.loci, minlength=num_loci)[seen.loci] > 1
     if not is_shared.any():
         return seen
@@ -158,7 +158,7 @@ def _one_for_each_contig(seen: _ContigAlleles, num_loci: int) -> _ContigAlleles:
 
 
 def _fill(genotypes: Ids, seen: _ContigAlleles, carrier: Carrier) -> Longs:
-    """Share the copies among the best votes. Return the loci where another allele is left out."""
+    """Share the copies among the best contigs. Return the loci where another allele is left out."""
     is_known = seen.alleles != MISSING
     chosen = seen.take(is_known & (_ranks(run_starts(seen.loci)) < carrier.ploidy))
     firsts = np.flatnonzero(run_starts(chosen.loci))

@@ -1,4 +1,4 @@
-"""Long walks against the reference's: what each covers, and the edits that its detours make."""
+"""Long walks against the reference's: what each covers, and the edits that it makes."""
 
 from collections.abc import Iterable
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The haplotypes that need no votes: a graph's paths, and the contigs of assembled samples."""
+"""The haplotypes that need no reads: a graph's paths, and the contigs of assembled samples."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -72,14 +72,14 @@ class Assemblies:
         return spans.is_weak & (bases > 0) & bool(self.carriers) & (counts > allowed + _EXCESS)
 
     def find_in(self, edits: Edits) -> Longs:
-        """For each edit of the detours: its row among these distinct edits, or -1."""
+        """For each edit of the contigs: its row among these distinct edits, or -1."""
         alleles, numbers = self._distinct
         if edits is alleles:
             return numbers
         return np.append(edits.numbers_of(alleles), -1)[numbers]
 
     def first_carriers(self, edits: Edits) -> Longs:
-        """For each of these distinct edits: the first edit of the detours to equal it, or -1."""
+        """For each of these distinct edits: the first edit of the contigs to equal it, or -1."""
         rows, firsts = self.find_in(edits), np.full(edits.size + 1, -1)
         firsts[rows[::-1]] = np.arange(len(rows))[::-1]
         return firsts[:-1]

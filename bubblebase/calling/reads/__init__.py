@@ -1,1 +1,1 @@
-"""Alleles and votes from placed reads, or without them from k-mer depths."""
+"""From a pileup to candidate alleles, and to the likelihood of each read under each."""

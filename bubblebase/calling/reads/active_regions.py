@@ -1,4 +1,4 @@
-"""Nearby loci as one site, and the local haplotypes that a sample's reads are compared with."""
+"""Nearby loci as one region, and the local haplotypes that a sample's reads are compared with."""
 
 from typing import NamedTuple
 
@@ -15,14 +15,17 @@ from bubblebase.mapping.pileup import Pileup
 from bubblebase.runtime.jit import inline, kernel
 
 FLANK = 40  # Bases of the reference on each side of a haplotype, for reads that end nearby.
+# Loci that are a few bases apart sway each other's alignment. A region grows only to about a third
+# of a short read, so that most reads cross it.
 _PADDING, _USUAL_WIDTH = 6, 50
+# A repeat goes on while three bases in four fit it, and is followed for most of a short read.
 _BROKEN_REPEAT, _LEAST_REPEAT, _LONGEST_REPEAT = 3, 6, 100
 _SAME_DELETION = 100  # Long deletions whose ends lie this close compete for the same reads.
-_MOST_SEEN = 10  # Haplotypes of a site that are taken from the reads.
+_MOST_SEEN = 10  # Haplotypes of a region that are taken from the reads.
 
 
 class ActiveRegions(NamedTuple):
-    """Site `i` has loci `offsets[i]` up to `offsets[i + 1]`, from `starts[i]` up to `ends[i]`."""
+    """Region `i` has loci `offsets[i]` up to `offsets[i + 1]`, from `starts[i]` up to `ends[i]`."""
 
     loci: Loci
     offsets: Longs
@@ -31,7 +34,7 @@ class ActiveRegions(NamedTuple):
 
     @staticmethod
     def of(loci: Loci, genome: Genome, is_joined: bool) -> "ActiveRegions":
-        """A site covers each repeat that one of its indels could slide along, perfect or not."""
+        """A region covers each repeat that one of its indels could slide along, perfect or not."""
         edits = loci.edits
         lows, highs = edits.starts.copy(), edits.ends + edits.slack(genome.codes)
         if is_joined:
@@ -70,7 +73,7 @@ class ActiveRegions(NamedTuple):
 
 
 class RegionHaplotypes(NamedTuple):
-    """Those of site `i` are `offsets[i]` up to `offsets[i + 1]`. The reference is the first."""
+    """Those of region `i` are `offsets[i]` up to `offsets[i + 1]`. The reference is the first."""
 
     offsets: Longs
     edits: Ragged
@@ -113,7 +116,7 @@ def _seen(regions: ActiveRegions, pileup: Pileup, genome: Bytes) -> Ragged:
     digests = np.add.reduceat((mixed ^ mixed >> 29) * GOLDEN, firsts)
     order = np.lexsort((digests, owners))
     is_new = run_starts(owners[order], digests[order])
-    # A read that ends within the site shows only a part of its haplotype.
+    # A read that ends within the region shows only a part of its haplotype.
     is_whole = (pileup.starts[reads] <= regions.starts[owners]) & (
         pileup.ends[reads] >= regions.ends[owners]
     )

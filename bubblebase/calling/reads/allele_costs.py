@@ -1,4 +1,4 @@
-"""From how well each read fits each haplotype of a site, to its vote at each locus there."""
+"""From how well each read fits each haplotype of a region, to its likelihood of each allele."""
 
 from typing import NamedTuple
 
@@ -15,14 +15,14 @@ from bubblebase.mapping.error_model import ErrorModel
 from bubblebase.mapping.pileup import Pileup
 from bubblebase.runtime.jit import inline, kernel, signed
 
-_SUREST, _PER_MARGIN = 27, 4  # The most that one read can say, and that its place lets it say.
+_SUREST = 27  # The most that one read can say: one in 500 is from elsewhere, whatever its MAPQ.
 _HALF = 3  # As a phred.
-MARGIN = 500  # Beyond its sites, a pile must hold the reads this far out.
-_LONG_ENOUGH_FOR_DEPTH, _DEPTH_PROBES = 500, 11
+MARGIN = 500  # Beyond its regions, a pileup must hold the reads this far out.
+_LONG_ENOUGH_FOR_DEPTH, _DEPTH_PROBES = 500, 11  # A few fragments, so that depth can fall.
 
 
 class _Realigned(NamedTuple):
-    reads: Ragged  # By site.
+    reads: Ragged  # By region.
     fits: Ragged  # By read of a site.
     limits: Longs
 
@@ -34,25 +34,27 @@ def read_likelihoods(
     first = np.searchsorted(np.maximum.accumulate(pileup.ends), regions.starts, "right")
     reads = ranges(first, np.maximum(np.searchsorted(pileup.starts, regions.ends) - first, 0))
     reads = reads.keep_values(pileup.ends[reads.values] > regions.starts[reads.owners()])
-    limits = np.minimum(_PER_MARGIN * pileup.margins[reads.values], _SUREST)
+    limits = np.minimum(pileup.mapq[reads.values], _SUREST)
     realigned = _Realigned(reads, realign(regions, haplotypes, reads, pileup, error_model), limits)
 
-    voters = reads.take(np.repeat(np.arange(regions.size), np.diff(regions.offsets)))
-    sizes = loci.num_edits[voters.owners()] + 2
+    covering = reads.take(np.repeat(np.arange(regions.size), np.diff(regions.offsets)))
+    sizes = loci.num_edits[covering.owners()] + 2
     costs = Ragged.of_sizes(np.empty(sizes.sum(), np.uint8), sizes)
     alleles = np.empty(np.diff(haplotypes.offsets).max(initial=0), np.int64)
     _by_allele(regions, haplotypes, realigned, alleles, costs)
-    votes = ReadLikelihoods(
-        voters.owners(), pileup.is_reverse[voters.values], np.ones(len(sizes)), costs
+    likelihoods = ReadLikelihoods(
+        covering.owners(), pileup.is_reverse[covering.values], np.ones(len(sizes)), costs
     )
-    return _unless_as_deep_inside(votes, loci, pileup)
+    return _unless_as_deep_inside(likelihoods, loci, pileup)
 
 
-def _unless_as_deep_inside(votes: ReadLikelihoods, loci: Loci, pileup: Pileup) -> ReadLikelihoods:
+def _unless_as_deep_inside(
+    likelihoods: ReadLikelihoods, loci: Loci, pileup: Pileup
+) -> ReadLikelihoods:
     """Reads also leap to a copy of what was inserted, but only a deletion takes depth away."""
     removed = loci.ends - loci.starts - loci.edits.bases.sizes[loci.offsets[:-1]]
     if not len(long := np.flatnonzero(removed >= _LONG_ENOUGH_FOR_DEPTH)):
-        return votes
+        return likelihoods
     starts, ends = (
         np.sort(pileup.blocks[:, PLACE]),
         np.sort(pileup.blocks[:, PLACE] + pileup.blocks[:, SIZE]),
@@ -63,12 +65,12 @@ def _unless_as_deep_inside(votes: ReadLikelihoods, loci: Loci, pileup: Pileup) -
         covering = np.searchsorted(starts, places, "right") - np.searchsorted(ends, places, "right")
         return np.median(covering, axis=0)
 
-    left, right, costs = loci.starts[long], loci.ends[long], votes.costs
+    left, right, costs = loci.starts[long], loci.ends[long], likelihoods.costs
     outside = np.minimum(depth(left - MARGIN, left), depth(right, right + MARGIN))
-    leaps = np.bincount(votes.loci, costs.values[costs.starts] >= _HALF, loci.size)[long]
+    leaps = np.bincount(likelihoods.loci, costs.values[costs.starts] >= _HALF, loci.size)[long]
     is_false = depth(left, right) > outside - leaps / 4
-    is_leap = np.isin(votes.loci, long[is_false]) & (costs.values[costs.starts] > 0)
-    return votes._replace(weights=votes.weights * ~is_leap)
+    is_leap = np.isin(likelihoods.loci, long[is_false]) & (costs.values[costs.starts] > 0)
+    return likelihoods._replace(weights=likelihoods.weights * ~is_leap)
 
 
 @inline
@@ -87,7 +89,7 @@ def _allele_of(loci: Loci, locus: int, edits: Ragged, haplotype: int) -> int:
 
 @inline
 def _best_pair(realigned: _Realigned, region: int, count: int) -> tuple[int, int]:
-    """The two haplotypes, or the one twice, that explain a site's reads best."""
+    """The two haplotypes, or the one twice, that explain a region's reads best."""
     fits, best, pair = realigned.fits, signed(1 << 60), (0, 0)
     for one in range(count if count > 2 else 0):
         for other in range(one + 1):

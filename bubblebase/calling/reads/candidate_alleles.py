@@ -1,4 +1,4 @@
-"""The alleles that are worth a vote: differences that recur more than a sample's errors would."""
+"""The alleles that are worth genotyping: differences that recur more than errors would."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -21,23 +21,25 @@ from bubblebase.mapping.error_model import (
 )
 from bubblebase.mapping.pileup import Pileup
 
-_LEAST_READS = 2
+_LEAST_READS = 2  # One read cannot outweigh the prior.
 _LEAST_SURPRISE = 15  # Phred-scaled, if errors were to explain the reads.
+# A difference with such a share of the reads, and such a mean quality, is not counted as errors.
 _VARIANT_SHARE, _VARIANT_GAP_SHARE, _SOUND_QUALITY = 0.2, 0.35, 10
-_LONGEST_SLIP, _FOOTHOLD = 4, 3
-_LONG, _NEAR = 25, 100
-_CONTEXT_MARGIN = 64
+_LONGEST_SLIP = 4  # Longer gaps are not the sequencer's.
+_FOOTHOLD = 3  # A read must reach so far beyond a gap to show it.
+_LONG, _NEAR = 25, 100  # Noisy reads put one such gap at many places, this far apart.
+_CONTEXT_MARGIN = 64  # More than the longest repeat that has a context of its own.
 
 
 class CandidateAlleles(NamedTuple):
-    """A witness is a sample's own sequence around an edit: all the k-mers that touch it."""
+    """`flanked` has a sample's own sequence around an edit: all the k-mers that touch it."""
 
     edits: Edits
     flanked: Ragged
 
     @staticmethod
     def merged(parts: Iterable["CandidateAlleles"]) -> "CandidateAlleles":
-        """Distinct and in order. The first witness of each edit stays."""
+        """Distinct and in order. Each edit keeps its first flanks."""
         parts = list(parts)
         edits, numbers = Edits.joined(part.edits for part in parts).distinct()
         flanked = stack((part.flanked for part in parts), np.uint8)
@@ -149,7 +151,7 @@ def _count_gaps(edits: Edits, counts: Longs, shares: Floats, contexts: Bytes, ga
 def alleles_of_alt_paths(
     alt_paths: Iterable[AltPaths], genome: Bytes, k: int, least_size: int
 ) -> CandidateAlleles:
-    """The edits of the graph's detours that add at least so many bases."""
+    """The edits of the graph's alt paths that add at least so many bases."""
     parts = []
     for part in alt_paths:
         found = ReadVariants.of(part.pileup, genome)

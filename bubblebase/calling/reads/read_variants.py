@@ -1,4 +1,4 @@
-"""Where placed reads differ from the reference."""
+"""Where mapped reads differ from the reference."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ class ReadVariants(NamedTuple):
 
     edits: Edits
     reads: Longs
-    offsets: Longs  # Where each begins among the pile's bases.
+    offsets: Longs  # Where each begins among the pileup's bases.
 
     @staticmethod
     def of(pileup: Pileup, genome: Bytes) -> "ReadVariants":

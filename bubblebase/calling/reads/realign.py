@@ -1,6 +1,6 @@
 """Each read over a site, compared by its own bases with each local haplotype.
 
-The read's alignment is trusted only to say where it enters the site. A read that ends inside a
+The read's alignment is trusted only to say where it enters the region. A read that ends inside a
 tandem repeat therefore ties, as it should.
 """
 
@@ -19,14 +19,16 @@ from bubblebase.mapping.error_model import ErrorModel, contexts_of
 from bubblebase.mapping.pileup import Pileup
 from bubblebase.runtime.jit import inline, kernel, signed
 
-FOOTHOLD = 8  # Aligned bases outside a site that make a read's entry certain.
-_LONGEST_PIECE, _LONGEST_OVERHANG = 4000, 400
-_BAND, _WIDEST_BAND = 8, 64
-GAP_EXTENSION, CLIP, PER_CLIPPED, _NEVER = 5, 30, 2, 1 << 20
+FOOTHOLD = 8  # Aligned bases outside a region that make a read's entry certain.
+_LONGEST_PIECE, _LONGEST_OVERHANG = 4000, 400  # Of a read that is realigned. They bound the work.
+_BAND, _WIDEST_BAND = 8, 64  # The drift of errors alone, since each haplotype has its own text.
+# Phred-scaled: one gap in three goes on, and one read in 1,000 ends in something else.
+GAP_EXTENSION, CLIP, PER_CLIPPED = 5, 30, 2
+_NEVER = 1 << 20
 
 
 class _Piece(NamedTuple):
-    """Bases of the pile from `first`, going one way. `is_closed` if they cross the whole site."""
+    """The pileup's bases from `first`, going one way. `is_closed` if they cross the region."""
 
     first: int
     way: int
@@ -49,7 +51,7 @@ def realign(
     pileup: Pileup,
     error_model: ErrorModel,
 ) -> Ragged:
-    """For each of a site's `reads`, a row with the phred-scaled cost of each of its haplotypes."""
+    """For each of a region's `reads`, a row with the phred-scaled cost of each haplotype."""
     rows = np.empty((2, 2 * _WIDEST_BAND + 2), np.int64)
     scoring = _Scoring(
         haplotypes.texts, contexts_of(haplotypes.texts.values), *error_model[:2], rows
@@ -62,7 +64,7 @@ def realign(
 
 @inline
 def _crossing(pileup: Pileup, read: int, place: int, is_end: bool) -> int:
-    """The read's base at a place, among the pile's bases; -1 if it has no foothold beyond."""
+    """The read's base at a place, among the pileup's bases; -1 if it has no foothold beyond."""
     if (
         not pileup.starts[read] + FOOTHOLD * (not is_end)
         <= place

@@ -1,0 +1,51 @@
+"""Which of a read's candidate places is chosen, and its mapping quality."""
+
+from typing import NamedTuple
+
+from bubblebase.arrays.types import Longs
+from bubblebase.mapping.candidates import (
+    HIGHEST,
+    LONGEST_FRAGMENT,
+    LOWEST,
+    SCORE,
+    STRAND,
+    best_score,
+)
+from bubblebase.runtime.jit import inline, signed
+
+PAIRED_BONUS = 18  # About BWA-MEM's penalty for an unpaired read.
+LEAST_LEAD = 3  # With less than one mismatch between its two best places, a read is not mapped.
+MAPQ_PER_LEAD = 4  # A mismatch is five of the score, and at a quality of 20 it is one in a hundred.
+
+
+class PairCandidates(NamedTuple):
+    found: Longs  # By read of the pair: its candidates.
+    counts: Longs
+
+
+@inline
+def _face_each_other(ours: Longs, theirs: Longs) -> bool:
+    distance = min(abs(ours[LOWEST] - theirs[HIGHEST]), abs(ours[HIGHEST] - theirs[LOWEST]))
+    return ours[STRAND] != theirs[STRAND] and distance <= LONGEST_FRAGMENT
+
+
+@inline
+def partner_score(pair: PairCandidates, side: int, row: int) -> int:
+    """Of the best place of the mate that fits this one, with the bonus for that; or 0."""
+    best = signed(0)
+    for other in range(pair.counts[1 - side]):
+        if _face_each_other(pair.found[side, row], pair.found[1 - side, other]):
+            best = max(best, pair.found[1 - side, other, SCORE] + PAIRED_BONUS)
+    return best
+
+
+@inline
+def choose_place(pair: PairCandidates, side: int) -> tuple[int, int]:
+    """The best candidate, and the lead of its score over the next, which gives the MAPQ."""
+    apart, chosen, best, second = best_score(pair.found[1 - side], pair.counts[1 - side]), -1, 0, 0
+    for row in range(pair.counts[side]):
+        total = pair.found[side, row, SCORE] + max(apart, partner_score(pair, side, row))
+        second = max(second, min(total, best))
+        if total > best:
+            chosen, best = row, total
+    return chosen, best - max(second, apart)
