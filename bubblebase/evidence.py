@@ -5,11 +5,11 @@ from typing import NamedTuple
 from bubblebase.bubbles.depths import Depths
 from bubblebase.bubbles.observed.observe import Observed, observe
 from bubblebase.calling.caller import OnReference, call_on_genome, call_on_path
+from bubblebase.calling.settings import CallSettings
 from bubblebase.graph.genome import Genome
 from bubblebase.mapping.error_model import BalanceRule
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.second_pass import SampleEvidence
-from bubblebase.options import CallSettings
 from bubblebase.plan import Calling
 from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
-from typing import NamedTuple
 
 from bubblebase.errors import UsageError, quoted
 from bubblebase.runtime.machine import available_cores, available_memory
@@ -54,6 +53,7 @@ class Sample:
     files: tuple[str, ...]
     min_count: int | None = None
     condition: str | None = None
+    sex: str | None = None  # As a ploidy file names it.
 
     def __post_init__(self) -> None:
         if not self.name:
@@ -98,7 +98,9 @@ class Options:
     shortest_up_to: int | None = None  # None follows the graph, as does that of `max_length`.
     reference: str | None = None
     ploidy: int = 2
+    ploidy_file: str | None = None
     min_frequency: float | None = None
+    primers: str | None = None
     samples_from_read_groups: bool = False
     rna: bool = False
     library_type: Library = Library.UNSTRANDED
@@ -121,6 +123,8 @@ class Options:
             raise UsageError("--min-frequency must be above 0 and at most 1, such as 0.05.")
         if self.min_share is not None and not 0 <= self.min_share <= 0.5:
             raise UsageError("--min-share must be from 0 to 0.5, such as 0.02.")
+        if self.primers is not None and (self.reference is None or self.rna):
+            raise UsageError("--primers gives places on a genome. Add --reference.")
         if self.min_share is not None and not self.rna:
             raise UsageError("--min-share is for transcriptomes. Add --rna.")
         if self.rna and self.prefer == Preference.OBSERVED:
@@ -131,6 +135,12 @@ class Options:
             )
 
     @property
+    def side_inputs(self) -> list[str | None]:
+        """The files that are read besides the samples."""
+        references = self.reference, self.cram_reference
+        return [self.sample_sheet, *references, self.ploidy_file, self.primers]
+
+    @property
     def is_stranded(self) -> bool:
         """Whether the graph that is built has only one strand."""
         return self.stranded or self.library_type != Library.UNSTRANDED
@@ -138,28 +148,6 @@ class Options:
     @property
     def share_to_keep(self) -> float:
         return RNA_MIN_SHARE * self.rna if self.min_share is None else self.min_share
-
-
-class CallSettings(NamedTuple):
-    """The few options that calling needs."""
-
-    ploidy: int
-    min_frequency: float | None
-    max_length: int  # Of a stretch that is aligned.
-    threads: int
-    path_name: str  # Of the reference, where the input is a graph.
-    writes_vcf: bool
-
-    @staticmethod
-    def of(options: Options, max_length: int) -> "CallSettings":
-        return CallSettings(
-            options.ploidy,
-            options.min_frequency,
-            max_length,
-            options.resources.threads,
-            options.reference or "",
-            options.vcf is not None,
-        )
 
 
 def require_range(option: str, value: int | None, lowest: int, highest: int) -> None:

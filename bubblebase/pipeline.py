@@ -8,12 +8,13 @@ from bubblebase.basis.engines import Basis, compute_basis
 from bubblebase.bubbles.leg_support import LegSupport
 from bubblebase.bubbles.sites import number_sites
 from bubblebase.bubbles.table import arrange, describe
+from bubblebase.calling.settings import CallSettings
 from bubblebase.evidence import Evidence, gather_evidence
 from bubblebase.exporters.writers import Writers
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.path_names import free_bubble_numbers
 from bubblebase.graph.scale import scale_of
-from bubblebase.options import CallSettings, Options
+from bubblebase.options import Options
 from bubblebase.results import Result, judge_bubbles
 from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
@@ -40,7 +41,7 @@ def _analyse(source: Source, options: Options, progress: Progress) -> Result:
     graph, stats = dataset = source.load(progress)
     release_memory(graph.segments.lengths.nbytes)
     radius, max_length = scale_of(graph).unless_given(options.shortest_up_to, options.max_length)
-    settings = CallSettings.of(options, max_length)
+    settings = CallSettings.of(options, source.ploidy_file, max_length)
 
     def gather() -> Evidence:
         return gather_evidence(source, dataset, settings, progress)

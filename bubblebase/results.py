@@ -15,10 +15,11 @@ from bubblebase.calling.bubble_places import Occurrences, Places, locate
 from bubblebase.calling.caller import call_legs
 from bubblebase.calling.from_legs import call_on_legs
 from bubblebase.calling.records import Records
+from bubblebase.calling.settings import CallSettings
 from bubblebase.debruijn.kmer_stats import KmerStats
 from bubblebase.evidence import Evidence
 from bubblebase.mapping.error_model import BalanceRule
-from bubblebase.options import CallSettings, Options
+from bubblebase.options import Options
 from bubblebase.plan import Calling, Plan
 from bubblebase.runtime.progress import Progress
 from bubblebase.splicing.result import SplicingResult

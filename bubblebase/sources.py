@@ -12,6 +12,8 @@ from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.detect import Input, open_input
 from bubblebase.inputs.graphs import load_graph
+from bubblebase.inputs.ploidy_file import PloidyFile, read_ploidy_file
+from bubblebase.inputs.primers import read_primers
 from bubblebase.inputs.reference import read_reference
 from bubblebase.inputs.samples import list_samples, open_samples, sole_graph
 from bubblebase.mapping.graph_index import GraphIndex
@@ -38,6 +40,7 @@ class Source(ABC):
 
     plan: Plan
     files: list[str]
+    ploidy_file: PloidyFile
     contigs: list[Contig] | None = None  # Of a reference that is a file.
 
     @abstractmethod
@@ -71,6 +74,9 @@ class GraphSource(Source):
     def __init__(self, graph: Input, options: Options) -> None:
         self._graph, self._options = graph, options
         self.plan, self.files = Plan.of(options, InputKind.GRAPH), list(options.inputs)
+        if options.primers is not None:
+            raise UsageError("--primers trims reads, and a graph has none. Give the reads.")
+        self.ploidy_file = read_ploidy_file(options.ploidy_file, (), None)
 
     def load(self, progress: Progress) -> Dataset:
         return Dataset(load_graph(self._graph, self._options, progress), None)
@@ -93,6 +99,9 @@ class ReadSource(SampleSource):
             self.contigs, reference = read_reference(options.reference)
             # A genome would add all its introns to the graph of a transcriptome.
             self._counted = self._samples if options.rna else [reference, *self._samples]
+        self._primers = read_primers(options.primers, self.contigs)
+        self.ploidy_file = read_ploidy_file(options.ploidy_file, samples, self.contigs)
+        self.ploidy_file.sexes_of([sample.name for sample in self._samples])  # Or refuse early.
 
     def load(self, progress: Progress) -> Dataset:
         resources = self._options.resources
@@ -103,7 +112,9 @@ class ReadSource(SampleSource):
         self, stats: KmerStats, index: GraphIndex, progress: Progress
     ) -> list[SampleEvidence]:
         return [
-            thread_sample(sample, info, index, self._spill, progress, self.plan.observes)
+            thread_sample(
+                sample, info, index, self._spill, progress, self._primers, self.plan.observes
+            )
             for sample, info in zip(self._samples, stats.samples, strict=True)
         ]
 

@@ -1,11 +1,11 @@
 """Differences from the reference, and their one spelling: left-aligned, distinct and in order."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.dna import BREAK
+from bubblebase.arrays.dna import BREAK, OUTSIDE
 from bubblebase.arrays.hashing import GOLDEN
 from bubblebase.arrays.ragged import Ragged, stack
 from bubblebase.arrays.types import Array, Bytes, Flags, Longs, longs, run_starts
@@ -13,6 +13,12 @@ from bubblebase.runtime.jit import inline, kernel, signed
 
 STRUCTURAL = 50  # An edit that removes or adds this many bases is a structural variant.
 _SPELLED_IN_KEY = 12
+
+
+class Edit(NamedTuple):
+    start: int
+    end: int
+    bases: Bytes
 
 
 class Edits(NamedTuple):
@@ -27,6 +33,18 @@ class Edits(NamedTuple):
         parts = list(parts)
         starts, ends = (np.concatenate([longs([]), *(p[n] for p in parts)]) for n in (0, 1))
         return Edits(starts, ends, stack((part.bases for part in parts), np.uint8))
+
+    @staticmethod
+    def of(rows: Sequence[Edit]) -> "Edits":
+        bases = Ragged.of_strings([row.bases.tobytes() for row in rows])
+        return Edits(longs([row.start for row in rows]), longs([row.end for row in rows]), bases)
+
+    def rows(self) -> list[Edit]:
+        """For the few that are structural."""
+        return [
+            Edit(int(self.starts[n]), int(self.ends[n]), self.bases.row(n))
+            for n in range(self.size)
+        ]
 
     @property
     def size(self) -> int:
@@ -43,6 +61,15 @@ class Edits(NamedTuple):
     @property
     def is_structural(self) -> Flags:
         return np.maximum(self.ends - self.starts, self.bases.sizes) >= STRUCTURAL
+
+    @property
+    def is_symbolic(self) -> Flags:
+        """Whether a part of its bases is not known, nor how long that part is."""
+        found = np.zeros(self.size, np.bool_)
+        found[
+            np.searchsorted(self.bases.ends, np.flatnonzero(self.bases.values == OUTSIDE), "right")
+        ] = True
+        return found
 
     def take(self, rows: Array | slice) -> "Edits":
         return Edits(self.starts[rows], self.ends[rows], self.bases.take(rows))
@@ -79,7 +106,9 @@ class Edits(NamedTuple):
 
     def locus_keys(self) -> Longs:
         """The SNPs at one base share a locus, as do the other small or large edits after one."""
-        return 4 * self.starts + np.where(self.is_snp, 2, ~self.is_structural)
+        return 4 * self.starts + np.where(
+            self.is_snp, 3, np.where(self.is_symbolic, 1, 2 * ~self.is_structural)
+        )
 
 
 def spelling_keys(codes: Ragged) -> Longs:

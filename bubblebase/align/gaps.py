@@ -8,16 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.dna import BREAK
+from bubblebase.arrays.dna import COMPLEMENTS, OUTSIDE
 from bubblebase.arrays.ragged import Ragged, offsets_of, side_by_side
 from bubblebase.arrays.types import Array, Bytes, Flags, Longs
-from bubblebase.graph.genome import OUTSIDE
 from bubblebase.runtime.jit import inline
 
 CHAIN, KIND, START, END, FROM, TO = range(6)
 # The first and the last gap of a chain have no match on their far side. A whole one stays whole.
 CLOSED, LEADING, TRAILING, WHOLE = range(4)
-_COMPLEMENTS = np.array([3, 2, 1, 0, BREAK, OUTSIDE], np.uint8)
 
 
 class Texts(NamedTuple):
@@ -63,7 +61,7 @@ class Strands(NamedTuple):
     @staticmethod
     def of(sequences: Ragged) -> "Strands":
         ahead = np.append(np.uint8(OUTSIDE), side_by_side(sequences, bytes([OUTSIDE])).values)
-        codes = np.append(ahead, _COMPLEMENTS[ahead[::-1]])
+        codes = np.append(ahead, COMPLEMENTS[ahead[::-1]])
         return Strands(codes, 1 + offsets_of(sequences.sizes + 1))
 
     def turned(self, starts: Array, ends: Array, where: Flags) -> tuple[Longs, Longs]:

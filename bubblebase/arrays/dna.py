@@ -13,6 +13,11 @@ BREAK = 4  # The code of anything that no k-mer may span.
 CODES = np.full(256, BREAK, np.uint8)
 CODES[as_array(b"ACGTUacgtu")] = [0, 1, 2, 3, 3] * 2
 
+OUTSIDE = BREAK + 1  # The code between contigs, and of what an allele has that is not known.
+COMPLEMENTS = np.array([3, 2, 1, 0, BREAK, OUTSIDE], np.uint8)
+
+BASE_LETTERS = as_array(b"ACGTNN")  # By any code.
+
 _UPPER = bytes(range(256)).upper().replace(b"U", b"T")
 _COMPLEMENT = _UPPER.translate(bytes.maketrans(b"ACGTRYKMBVDH", b"TGCAYRMKVBHD"))
 _PLAIN = as_array(b"ACGTN")[CODES].tobytes()

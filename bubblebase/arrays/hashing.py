@@ -6,7 +6,7 @@ import numpy as np
 
 from bubblebase.arrays.parts import filled
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs, longs, no_ids, require_ids
+from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs, ids, longs, no_ids, require_ids
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 
@@ -151,3 +151,9 @@ def _mark_repeats(
         while pair >= 0:
             repeats[pair], seen_with[seconds[pair]] = seen_with[seconds[pair]] == first, first
             pair = chains[pair]
+
+
+def distinct_rows(rows: Ragged, weights: Array | None = None) -> tuple[Ragged, Longs]:
+    """Of ids, and the sum of the weights of each."""
+    numbers, firsts = number_distinct(Ragged(ids(rows.values).view(np.uint8), 4 * rows.offsets))
+    return rows.take(firsts), longs(np.bincount(numbers, weights, len(firsts)))

@@ -5,6 +5,7 @@ the region of the graph around each segment. And depth alone never makes a repea
 have to part somewhere, so a long chain of segments and bubbles that never forks has one copy.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from bubblebase.arrays.types import (
     Ids,
     Longs,
     ids,
+    longs,
     no_ids,
     positions_in,
     run_starts,
@@ -46,6 +48,7 @@ class Depths:
 
     names: list[str]
     is_assembled: Flags  # By sample.
+    read_lengths: Longs  # By sample; 0 where only a graph is known.
     counts: Floats
     single_copy: Array  # What one copy in the genome comes to there, all its haplotypes together.
     chains: Ids  # The chain that it lies in, if that never forks and so has one copy; else -1.
@@ -56,15 +59,29 @@ class Depths:
         if stats is not None:
             names, counts = [sample.name for sample in stats.samples], stats.depths
             assembled = np.array([sample.is_assembled for sample in stats.samples])
+            lengths = longs([sample.read_length for sample in stats.samples])
         elif graph.model == Model.JUNCTION and not np.isnan(graph.segments.depths).any():
             names, counts = [POOLED_SAMPLE], graph.segments.depths[:, None]
-            assembled = np.zeros(1, np.bool_)
+            assembled, lengths = np.zeros(1, np.bool_), longs([0])
         else:
             return None
         single, chains = np.empty(counts.shape, np.float32), np.empty(counts.shape, np.int32)
         for sample, column in enumerate(counts.T if len(counts) else ()):
             single[:, sample], chains[:, sample] = _single_copy(graph, column)
-        return Depths(names, assembled, counts, single, chains)
+        return Depths(names, assembled, lengths, counts, single, chains)
+
+    def of_samples(self, chosen: Sequence[int]) -> "Depths":
+        names, by_sample = (
+            [self.names[n] for n in chosen],
+            (self.is_assembled[chosen], self.read_lengths[chosen]),
+        )
+        return Depths(
+            names,
+            *by_sample,
+            self.counts[:, chosen],
+            self.single_copy[:, chosen],
+            self.chains[:, chosen],
+        )
 
     def of_legs(self, graph: ModelledGraph, bubbles: Bubbles, threads: int) -> Floats:
         """By bubble, leg and sample, over the k-mers that are on that leg alone."""

@@ -21,6 +21,9 @@ class Filter(IntFlag):
     AMBIGUOUS = 4
     UNPLACED = 8
     GAP = 16
+    MIXED = 32
+    STRAND_BIAS = 64
+    UNCALLED = 128
 
     @property
     def labels(self) -> list[str]:
@@ -33,6 +36,9 @@ DESCRIPTIONS = {
     Filter.REPEAT: "Likely a difference between the copies of a repeat, and not between haplotypes",
     Filter.AMBIGUOUS: "Fits several places on the reference equally well; the first is given",
     Filter.GAP: "The path or the reference has N here, so the allele is not known",
+    Filter.MIXED: "Reads show more alleles than a sample can have: it is a mixture, or has a copy "
+    "that the reference lacks",
+    Filter.STRAND_BIAS: "The reads of one strand show the allele, and those of the other do not",
 }
 
 

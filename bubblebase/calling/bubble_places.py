@@ -108,7 +108,10 @@ def locate(
         order = np.lexsort((loci, records.filters[loci], rows))
         rows, firsts = np.unique(rows[order], return_index=True)
         loci = loci[order][firsts]
-        labels[rows] = records.filters[loci]
+        is_overruled = (
+            (records.filters[loci] == Filter.ERROR) & (doubts[rows] >= 0) & ~is_weak[rows]
+        )
+        labels[rows] = np.where(is_overruled, Filter.UNCALLED, records.filters[loci])
         is_moved = found.counts[rows].sum(axis=1) != 1
         moved = records.genome.coordinates(records.loci.starts[loci[is_moved]])
         numbers[rows[is_moved]], positions[rows[is_moved]] = moved

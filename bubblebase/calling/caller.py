@@ -8,11 +8,12 @@ import numpy as np
 
 from bubblebase.align.edits import Edits
 from bubblebase.arrays.ragged import Ragged, by_high_half
+from bubblebase.arrays.tracks import Track
 from bubblebase.arrays.types import Longs
-from bubblebase.bubbles.depths import Depths
+from bubblebase.bubbles.depths import PRESENT, Depths
 from bubblebase.bubbles.labels import Filter
 from bubblebase.bubbles.table import BubbleTable
-from bubblebase.calling.assemblies.contig_genotypes import genotypes_at
+from bubblebase.calling.assemblies.contig_genotypes import at_ploidies, genotypes_at
 from bubblebase.calling.assemblies.contig_records import (
     Unwritten,
     carried_loci,
@@ -26,24 +27,25 @@ from bubblebase.calling.assemblies.haplotypes import (
     assemblies_of_paths,
 )
 from bubblebase.calling.assemblies.sites_only import assemblies_of_legs, list_sites
+from bubblebase.calling.base_states import states_of_contigs
 from bubblebase.calling.bubble_links import Changes, bubbles_behind
 from bubblebase.calling.bubble_places import Explanation
 from bubblebase.calling.from_depths import call_from_depths
 from bubblebase.calling.from_reads import ReadCaller
-from bubblebase.calling.genotypes import Calls
 from bubblebase.calling.mixed_samples import with_assembled
-from bubblebase.calling.reads.candidate_alleles import CandidateAlleles, alleles_of_alt_paths
-from bubblebase.calling.records import Column, Records
-from bubblebase.calling.sv_types import with_structural_tags
+from bubblebase.calling.records import Records
+from bubblebase.calling.settings import CallSettings
+from bubblebase.calling.sv_types import with_structural_tags, with_symbols
 from bubblebase.graph.digraph import Bubbles
+from bubblebase.inputs.ploidy_file import PloidyMap
 from bubblebase.mapping.contig_matches import Backbone
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.second_pass import SampleEvidence
-from bubblebase.options import CallSettings
 from bubblebase.runtime.progress import Progress
 from bubblebase.walks.reference_walk import ReferenceWalk
 
-_TOO_LONG_FOR_READS = 20  # The graph proposes edits from this size on, as reads may not span them.
+# In k. Variants that lie close make shorter novel segments, and each has a record of its own.
+_NOVEL = 6
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,9 @@ class Called:
     records: Records
     changes: Changes
     # The label of a bubble whose place was judged, and which no allele explains.
-    unexplained: Filter | None = Filter.ERROR
+    unexplained: Filter | None = Filter.UNCALLED
     unwritten: Unwritten | None = None
+    states: list[Track] | None = None  # By column: the `State` of each base, if that is known.
 
     def with_bubbles(self, table: BubbleTable) -> Records:
         behind = bubbles_behind(self.changes, table.graph.digraph, table.bubbles)
@@ -108,7 +111,7 @@ def call_on_genome(
 ) -> OnReference:
     """From the reads and contigs if they were threaded, or else from k-mer depths."""
     if samples:
-        called = _of_samples(index, samples, depths.names, settings, progress)
+        called = _of_samples(index, samples, depths, settings, progress)
     else:
         called = _of_depths(index, depths, settings, progress)
     return OnReference(ReferenceWalk.of_runs(index.graph, index.genome, index.genome_runs), called)
@@ -127,59 +130,94 @@ def _of_depths(
     index: GraphIndex, depths: Depths, settings: CallSettings, progress: Progress
 ) -> Called:
     progress.stage("Calling variants from k-mer depths")
-    found = _of_calls(index, *call_from_depths(index, depths, settings), depths.names, settings)
-    return replace(found, records=with_structural_tags(found.records))
+    candidates, calls = call_from_depths(index, depths, settings)
+    records = with_structural_tags(calls.as_records(index.genome, depths.names))
+    return Called(records, Changes.of_candidates(candidates.take(calls.origins), index))
 
 
 def _of_samples(
     index: GraphIndex,
     samples: Sequence[SampleEvidence],
-    names: list[str],
+    depths: Depths,
     settings: CallSettings,
     progress: Progress,
 ) -> Called:
-    genome, k, named = index.genome, index.kmers.k, list(zip(names, samples, strict=True))
-    reads = {name: s.mapped_reads for name, s in named if s.mapped_reads is not None}
+    genome, named = index.genome, list(zip(depths.names, samples, strict=True))
     contigs = {name: s.contigs for name, s in named if s.contigs is not None}
-    assemblies, certain = None, Edits.joined([])
-    if contigs:
-        progress.stage("Comparing contigs with the reference")
-        backbone = Backbone(index.graph, genome, index.genome_runs)
-        assemblies = assemblies_of_contigs(
-            backbone, index.kmers, contigs, settings.ploidy, settings.max_length, index.threads
-        )
-        if not reads:
-            # An assembly has no errors, so what is left over is another copy of a repeat.
-            return _of_assemblies(assemblies, Filter.REPEAT)
-        certain = carried_loci(assemblies)[0].edits
-
-    others = alleles_of_alt_paths(index.long_alt_paths, genome.codes, k, _TOO_LONG_FOR_READS)
-    caller = ReadCaller(genome, list(reads.values()), k, settings, progress, certain)
-    found = _of_calls(index, *caller.call(others), list(reads), settings)
-    if assemblies is None:
+    if not contigs:
+        found = _of_reads(index, samples, depths, Edits.joined([]), settings, progress)
         return replace(found, records=with_structural_tags(found.records))
-    loci, is_assembled = found.records.loci, np.array([name in contigs for name in names])
-    genotypes = genotypes_at(assemblies, loci)
+
+    progress.stage("Comparing contigs with the reference")
+    backbone, ploidies = (
+        Backbone(index.graph, genome, index.genome_runs),
+        settings.ploidies(genome, list(contigs)),
+    )
+    assemblies = assemblies_of_contigs(
+        backbone, index.kmers, contigs, ploidies.widths.tolist(), settings.max_length, index.threads
+    )
+    if len(contigs) == len(samples):
+        # An assembly has no errors, so what is left over is another copy of a repeat.
+        return _of_assemblies(assemblies, Filter.REPEAT, ploidies)
+
+    found = _of_reads(index, samples, depths, carried_loci(assemblies)[0].edits, settings, progress)
+    loci, is_assembled = found.records.loci, depths.is_assembled
+    genotypes = at_ploidies(genotypes_at(assemblies, loci), ploidies.at(loci.starts))
     records = with_structural_tags(with_assembled(found.records, genotypes, is_assembled))
     changes = Changes.of_assemblies(assemblies, loci.edits).or_else(found.changes)
+    left_out = map(
+        sum, zip(unwritten(assemblies, loci), found.unwritten or Unwritten(), strict=True)
+    )
+    states = (
+        iter(found.states or []),
+        (states_of_contigs(assemblies, n) for n in range(len(contigs))),
+    )
     return Called(
-        with_conflicts(records, genotypes), changes, unwritten=unwritten(assemblies, loci)
+        with_conflicts(records, genotypes),
+        changes,
+        unwritten=Unwritten(*left_out),
+        states=[next(states[kind]) for kind in is_assembled.tolist()],
     )
 
 
-def _of_calls(
+def _of_reads(
     index: GraphIndex,
-    candidates: CandidateAlleles,
-    calls: Calls,
-    names: list[str],
+    samples: Sequence[SampleEvidence],
+    depths: Depths,
+    certain: Edits,
     settings: CallSettings,
+    progress: Progress,
 ) -> Called:
-    records = calls.as_records(index.genome, [Column(name, settings.ploidy) for name in names])
-    return Called(records, Changes.of_candidates(candidates.take(calls.origins), index))
+    """Of those samples that are reads, and as yet without structural tags."""
+    mapped = [sample.mapped_reads for sample in samples if sample.mapped_reads is not None]
+    own = (
+        depths
+        if len(mapped) == len(samples)
+        else depths.of_samples(np.flatnonzero(~depths.is_assembled).tolist())
+    )
+    candidates, calls, structures, states = ReadCaller(index, own, settings, progress).call(
+        mapped, certain
+    )
+    breakends = [breakend for structure in structures for breakend in structure.breakends]
+    records = with_symbols(calls.as_records(index.genome, own.names), breakends)
+    changes = Changes.of_candidates(candidates.take(calls.origins), index)
+
+    graph, taken = index.graph, changes.taken.take(calls.filters[calls.loci.owners()] == 0)
+    lengths = graph.segments.lengths - graph.overlap
+    is_novel = (lengths >= _NOVEL * index.kmers.k) & (own.counts >= PRESENT).any(axis=1)
+    is_novel[index.genome_runs.steps >> 1] = is_novel[graph.steps[taken.values] >> 1] = False
+    junctions = sum(structure.num_unexplained for structure in structures)
+    left_out = Unwritten(junctions=junctions, novel_bases=int(lengths[is_novel].sum()))
+    return Called(records, changes, unwritten=left_out, states=states)
 
 
-def _of_assemblies(assemblies: Assemblies, unexplained: Filter | None) -> Called:
+def _of_assemblies(
+    assemblies: Assemblies, unexplained: Filter | None, ploidies: PloidyMap | None = None
+) -> Called:
     loci, genotypes = carried_loci(assemblies)
+    if ploidies is not None:
+        genotypes = at_ploidies(genotypes, ploidies.at(loci.starts))
     records = with_conflicts(records_of(assemblies, loci, genotypes), genotypes)
     changes = Changes.of_assemblies(assemblies, loci.edits)
-    return Called(records, changes, unexplained, unwritten(assemblies, loci))
+    states = [states_of_contigs(assemblies, column) for column in range(len(records.columns))]
+    return Called(records, changes, unexplained, unwritten(assemblies, loci), states)

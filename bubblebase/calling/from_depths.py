@@ -9,16 +9,16 @@ from bubblebase.align.chaining import OFFSET, PLACE, SIZE
 from bubblebase.arrays.ragged import ranges
 from bubblebase.arrays.types import Longs, positions_in
 from bubblebase.bubbles.depths import Depths
-from bubblebase.calling.genotypes import Calls, genotype
+from bubblebase.calling.genotypes import Calls, genotype_counts
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.read_likelihoods import ReadLikelihoods
 from bubblebase.calling.reads.candidate_alleles import CandidateAlleles, alleles_of_alt_paths
 from bubblebase.calling.reads.read_variants import ReadVariants
 from bubblebase.calling.records import first_alleles
+from bubblebase.calling.settings import CallSettings
 from bubblebase.mapping.alt_paths import AltPaths, find_alt_paths
 from bubblebase.mapping.error_model import ASSEMBLY_COST, READ_COST
 from bubblebase.mapping.graph_index import GraphIndex
-from bubblebase.options import CallSettings
 
 
 def call_from_depths(
@@ -60,7 +60,9 @@ def call_from_depths(
         )
         for column, is_assembled in zip(counts.T, depths.is_assembled, strict=True)
     ]
-    calls = genotype(loci, samples, settings.ploidy, settings.min_frequency)
+    calls = genotype_counts(
+        loci, samples, settings.ploidies(graph_index.genome, depths.names), settings.min_frequency
+    )
     return candidates, calls._replace(support=calls.support._replace(has_strands=False))
 
 

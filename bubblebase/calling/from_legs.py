@@ -15,7 +15,7 @@ from bubblebase.bubbles.depths import Depths
 from bubblebase.bubbles.labels import Filter, looks_repeated
 from bubblebase.bubbles.leg_support import LegSupport
 from bubblebase.bubbles.table import BubbleTable
-from bubblebase.calling.genotypes import genotype
+from bubblebase.calling.genotypes import genotype_counts
 from bubblebase.calling.leg_loci import (
     LegLoci,
     Probes,
@@ -25,11 +25,11 @@ from bubblebase.calling.leg_loci import (
 )
 from bubblebase.calling.read_likelihoods import ReadLikelihoods
 from bubblebase.calling.records import MISSING, Column, Records, first_alleles
+from bubblebase.calling.settings import CallSettings
 from bubblebase.graph.genome import Genome
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.path_names import owners_of
 from bubblebase.mapping.error_model import ASSEMBLY_COST, READ_COST
-from bubblebase.options import CallSettings
 from bubblebase.walks.leg_occurrences import WalkIndex
 from bubblebase.walks.leg_reads import count_reads
 from bubblebase.walks.spilled_walks import SpilledWalks
@@ -133,11 +133,13 @@ def _from_counts(
         return ReadLikelihoods.of_counts(loci, _by_allele(alleles, counts, firsts[-1]), cost)
 
     samples = [reads_of(sample) for sample in range(len(depths.names))]
-    calls = genotype(loci, samples, settings.ploidy, settings.min_frequency)
+    calls = genotype_counts(
+        loci, samples, settings.ploidies(genome, depths.names), settings.min_frequency
+    )
     kept = np.zeros(loci.edits.size, np.bool_)
     kept[calls.origins] = True
     calls = calls._replace(support=calls.support._replace(has_strands=bool(walks)))
-    return calls.as_records(genome, [Column(name, settings.ploidy) for name in depths.names]), kept
+    return calls.as_records(genome, depths.names), kept
 
 
 def _from_paths(

@@ -1,134 +1,241 @@
-"""Calls from mapped reads: find candidate alleles, realign the reads to them, genotype.
+"""Calls from mapped reads: each sample's structure first, then the alleles of all, then genotypes.
 
 The genome is worked on in stretches that depend on the reads alone, so threads change nothing.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from bubblebase.align.edits import STRUCTURAL, Edits
-from bubblebase.arrays.ragged import Ragged, batches, ranges
-from bubblebase.arrays.types import Flags, Longs, longs, run_starts
+from bubblebase.arrays.ragged import batches, ranges
+from bubblebase.arrays.tracks import Track
+from bubblebase.arrays.types import Array, Flags, Longs, longs, run_starts
+from bubblebase.bubbles.depths import Depths
+from bubblebase.calling.base_states import states_of_reads
 from bubblebase.calling.genotypes import Calls, genotype
 from bubblebase.calling.loci import Loci
-from bubblebase.calling.read_likelihoods import ReadLikelihoods
+from bubblebase.calling.read_likelihoods import ReadLikelihoods, SampleReads
 from bubblebase.calling.reads.active_regions import ActiveRegions
-from bubblebase.calling.reads.allele_costs import MARGIN, read_likelihoods
+from bubblebase.calling.reads.allele_costs import read_likelihoods
 from bubblebase.calling.reads.candidate_alleles import (
     CandidateAlleles,
     PileupSummary,
+    alleles_of_alt_paths,
     summarise_pileup,
 )
+from bubblebase.calling.reads.coverage import Coverage, StretchDepths
+from bubblebase.calling.settings import CallSettings
+from bubblebase.calling.structure.assembler import ReferenceSteps
+from bubblebase.calling.structure.departures import SCATTER, Departures
+from bubblebase.calling.structure.sample_structure import (
+    Signs,
+    Structure,
+    are_rivals,
+    find_structure,
+)
+from bubblebase.calling.sv_types import are_inversions
 from bubblebase.graph.genome import Genome
 from bubblebase.mapping.error_model import ErrorCounts, ErrorModel
+from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.mapped_reads import MappedReads
-from bubblebase.options import CallSettings
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import ordered_map
 
 _WORDS_PER_TASK = 1 << 18
-_VOTES_PER_TASK = 1 << 20
+_READS_PER_TASK = 1 << 20
 _TASKS_TO_LEARN_GAPS = 24  # A few million bases show the rates, and more would only cost time.
 _LEAST_SHARE_OF_A_COPY = 0.24  # An allele with less than a quarter of its reads is not genotyped.
+_TOO_LONG_FOR_READS = 20  # The graph proposes edits from this size on, as reads may not span them.
+_LONG_INSERTION = 200  # Longer than a short read, so that small variants near it are no rivals.
 
 
-@dataclass(frozen=True)
+class _Sample(NamedTuple):
+    reads: MappedReads
+    error_model: ErrorModel
+    structure: Structure
+
+
+class ReadCalls(NamedTuple):
+    candidates: CandidateAlleles
+    calls: Calls  # Their origins are among the candidates.
+    structures: list[Structure]
+    states: list[Track]
+
+
 class ReadCaller:
-    genome: Genome
-    samples: Sequence[MappedReads]
-    k: int
-    settings: CallSettings
-    progress: Progress
-    certain: Edits  # Of assembled samples: written whatever the reads say. Distinct.
-
-    def call(self, others: CandidateAlleles) -> tuple[CandidateAlleles, Calls]:
-        """`others` are genotyped beside the reads' own candidates. Origins count both."""
-        self.progress.stage("Finding candidate alleles", len(self.samples) * len(self.genome.codes))
-        error_models, own = zip(*map(self._propose, self.samples), strict=True)
-        unseen = Ragged.of_strings([b""] * self.certain.size)
-        candidates = CandidateAlleles.merged([*own, others, CandidateAlleles(self.certain, unseen)])
-        loci = Loci.of(candidates.edits)
-        is_long = (loci.ends - loci.starts >= STRUCTURAL)[loci.owners()]
-        self.progress.stage("Genotyping", loci.size)
-        long = self._genotype(loci, is_long, error_models, None)
-        return candidates, Calls.merged([long, self._genotype(loci, ~is_long, error_models, long)])
-
-    def _propose(self, sample: MappedReads) -> tuple[ErrorModel, CandidateAlleles]:
-        settings, codes = self.settings, self.genome.codes
-        share = min(
-            _LEAST_SHARE_OF_A_COPY / max(settings.ploidy, 2), (settings.min_frequency or 1) / 2
+    def __init__(
+        self, index: GraphIndex, depths: Depths, settings: CallSettings, progress: Progress
+    ) -> None:
+        """`depths` has the samples of reads."""
+        self._index, self._depths, self._settings, self._progress = (
+            index,
+            depths,
+            settings,
+            progress,
         )
-        tasks = batches(sample.store.sizes, _WORDS_PER_TASK)
+        self._codes, self._reference = index.genome.codes, ReferenceSteps.of(index)
+        self._ploidies = settings.ploidies(index.genome, depths.names)
 
-        def work(number: int) -> PileupSummary:
-            start, stop = (
-                min(sample.width * b, len(codes)) for b in (tasks[number].start, tasks[number].stop)
-            )
-            learns_gaps = number % (len(tasks) // _TASKS_TO_LEARN_GAPS + 1) == 0
-            self.progress.advance(stop - start)
-            return summarise_pileup(
-                sample.pileup(start, stop), codes, slice(start, stop), self.k, share, learns_gaps
-            )
+    def call(self, mapped: Sequence[MappedReads], certain: Edits) -> ReadCalls:
+        """`certain` are the distinct edits of assembled samples: written whatever the reads say."""
+        self._progress.stage("Finding candidate alleles", len(mapped) * len(self._codes))
+        samples, own = zip(*(self._prepare(*pair) for pair in enumerate(mapped)), strict=True)
+        candidates = self._candidates(samples, own, certain)
 
-        surveys = list(ordered_map(work, range(len(tasks)), settings.threads))
-        error_model = ErrorModel.of(
-            reduce(ErrorCounts.plus, (s.errors for s in surveys)), sample.qualities
+        loci, edits = Loci.of(candidates.edits), candidates.edits
+        is_long = (edits.ends - edits.starts >= STRUCTURAL) | (edits.bases.sizes >= _LONG_INSERTION)
+        is_long = np.logical_or.reduceat(is_long | edits.is_symbolic, loci.offsets[:-1])[
+            loci.owners()
+        ]
+        self._progress.stage("Genotyping", loci.size)
+        long = self._genotype(samples, loci, is_long, certain, None)
+        # One may lie inside another, which is only known now.
+        if _absent(long.loci, long, self._index.genome, len(samples)).any():
+            long = self._genotype(samples, loci, is_long, certain, long)
+        calls = Calls.merged(
+            [long, self._genotype(samples, loci, ~is_long, certain, long, are_small=True)]
         )
-        return error_model, CandidateAlleles.merged(s.beyond(error_model) for s in surveys)
+
+        structures = [sample.structure for sample in samples]
+        states = [
+            states_of_reads(structure, self._index, self._reference, counts)
+            for structure, counts in zip(structures, self._depths.counts.T, strict=True)
+        ]
+        return ReadCalls(candidates, calls, structures, states)
+
+    def _prepare(self, number: int, reads: MappedReads) -> tuple[_Sample, CandidateAlleles]:
+        settings, codes, ploidies = self._settings, self._codes, self._ploidies.of_samples([number])
+        ploidy = max(int(ploidies.ploidies.max()), 1)
+        share = min(_LEAST_SHARE_OF_A_COPY / max(ploidy, 2), (settings.min_frequency or 1) / 2)
+        tasks = batches(reads.store.sizes, _WORDS_PER_TASK)
+
+        def work(task: int) -> tuple[PileupSummary, StretchDepths, Departures]:
+            bins = tasks[task].start, tasks[task].stop
+            stretch = slice(*(min(reads.width * number, len(codes)) for number in bins))
+            learns_gaps = task % (len(tasks) // _TASKS_TO_LEARN_GAPS + 1) == 0
+            self._progress.advance(stretch.stop - stretch.start)
+            pileup = reads.pileup(longs([stretch.start - SCATTER]), longs([stretch.stop + SCATTER]))
+            return (
+                summarise_pileup(pileup, codes, stretch, self._index.kmers.k, share, learns_gaps),
+                StretchDepths.of(pileup, stretch, 2 * ploidy + 1),
+                Departures.of(pileup, codes, stretch, ploidy),
+            )
+
+        summaries, depths, departures = zip(
+            *ordered_map(work, range(len(tasks)), settings.threads), strict=True
+        )
+        errors = ErrorModel.of(
+            reduce(ErrorCounts.plus, (s.errors for s in summaries)), reads.qualities
+        )
+        summaries = tuple(summary.beyond(errors) for summary in summaries)
+        signs = Signs(
+            Coverage.joined(depths, self._reference.is_unique),
+            Departures.joined(departures),
+            Edits.joined(summary.suspects for summary in summaries),
+        )
+        own = self._depths.of_samples([number])
+        structure = find_structure(
+            reads, signs, self._index, self._reference, own, ploidies, settings
+        )
+        return _Sample(reads, errors, structure), CandidateAlleles.merged(
+            s.candidates for s in summaries
+        )
+
+    def _candidates(
+        self, samples: Sequence[_Sample], own: Sequence[CandidateAlleles], certain: Edits
+    ) -> CandidateAlleles:
+        """Of two spellings of one variant, an assembled one goes first, and a symbolic one last."""
+        index, k, structures = self._index, self._index.kmers.k, [s.structure for s in samples]
+        alt_paths = alleles_of_alt_paths(index.long_alt_paths, self._codes, k, _TOO_LONG_FOR_READS)
+        mapped = CandidateAlleles.merged([*own, alt_paths])
+        sure = Edits.joined([certain, *(s.patches.edits for s in structures)])
+        joined = Edits.joined(
+            edits for s in structures for edits in (s.by_reads, s.by_depth)
+        ).distinct()[0]
+        spelled = joined.take(~joined.is_symbolic)
+        firm = Edits.joined([sure.take(sure.is_structural), spelled])
+        mapped = mapped.take(~are_rivals(mapped.edits, firm))
+        symbolic = joined.take(joined.is_symbolic)
+        inserted = mapped.edits.take(mapped.edits.bases.sizes >= _LONG_INSERTION)
+        symbolic = symbolic.take(~are_rivals(symbolic, Edits.joined([firm, inserted])))
+        assembled = CandidateAlleles.in_reference(
+            Edits.joined([sure, spelled, symbolic]), self._codes, k
+        )
+        return CandidateAlleles.merged([mapped, assembled])
 
     def _genotype(
-        self, loci: Loci, chosen: Flags, error_models: Sequence[ErrorModel], long: Calls | None
+        self,
+        samples: Sequence[_Sample],
+        loci: Loci,
+        chosen: Flags,
+        certain: Edits,
+        long: Calls | None,
+        are_small: bool = False,
     ) -> Calls:
-        """Long deletions come first, each alone, since they say how many copies the rest have."""
-        regions = ActiveRegions.of(loci.keep_edits(chosen), self.genome, is_joined=long is not None)
-        settings, codes = self.settings, self.genome.codes
-        is_certain = self.certain.numbers_of(regions.loci.edits) >= 0
+        """Long alleles come first, each alone, since they say how many copies the rest have."""
+        genome, settings = self._index.genome, self._settings
+        regions = ActiveRegions.of(loci.keep_edits(chosen), genome, is_joined=are_small)
+        is_certain = certain.numbers_of(regions.loci.edits) >= 0
+        absent = np.zeros((len(samples), regions.loci.size), np.int8)
+        if long is not None:
+            absent = _absent(regions.loci, long, genome, len(samples))
 
         def work(rows: slice) -> Calls:
-            part = regions.take(rows)
-            self.progress.advance(part.loci.size)
-            start, end = (
-                part.starts.min(initial=len(codes)) - MARGIN,
-                part.ends.max(initial=0) + MARGIN,
+            part, first = regions.take(rows), regions.offsets[rows.start]
+            self._progress.advance(part.loci.size * (are_small or long is None))
+            ploidies, lost = (
+                self._ploidies.at(part.loci.starts).T,
+                longs(absent[:, first : first + part.loci.size]),
             )
-            samples = [
-                read_likelihoods(part, sample.pileup(start, end), codes, error_model)
-                if part.size
-                else ReadLikelihoods.joined([])
-                for sample, error_model in zip(self.samples, error_models, strict=True)
+            each = [
+                self._evidence(sample, part, *own)
+                for sample, *own in zip(samples, ploidies, lost, strict=True)
             ]
-            absent = None if long is None else _absent(part.loci, long, settings.ploidy)
-            first = regions.loci.offsets[regions.offsets[rows.start]]
+            first = regions.loci.offsets[first]
             known = is_certain[first : first + part.loci.edits.size]
-            calls = genotype(
-                part.loci, samples, settings.ploidy, settings.min_frequency, absent, known
-            )
+            calls = genotype(part.loci, each, self._ploidies.widths, settings.min_frequency, known)
             return calls._replace(origins=calls.origins + first)
 
-        calls = Calls.joined(list(ordered_map(work, self._tasks(regions), settings.threads)))
+        calls = Calls.joined(list(ordered_map(work, _tasks(regions, samples), settings.threads)))
         return calls._replace(origins=np.flatnonzero(chosen)[calls.origins])
 
-    def _tasks(self, regions: ActiveRegions) -> list[slice]:
-        """Neighbouring sites, for which no sample has too many reads."""
-        bins, sizes = regions.starts // self.samples[0].width, [s.store.sizes for s in self.samples]
-        stretches = np.cumsum(np.max(sizes, axis=0))[bins] // _WORDS_PER_TASK
-        crowds = np.arange(regions.size) * 32 * len(self.samples) // _VOTES_PER_TASK
-        cuts = np.flatnonzero(run_starts(stretches, crowds)).tolist() or [0]
-        return list(map(slice, cuts, [*cuts[1:], regions.size]))
+    def _evidence(
+        self, sample: _Sample, regions: ActiveRegions, ploidies: Longs, absent: Longs
+    ) -> SampleReads:
+        loci, structure, reads = regions.loci, sample.structure, ReadLikelihoods.joined([])
+        if regions.size:
+            pileup = sample.reads.pileup(*regions.edges())
+            reads = read_likelihoods(regions, pileup, self._codes, sample.error_model)
+            reads = structure.corrected(
+                reads, loci, self._codes, ploidies, sample.reads.read_length
+            )
+        is_copied = structure.copied.at(loci.starts) > 0
+        is_clonal = (ploidies == 1) & (self._settings.min_frequency is None)
+        return SampleReads(reads, ploidies, np.minimum(absent, ploidies), is_clonal | is_copied)
 
 
-def _absent(loci: Loci, long: Calls, ploidy: int) -> Longs:
-    """By sample and locus: the copies whose long deletion covers it."""
-    records, copies = np.nonzero((long.genotypes > 0) & (long.filters == 0)[:, None])
-    edits = long.loci.offsets[records] + long.genotypes[records, copies] - 1
+def _tasks(regions: ActiveRegions, samples: Sequence[_Sample]) -> list[slice]:
+    """Neighbouring regions, for which no sample has too many reads."""
+    bins, sizes = regions.starts // samples[0].reads.width, [s.reads.store.sizes for s in samples]
+    stretches = np.cumsum(np.max(sizes, axis=0))[bins] // _WORDS_PER_TASK
+    crowds = np.arange(regions.size) * 32 * len(samples) // _READS_PER_TASK
+    cuts = np.flatnonzero(run_starts(stretches, crowds)).tolist() or [0]
+    return list(map(slice, cuts, [*cuts[1:], regions.size]))
+
+
+def _absent(loci: Loci, long: Calls, genome: Genome, num_samples: int) -> Array:
+    """By sample and locus: the copies whose long deletion or replacement covers it."""
+    is_edit = (long.genotypes > 0) & (long.genotypes <= long.loci.num_edits[:, None])
+    records, copies = np.nonzero(is_edit & (long.filters == 0)[:, None])
+    edits = long.loci.edits.take(long.loci.offsets[records] + long.genotypes[records, copies] - 1)
     places = 2 * loci.starts + loci.edits.is_snp[loci.offsets[:-1]]
-    first = np.searchsorted(places, 2 * long.loci.edits.starts[edits], "right")
-    covered = ranges(
-        first, np.searchsorted(places, 2 * long.loci.edits.ends[edits]).clip(first) - first
+    first = np.searchsorted(places, 2 * edits.starts, "right")
+    sizes = (np.searchsorted(places, 2 * edits.ends) - first).clip(0) * ~are_inversions(
+        genome, edits
     )
-    absent = np.zeros((long.genotypes.shape[1] // ploidy, loci.size), np.int64)
-    np.add.at(absent, (copies[covered.owners()] // ploidy, covered.values), 1)
-    return longs(np.minimum(absent, ploidy))
+    covered, absent = ranges(first, sizes), np.zeros((num_samples, loci.size), np.int8)
+    np.add.at(absent, (long.owners[copies[covered.owners()]], covered.values), 1)
+    return absent

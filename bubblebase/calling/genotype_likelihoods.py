@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, offsets_of
-from bubblebase.arrays.types import Floats, Ids, Longs, ids
-from bubblebase.calling.read_likelihoods import ReadLikelihoods
+from bubblebase.arrays.types import Flags, Floats, Ids, Longs, ids
+from bubblebase.calling.read_likelihoods import ReadLikelihoods, SampleReads
 from bubblebase.calling.records import MAX_QUALITY, num_genotypes
+from bubblebase.mapping.error_model import MIXED_SHARE, SNP_PRIOR
 from bubblebase.runtime.jit import inline, kernel, signed
 
 _MOST_GENOTYPES = 2000  # At one locus. It bounds the alleles of a polyploid, and the size of PL.
 TELLING = 3  # A read counts for an allele if all others cost it this much more.
 _SCALE = 100
+ONE_STRAND_PRIOR = 25  # One strand's reads may speak against an allele so much, by chance.
 _UNDELETED_COPY = MAX_QUALITY * _SCALE  # A genotype may not ignore a deletion that was called.
 _STRAY = 0.01  # The chance of a read where the genotype has no copy at all.
 _CHANCES = 10 ** (np.arange(256) / -10)
@@ -38,6 +40,7 @@ class GenotypeLikelihoods(NamedTuple):
     gains: Floats  # By allele: how much worse the best genotype without it is, as a phred.
     minor_gains: Floats  # How much worse its absence is, if it has the least share that counts.
     weaker_gains: Floats  # The same for any allele, by the reads of its weaker strand alone.
+    is_mixed: Flags  # By allele: whether it is one of several, where the sample can have only one.
 
 
 def most_alleles(ploidy: int) -> int:
@@ -52,18 +55,25 @@ def genotype_table(ploidy: int) -> Ids:
 
 
 def weigh(
-    reads: ReadLikelihoods,
-    allele_sets: AlleleSets,
-    ploidy: int,
-    absent: Longs,
-    min_frequency: float | None,
+    sample: SampleReads, allele_sets: AlleleSets, min_frequency: float | None
 ) -> GenotypeLikelihoods:
-    """`absent` copies of each locus lie in a long deletion, and give no reads."""
+    """The sample must have one ploidy at all these loci. Where it has no copy, no read is its own."""
+    ploidy, absent = int(sample.ploidies.max(initial=1)), sample.absent
+    reads = sample.reads.without((absent >= sample.ploidies)[sample.reads.loci])
     alleles, table = allele_sets.alleles, genotype_table(ploidy)
     counts = np.zeros((len(alleles.values), 2), np.int64)
     _count(reads, alleles, counts)
     depths = alleles.with_values(counts.sum(axis=1))
     shares = depths.values / np.maximum(depths.sums(), 1)[alleles.owners()]
+    is_mixed = np.zeros(len(shares), np.bool_)
+    if sample.may_be_mixed.any():
+        signs = np.zeros_like(counts)
+        _add_signs(reads, alleles, shares.clip(max=0.5), signs)
+        is_mixed = (shares >= MIXED_SHARE) & (signs.sum(axis=1) > SNP_PRIOR * _SCALE)
+        is_mixed &= signs.min(axis=1) > -ONE_STRAND_PRIOR * _SCALE / 2
+        is_mixed &= ((alleles.with_values(is_mixed).sums() > 1) & sample.may_be_mixed)[
+            alleles.owners()
+        ]
     shares[shares < (min_frequency or np.inf)] = 0
     sizes = num_genotypes(alleles.sizes, ploidy)
     costs = Ragged(np.zeros(sizes.sum(), np.int64), offsets_of(sizes))
@@ -80,6 +90,7 @@ def weigh(
         gains / _SCALE,
         minor_gains / _SCALE,
         signs.min(axis=1) / _SCALE,
+        is_mixed,
     )
 
 
@@ -118,7 +129,7 @@ def _add_signs(reads: ReadLikelihoods, alleles: Ragged, shares: Floats, signs: L
     """By allele and strand: the evidence that it has its share of the reads, rather than none."""
     for read in range(len(reads.loci)):
         first, end = alleles.offsets[reads.loci[read]], alleles.offsets[reads.loci[read] + 1]
-        for place in range(first + 1, end):
+        for place in range(first, end):
             others = 0.0
             for other in range(first, end):
                 others = max(others, _chance(reads, read, alleles.values[other]) * (other != place))

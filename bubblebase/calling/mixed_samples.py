@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, gather, side_by_side, stack
-from bubblebase.arrays.types import Flags
+from bubblebase.arrays.ragged import Ragged, gather, offsets_of, ranges, side_by_side, stack
+from bubblebase.arrays.types import Flags, longs
 from bubblebase.calling.assemblies.contig_genotypes import Genotypes
 from bubblebase.calling.records import AlleleSupport, Records, num_genotypes
 
@@ -16,8 +16,9 @@ def with_assembled(reads: Records, assembled: Genotypes, is_assembled: Flags) ->
     assert ours is not None
     assert theirs is not None
     order = np.argsort(np.argsort(is_assembled, kind="stable"))
-    columns, ploidy = [*reads.columns, *assembled.columns], reads.columns[0].ploidy
-    copies = (order[:, None] * ploidy + np.arange(ploidy)).ravel()
+    columns = [*reads.columns, *assembled.columns]
+    widths = longs([column.ploidy for column in columns])
+    copies = ranges(offsets_of(widths)[order], widths[order]).values
     joined = replace(
         reads,
         columns=[columns[number] for number in order],
@@ -25,7 +26,7 @@ def with_assembled(reads: Records, assembled: Genotypes, is_assembled: Flags) ->
     )
     likelihoods = None
     if ours.likelihoods is not None:
-        padded = _with_star(ours.likelihoods, joined, len(reads.columns))
+        padded = _with_star(ours.likelihoods, reads, joined.has_star)
         cells = np.arange(size)[:, None] * len(reads.columns) + order
         cells[:, is_assembled] = padded.num_rows
         likelihoods = stack([padded, Ragged.of_lists([[]])]).take(cells.ravel())
@@ -34,10 +35,10 @@ def with_assembled(reads: Records, assembled: Genotypes, is_assembled: Flags) ->
     return replace(joined, support=AlleleSupport(counts, qualities, likelihoods))
 
 
-def _with_star(likelihoods: Ragged, records: Records, num_samples: int) -> Ragged:
+def _with_star(likelihoods: Ragged, reads: Records, has_star: Flags) -> Ragged:
     """Where only an assembly has `*`, the reads' genotypes with it are as bad as their worst."""
-    alleles, ploidy = records.loci.num_edits + 1 + records.has_star, records.columns[0].ploidy
-    wanted = np.repeat(num_genotypes(alleles, ploidy), num_samples) * (likelihoods.sizes > 0)
+    alleles = np.repeat(reads.loci.num_edits + 1 + has_star, len(reads.columns))
+    wanted = num_genotypes(alleles, reads.ploidies().ravel()) * (likelihoods.sizes > 0)
     worst = np.zeros(likelihoods.num_rows, likelihoods.values.dtype)
     np.maximum.at(worst, likelihoods.owners(), likelihoods.values)
     padding = Ragged.of_sizes(np.repeat(worst, wanted), wanted)

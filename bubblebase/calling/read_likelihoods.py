@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, ranges, stack
+from bubblebase.arrays.ragged import Ragged, offsets_of, ranges, stack
 from bubblebase.arrays.types import Flags, Floats, Longs, longs
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.records import first_alleles
@@ -31,6 +31,19 @@ class ReadLikelihoods(NamedTuple):
         weights = counts[alleles, strands].astype(np.float64)
         return ReadLikelihoods(owners, strands > 0, weights, rows.with_values(costs))
 
+    def at(self, is_kept: Flags) -> "ReadLikelihoods":
+        """Of some loci, which are numbered anew."""
+        if is_kept.all():
+            return self
+        rows = is_kept[self.loci]
+        numbers = offsets_of(is_kept)[self.loci[rows]]
+        return ReadLikelihoods(
+            numbers, self.is_reverse[rows], self.weights[rows], self.costs.take(rows)
+        )
+
+    def without(self, is_dropped: Flags) -> "ReadLikelihoods":
+        return self._replace(weights=self.weights * ~is_dropped)
+
     @staticmethod
     def joined(parts: Sequence["ReadLikelihoods"]) -> "ReadLikelihoods":
         return ReadLikelihoods(
@@ -38,4 +51,25 @@ class ReadLikelihoods(NamedTuple):
             np.concatenate([np.zeros(0, np.bool_), *(part.is_reverse for part in parts)]),
             np.concatenate([np.zeros(0), *(part.weights for part in parts)]),
             stack((part.costs for part in parts), np.uint8),
+        )
+
+
+class SampleReads(NamedTuple):
+    """One sample's reads, and what is known of it at each locus."""
+
+    reads: ReadLikelihoods
+    ploidies: Longs
+    absent: Longs  # The copies that a long deletion has removed.
+    may_be_mixed: Flags  # Two alleles here are no genotype, but a mixture or another copy's.
+
+    @staticmethod
+    def plain(reads: ReadLikelihoods, ploidies: Longs, is_clonal: bool) -> "SampleReads":
+        return SampleReads(reads, ploidies, 0 * ploidies, (ploidies == 1) & is_clonal)
+
+    def at(self, is_kept: Flags) -> "SampleReads":
+        return SampleReads(
+            self.reads.at(is_kept),
+            self.ploidies[is_kept],
+            self.absent[is_kept],
+            self.may_be_mixed[is_kept],
         )

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, offsets_of
-from bubblebase.arrays.types import Flags, Floats, Ids, Longs
+from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, longs
 from bubblebase.calling.loci import Loci
 from bubblebase.graph.genome import Genome
 
-MISSING = -1
+MISSING, NO_COPY = -1, -2  # The second fills a genotype where the ploidy is less than elsewhere.
 MAX_QUALITY = 99
 
 
 class Column(NamedTuple):
     name: str
-    ploidy: int
+    ploidy: int  # The highest that it has anywhere.
     is_phased: bool = False
 
 
@@ -39,6 +39,13 @@ class Tag(NamedTuple):
     texts: Ragged
 
 
+class Symbols(NamedTuple):
+    """What stands in ALT for the alleles that cannot be spelled."""
+
+    texts: Ragged  # By edit; empty for the others.
+    anchors: Longs  # By locus: the one base of its REF, or -1.
+
+
 @dataclass(frozen=True)
 class Records:
     """Allele 0 is the reference, and the one after a locus's edits is `*`: the place is deleted."""
@@ -52,7 +59,17 @@ class Records:
     support: AlleleSupport | None = None
     bubbles: Ragged | None = None  # By locus: rows of the table, once there is one.
     tags: list[Tag] = field(default_factory=list)
+    symbols: Symbols | None = None
     names: Ragged | None = None  # By locus: its ID, which may be empty.
+
+    @property
+    def first_copies(self) -> Longs:
+        """Where each column begins in a row of genotypes, and where the last one ends."""
+        return offsets_of(longs([column.ploidy for column in self.columns]))
+
+    def ploidies(self, rows: Array | slice = slice(None)) -> Longs:
+        """By locus and column."""
+        return np.add.reduceat(self.genotypes[rows] != NO_COPY, self.first_copies[:-1], 1, np.int64)
 
     @property
     def has_star(self) -> Flags:

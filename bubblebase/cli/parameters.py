@@ -78,6 +78,13 @@ ReferenceName = Annotated[
     option(VARIANTS, "FASTA", "A genome to place bubbles on; for a graph, the name of its path."),
 ]
 Ploidy = Annotated[int, option(VARIANTS, "N", "Chromosome copies in each sample.")]
+PloidyTable = Annotated[
+    str | None,
+    option(VARIANTS, "FILE", "Ploidy by contig and sex or sample, as bcftools call takes it."),
+]
+PrimerBed = Annotated[
+    str | None, option(VARIANTS, "BED", "The primers of amplicons, whose bases then do not count.")
+]
 MinFrequency = Annotated[
     float | None,
     option(VARIANTS, "F", "Also call minor alleles from this share of a sample's reads, as 0.05."),

@@ -125,6 +125,7 @@ def thread(
     name: Name = POOLED_SAMPLE,
     reference: Reference = None,
     cram_reference: shared.CramReference = None,
+    primers: shared.PrimerBed = None,
     threads: shared.Threads = None,
     tmp_dir: shared.TmpDir = None,
     quiet: shared.Quiet = False,
@@ -139,6 +140,7 @@ def thread(
             output=output,
             reference=reference,
             cram_reference=cram_reference,
+            primers=primers,
             resources=Resources.given(threads, None, tmp_dir),
         )
         thread_stage(shards, Sample(name, tuple(reads)), options, display)
@@ -158,10 +160,11 @@ def join(
     vcf: shared.Vcf = None,
     reference: shared.ReferenceName = None,
     ploidy: shared.Ploidy = 2,
+    ploidy_file: shared.PloidyTable = None,
     min_frequency: shared.MinFrequency = None,
     events: shared.Events = None,
     sample_sheet: Annotated[
-        str | None, option(INPUT, "TSV", "For the conditions of --events.")
+        str | None, option(INPUT, "TSV", "For the conditions of --events, and sexes.")
     ] = None,
     tsv: shared.Tsv = None,
     summary: shared.Summary = None,
@@ -185,6 +188,7 @@ def join(
             vcf=vcf,
             reference=reference,
             ploidy=ploidy,
+            ploidy_file=ploidy_file,
             min_frequency=min_frequency,
             events=events,
             sample_sheet=sample_sheet,

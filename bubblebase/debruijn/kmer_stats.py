@@ -18,6 +18,10 @@ class SampleInfo:
     checksum: int | None = None  # Of the files, to tell that a second pass reads the same.
     is_pooled: bool = False  # Whether `min_count` holds for all such samples together.
 
+    @property
+    def read_length(self) -> int:
+        return self.num_bases // max(self.num_records, 1)
+
 
 @dataclass(frozen=True)
 class KmerStats:

@@ -4,17 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bubblebase.arrays.dna import BREAK
-from bubblebase.arrays.ragged import Ragged, as_array, batches, choose, gather, ranges, side_by_side
+from bubblebase.arrays.dna import BASE_LETTERS, BREAK, OUTSIDE
+from bubblebase.arrays.ragged import Ragged, batches, choose, gather, ranges, side_by_side
 from bubblebase.arrays.text import delimited, encoded, integers, or_dot, tabulated, word_if, words
 from bubblebase.arrays.types import Array, Flags, Longs, longs
 from bubblebase.bubbles.labels import DESCRIPTIONS, Filter
-from bubblebase.calling.records import MISSING, AlleleSupport, Records, first_alleles, num_genotypes
-from bubblebase.graph.genome import OUTSIDE
+from bubblebase.calling.records import (
+    MISSING,
+    NO_COPY,
+    AlleleSupport,
+    Records,
+    first_alleles,
+    num_genotypes,
+)
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.version import __version__
 
-_LETTERS = as_array(b"ACGTNN")
 _BYTES_PER_BATCH, _BYTES_PER_CELL = 1 << 22, 40
 _INFO = (
     ("BUBBLES", ".", "String", "The basis bubbles that carry the variant"),
@@ -47,6 +52,8 @@ def header(records: Records) -> bytes:
     lines = ["##fileformat=VCFv4.2", f"##source=bubblebase {__version__}"]
     lines.append('##FILTER=<ID=PASS,Description="All filters passed">')
     lines += [f'##FILTER=<ID={f.labels[0]},Description="{d}">' for f, d in DESCRIPTIONS.items()]
+    lines.append('##ALT=<ID=INS,Description="New sequence, of which only the ends are known">')
+    lines.append('##ALT=<ID=DEL,Description="A deletion, with such sequence in its place">')
     for section, fields in (("INFO", (*_INFO, *records.tags)), ("FORMAT", _FORMAT)):
         for key, number, kind, description, *_ in fields:
             lines.append(
@@ -67,7 +74,11 @@ def spans(records: Records) -> tuple[Longs, Longs]:
     is_anchored = np.logical_or.reduceat(resizes, loci.offsets[:-1])
     is_first = records.genome.codes[starts - 1] > BREAK
     has_next = records.genome.codes[ends] != OUTSIDE
-    return starts - (is_anchored & ~is_first), ends + (is_anchored & is_first & has_next)
+    starts, ends = starts - (is_anchored & ~is_first), ends + (is_anchored & is_first & has_next)
+    if records.symbols is None:
+        return starts, ends
+    anchors = records.symbols.anchors
+    return np.where(anchors < 0, starts, anchors), np.where(anchors < 0, ends, anchors + 1)
 
 
 class VcfLines:
@@ -105,7 +116,7 @@ class VcfLines:
 
     def _spelled(self, starts: Longs, ends: Longs) -> Ragged:
         codes = gather(self._records.genome.codes, starts, ends)
-        return codes.with_values(_LETTERS[codes.values])
+        return codes.with_values(BASE_LETTERS[codes.values])
 
     def _alternatives(self, rows: Longs) -> Ragged:
         loci = self._records.loci
@@ -113,9 +124,11 @@ class VcfLines:
         edits, owners = loci.edits.take(members.values), rows[members.owners()]
         alleles = side_by_side(
             self._spelled(self._starts[owners], edits.starts),
-            edits.bases.with_values(_LETTERS[edits.bases.values]),
-            self._spelled(edits.ends, self._ends[owners]),
+            edits.bases.with_values(BASE_LETTERS[edits.bases.values]),
+            self._spelled(edits.ends, np.maximum(self._ends[owners], edits.ends)),
         )
+        if (symbols := self._records.symbols) is not None:
+            alleles = choose(edits.is_symbolic, symbols.texts.take(members.values), alleles)
         listed = delimited(alleles, members.offsets, b",")
         return side_by_side(listed, word_if(b",*", self._has_star[rows]))
 
@@ -130,13 +143,13 @@ class VcfLines:
             fields["BUBBLES"] = _listed(self._bubble_names.take(bubbles.values), bubbles)
         if records.columns:
             genotypes, alleles = records.genotypes[rows], self._alleles(rows)
-            is_called = genotypes != MISSING
+            is_called = genotypes >= 0
             places = (genotypes + alleles.starts[:, None])[is_called]
             copies = alleles.with_values(np.bincount(places, minlength=len(alleles.values)))
             copies, totals = copies.keep_values(alleles.values > 0), is_called.sum(axis=1)
             fields["AC"], fields["AN"] = _listed(integers(copies.values), copies), integers(totals)
             fields["AF"] = _listed(_shares(copies.values, totals[copies.owners()]), copies)
-            by_sample = np.logical_or.reduceat(is_called, self._first_copies()[:-1], axis=1)
+            by_sample = np.logical_or.reduceat(is_called, self._records.first_copies[:-1], axis=1)
             fields["NS"] = integers(by_sample.sum(axis=1))
         fields |= {tag.key: tag.texts.take(rows) for tag in records.tags}
         pieces = [
@@ -146,19 +159,16 @@ class VcfLines:
         info = side_by_side(*pieces)
         return gather(info.values, np.minimum(info.starts + 1, info.ends), info.ends)
 
-    def _first_copies(self) -> Longs:
-        return np.cumsum([0, *(column.ploidy for column in self._records.columns)])
-
     def _samples(self, rows: Longs) -> list[Ragged | bytes]:
         """FORMAT, and all the cells of each record as one column."""
-        records, firsts = self._records, self._first_copies()
+        records, firsts = self._records, self._records.first_copies
         genotypes, num_samples = records.genotypes[rows], len(records.columns)
         marks = longs([1 + c.is_phased for c in records.columns for _ in range(c.ploidy)])
         marks[firsts[:-1]] = 0
         copies = side_by_side(
             words([b"", b"/", b"|"], np.tile(marks, len(rows))),
             _numbers(genotypes.ravel(), genotypes.ravel() != MISSING),
-        )
+        ).only(genotypes.ravel() != NO_COPY)
         bounds = (np.arange(len(rows))[:, None] * firsts[-1] + firsts[:-1]).ravel()
         fields = {"GT": copies.merged(np.append(bounds, genotypes.size))}
         if records.support is not None:
@@ -183,7 +193,7 @@ class VcfLines:
         if support.likelihoods is not None:
             chosen = support.likelihoods.take(loci * num_samples + samples)
             # Genotypes with `*` come last, and go if no sample has it.
-            ploidies = longs([column.ploidy for column in self._records.columns])[samples]
+            ploidies = self._records.ploidies(rows).ravel()
             sizes = np.minimum(num_genotypes(alleles.sizes, ploidies), chosen.sizes)
             chosen = gather(chosen.values, chosen.starts, chosen.starts + sizes)
             fields["PL"] = or_dot(_listed(integers(chosen.values), chosen))

@@ -22,7 +22,7 @@ class Writers(Outputs):
     def __init__(
         self, options: Options, files: list[str], contigs: list[Contig] | None, progress: Progress
     ) -> None:
-        super().__init__([*files, options.sample_sheet, options.reference, options.cram_reference])
+        super().__init__([*files, *options.side_inputs])
         self._options, self._files, self._contigs, self._progress = (
             options,
             files,

@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bubblebase.arrays.dna import BREAK, CODES
+from bubblebase.arrays.dna import CODES, OUTSIDE
 from bubblebase.arrays.ragged import Ragged, offsets_of
 from bubblebase.arrays.types import Array, Bytes, Longs, longs
 from bubblebase.graph.sequence_graph import Contig
 
-OUTSIDE = BREAK + 1  # The code between contigs.
 _TO_CODES = CODES.tobytes()
 
 
@@ -39,6 +38,11 @@ class Genome:
 
     def contigs_at(self, places: Array) -> Longs:
         return np.searchsorted(self.starts[1:-1], places, side="right")
+
+    def bounds_at(self, place: int) -> tuple[int, int]:
+        """The first base of a place's contig, and the OUTSIDE after its last."""
+        number = self.contigs_at(longs(place))[0]
+        return int(self.starts[number]), int(self.starts[number + 1]) - 1
 
     def coordinates(self, places: Array) -> tuple[Longs, Longs]:
         """Each place's contig, and its position from 0 on the sequence of that name."""

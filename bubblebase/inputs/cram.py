@@ -23,7 +23,7 @@ _CONVERT = """import os, sys, pysam
 pysam.view("-o", f"/dev/fd/{os.dup(1)}", *sys.argv[1:], "-", catch_stdout=False)"""
 # With a thread that decodes ahead, while we are busy with what it gave.
 _FLAGS = ("-u", "--no-PG", "-@1", "--input-fmt-option=decode_md=0")
-_FLAG_BASES_AND_GROUP, _NAME_AND_QUALITIES = 0x1202, 0x401  # As htslib numbers the fields.
+_FLAG_BASES_AND_GROUP, _NAME_CIGAR_AND_QUALITIES = 0x1202, 0x421  # As htslib numbers them.
 _LINE_STARTS = (b">", b";", b"#")
 _TITLE_OR_COMMENT = re.compile(rb"([>;#].*\n?)")
 
@@ -32,7 +32,7 @@ def cram_as_bam(chunks: Chunks, name: str, reference: str | None, is_whole: bool
     """htslib reads from a pipe that we fill, so it sees no name that it might take for a URL."""
     faults: list[BubblebaseError] = []
     with indexed_fasta(reference) as fasta, temporary_folder() as folder:
-        fields = _FLAG_BASES_AND_GROUP | _NAME_AND_QUALITIES * is_whole
+        fields = _FLAG_BASES_AND_GROUP | _NAME_CIGAR_AND_QUALITIES * is_whole
         flags = [*_FLAGS, f"--input-fmt-option=required_fields={fields}"]
         flags += [] if fasta is None else ["--reference", fasta]
         settings = {"TMPDIR": str(folder), "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}

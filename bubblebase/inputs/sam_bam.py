@@ -11,7 +11,7 @@ import numpy as np
 from bubblebase.arrays.dna import reverse_complement
 from bubblebase.arrays.ragged import Ragged, as_array, copy_bytes, gather
 from bubblebase.arrays.text import whole_numbers
-from bubblebase.arrays.types import Bytes, Flags, Longs
+from bubblebase.arrays.types import Bytes, Flags, Longs, longs
 from bubblebase.errors import InputError
 from bubblebase.inputs.streams import Chunks, damaged
 from bubblebase.inputs.tab_text import Lines, in_blocks, lines_in
@@ -19,8 +19,11 @@ from bubblebase.runtime.jit import inline, kernel, signed
 
 PAIRED, REVERSED, SECOND_MATE = 0x1, 0x10, 0x80
 # The columns of `SamRecords.fields`. A place is -1 where a read has no qualities.
-FLAG, NAME, NAME_SIZE, BASES, _SIZE, QUALITIES = range(6)
-NUM_FIELDS = 6
+FLAG, NAME, NAME_SIZE, BASES, _SIZE, QUALITIES, _LEFT_CLIP, _RIGHT_CLIP = range(8)
+NUM_FIELDS = 8
+# Soft-clipped bases get a quality of 0 if theirs was not sound, or else 1; others at least 2.
+SOUND_QUALITY, LEAST_UNCLIPPED = 10, 2
+_SOFT_CLIP, _HARD_CLIP = 4, 5  # As BAM numbers the operations of a CIGAR.
 
 _NOT_A_BASE, _UNKNOWN_QUALITY = 0, ord("I")
 _LOWEST_LETTER, _HIGHEST_LETTER = 33, 126
@@ -93,6 +96,39 @@ def _write_qualities(text: Bytes, start: int, is_packed: bool, out: Bytes) -> No
 
 
 @inline
+def _mark_clips(qualities: Bytes, left: int, right: int) -> None:
+    for place in range(len(qualities)):
+        quality = qualities[place] - _LOWEST_LETTER
+        if quality >= 0 and not left <= place < len(qualities) - right:
+            qualities[place] = _LOWEST_LETTER + (quality >= SOUND_QUALITY)
+        elif 0 <= quality < LEAST_UNCLIPPED:
+            qualities[place] = _LOWEST_LETTER + LEAST_UNCLIPPED
+
+
+@kernel
+def _clips_of_text(text: Bytes, starts: Longs, ends: Longs, clips: Longs) -> None:
+    for row in range(len(starts)):
+        number, side = 0, 0
+        for letter in text[starts[row] : ends[row]]:
+            if ord("0") <= letter <= ord("9"):
+                number = min(10 * number + letter - ord("0"), 1 << 40)
+            elif letter != ord("H"):
+                clips[row, side], number, side = number * (letter == ord("S")), 0, 1
+            else:
+                number = 0
+
+
+@inline
+def _clip_of_record(text: Bytes, first: int, way: int, count: int) -> int:
+    """From one end of a CIGAR of `count` operations."""
+    for number in range(min(count - 1, 2)):
+        operation = _number(text, first + 4 * way * number, signed(4))
+        if operation & 15 != _HARD_CLIP:
+            return operation >> 4 if operation & 15 == _SOFT_CLIP else 0
+    return 0
+
+
+@inline
 def _turn_round(values: Bytes) -> None:
     last = np.uint64(len(values) - 1)
     for place in range(np.uint64(len(values) >> 1)):
@@ -128,6 +164,7 @@ def _write_reads(
         if is_whole:
             out[end], out[end + 1], end = ord("+"), ord("\n"), end + 2
             _write_qualities(text, fields[row, QUALITIES], is_packed, out[end : end + size])
+            _mark_clips(out[end : end + size], fields[row, _LEFT_CLIP], fields[row, _RIGHT_CLIP])
             if strand:
                 _turn_round(out[end : end + size])
             out[end + size], end = ord("\n"), end + size + 1
@@ -160,8 +197,10 @@ def _records(lines: Lines, with_groups: bool) -> SamRecords:
         "Repair or remove it",
     )
     qualities = np.where(has_qualities, starts[10], -1)
+    clips = np.zeros((len(lines), 2), np.int64)
+    _clips_of_text(text, longs(starts[5]), longs(ends[5]), clips)
     fields = np.column_stack(
-        [flags, starts[0], sizes[0], starts[9], sizes[9] * has_bases, qualities]
+        [flags, starts[0], sizes[0], starts[9], sizes[9] * has_bases, qualities, clips]
     )
     return SamRecords(text, fields, _groups(lines) if with_groups else None, lines.numbers)
 
@@ -255,6 +294,9 @@ def _find_records(text: Bytes, num_contigs: int, fields: Longs, tags: Longs, end
         fields[count, NAME], fields[count, NAME_SIZE] = name, length
         fields[count, BASES], fields[count, _SIZE] = bases, size
         fields[count, QUALITIES] = qualities if size and text[qualities] != _NO_QUALITY else -1
+        operations = _number(text, start + 16, two)
+        fields[count, _LEFT_CLIP] = _clip_of_record(text, name + name_size, signed(1), operations)
+        fields[count, _RIGHT_CLIP] = _clip_of_record(text, bases - 4, signed(-1), operations)
         tags[count], ends[count] = qualities + size, end
         start, count = end, count + 1
     return count

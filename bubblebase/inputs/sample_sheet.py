@@ -11,6 +11,7 @@ from bubblebase.options import MAX_MIN_COUNT, Sample
 
 _NAME_COLUMN = re.compile(r"sample|sample_?(name|id)|name")
 _FILE_COLUMN = re.compile(r"(files?|reads?|paths?|fastq|fq|fasta|bam|r)_?\d*")
+_LABELS = ("condition", "sex")  # Columns, and the last fields of a `Sample`.
 _LAYOUT = "Start with a header row that has the columns 'sample' and 'file'"
 
 
@@ -19,7 +20,7 @@ def read_sample_sheet(path: str) -> tuple[Sample, ...]:
     (header_line, header), *rows = _table(path)
     names = [index for index, title in enumerate(header) if _NAME_COLUMN.fullmatch(title)]
     name_column = header.index("sample") if "sample" in header else names[0]
-    if any(header.count(title) > 1 for title in (header[name_column], "min_count", "condition")):
+    if any(header.count(title) > 1 for title in (header[name_column], "min_count", *_LABELS)):
         raise InputError(path, header_line, "a column is given twice", "Keep one of them")
     folder = Path(path).parent if Path(path).is_file() else Path()
     samples: dict[str, Sample] = {}
@@ -37,9 +38,11 @@ def read_sample_sheet(path: str) -> tuple[Sample, ...]:
             Sample(name, tuple(found))
         except UsageError as error:
             raise InputError(path, line, str(error).rstrip("."), "Correct the row") from None
-        condition = _condition(dict(named).get("condition", ""), earlier, path, line)
+        labels = (
+            _label(title, dict(named).get(title, ""), earlier, path, line) for title in _LABELS
+        )
         files = [*(earlier.files if earlier else ()), *found]
-        samples[name] = Sample(name, tuple(files), min_count, condition)
+        samples[name] = Sample(name, tuple(files), min_count, *labels)
     if not samples:
         raise InputError(path, header_line, "no sample follows the header", "Add a row for each")
     return tuple(samples.values())
@@ -97,11 +100,9 @@ def _min_count(cell: str, earlier: Sample | None, path: str, line: int) -> int |
     return int(count)
 
 
-def _condition(cell: str, earlier: Sample | None, path: str, line: int) -> str | None:
-    before = earlier.condition if earlier else None
+def _label(title: str, cell: str, earlier: Sample | None, path: str, line: int) -> str | None:
+    before = getattr(earlier, title) if earlier else None
     if cell and (before not in (None, cell) or re.search(r"[\x00-\x1f\x7f-\x9f]", cell)):
-        cause = (
-            f"condition {quoted(cell)} is not plain text, or differs from the sample's other rows"
-        )
-        raise InputError(path, line, cause, "Give each sample one condition, or none")
+        cause = f"{title} {quoted(cell)} is not plain text, or differs from the sample's other rows"
+        raise InputError(path, line, cause, f"Give each sample one {title}, or none")
     return cell or before

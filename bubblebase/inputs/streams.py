@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from isal import igzip_lib, isal_zlib
 
+from bubblebase.arrays.text import decoded
 from bubblebase.errors import InputError
 from bubblebase.options import STANDARD_STREAM
 from bubblebase.runtime.temporary import SpillFile
@@ -190,3 +191,17 @@ class Replay:
             self._kept.append((self._spill.reserve(len(words)), len(packed)))
             self._spill.write(words, self._kept[-1][0])
             yield chunk
+
+
+def table_rows(path: str) -> list[tuple[int, list[str]]]:
+    """Of a small file with tabs or else blanks between its cells, but for comments."""
+    lines = enumerate(decoded(read_text(path)).split("\n"), 1)
+    return [
+        (number, [cell.strip() for cell in line.strip().split("\t" if "\t" in line else None)])
+        for number, line in lines
+        if line.strip() and not line.lstrip().startswith("#")
+    ]
+
+
+def is_whole_number(cell: str) -> bool:
+    return cell.isascii() and cell.isdigit() and len(cell) < 19

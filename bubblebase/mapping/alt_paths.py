@@ -13,9 +13,10 @@ from bubblebase.arrays.dna import CODES, oriented_slices
 from bubblebase.arrays.ragged import Ragged, batches, offsets_of, ranges
 from bubblebase.arrays.types import Flags, Floats, Ids, Longs, ids, longs, no_ids
 from bubblebase.graph.models import ModelledGraph
-from bubblebase.inputs.fastx import QUALITY_SHIFT, TOP_QUALITY
+from bubblebase.inputs.fastx import QUALITY_SHIFT, TOP_QUALITY, Reads
+from bubblebase.inputs.primers import Primers
 from bubblebase.mapping.anchors import LONGEST_DELETION
-from bubblebase.mapping.mapper import map_reads
+from bubblebase.mapping.mapper import ReadLibrary, map_reads
 from bubblebase.mapping.pileup import Pileup
 from bubblebase.mapping.reference_index import ReferenceIndex, ReferencePositions
 from bubblebase.runtime.jit import inline, kernel, signed
@@ -26,7 +27,7 @@ from bubblebase.walks.threading import thread
 
 _FLANK = 300  # Of the reference on each side: enough to map a path that begins in an Alu.
 _BASES_PER_TASK = 1 << 18
-_WHOLE = 1 << 40
+_WHOLE = 1 << 39
 
 
 class AltPaths(NamedTuple):
@@ -121,12 +122,13 @@ def _aligned(
     text = pieces.merged(paths.offsets)
     entries = pieces.starts - skips - text.starts[paths.owners()]
     bases = text.with_values(CODES[text.values] | np.uint8(TOP_QUALITY << QUALITY_SHIFT))
+    batch = ReadBatch.of(Reads(bases, np.zeros(bases.num_rows, np.int64)))
     packed = map_reads(
-        reference, ReadBatch(bases, no_ids(bases.num_rows)), thread(index, bases), _WHOLE
+        reference, batch, thread(index, bases), ReadLibrary(0, Primers.none(), _WHOLE)
     )
     primary = np.unique(packed.heads[:, 1], return_index=True)[1]
     pileup, numbers = Pileup.of_records(
-        packed.records.take(primary).values, reference.genome, 0, _WHOLE
+        packed.records.take(primary).values, reference.genome, longs([0]), longs([_WHOLE])
     )
     rows = packed.heads[primary[numbers], 1]
 

@@ -19,7 +19,6 @@ from bubblebase.walks.threading import Runs
 # the base SEED on DIAGONAL. BEGIN and END are those of its bases in the read, on its STRAND.
 STRAND, DIAGONAL, SEED, LOWEST, HIGHEST, BEGIN, END, SCORE, IS_GAPPED = range(9)
 MOST_CANDIDATES = 16  # Only the best two decide, but the mate may favour another.
-LONGEST_FRAGMENT = 1000
 # These bound the work in repeats: gapped alignments of a read, and places of a run near its mate.
 _MOST_ALIGNMENTS, _MOST_NEAR_MATE = 24, 16
 _LONG_WAY = 250  # A gapless score that is worth a gapped alignment, however good the best is.
@@ -110,14 +109,14 @@ def add_candidates(
     strands: Bytes,
     given: ReadPart,
     rarity: tuple[int, int],
-    near: tuple[int, int],
+    near: tuple[int, int, int],
     scratch: AlignmentScratch,
     found: Longs,
     count: int,
 ) -> int:
     """Try the positions of the runs whose number of places lies within `rarity`.
 
-    `near` may give a strand and a diagonal, and then only positions within a fragment of it count.
+    `near` may give a strand, a diagonal and a distance, and then only positions within it count.
     Gaps are tried only while an alignment with one could be the best.
     """
     positions, alignments, new, best = reference.positions, 0, found[-1], best_score(found, count)
@@ -131,9 +130,7 @@ def add_candidates(
             step, start, skip, size = on_strand(reference, runs, run, part)
             first, end = positions.offsets[step], positions.offsets[step + 1]
             if near[0] >= 0:
-                first, end = positions_near(
-                    positions, step, near[1] + start - skip, LONGEST_FRAGMENT
-                )
+                first, end = positions_near(positions, step, near[1] + start - skip, near[2])
                 end = first if strand != near[0] or end - first > _MOST_NEAR_MATE else end
             for position in range(first, end):
                 diagonal = positions.origins[position] + skip - start

@@ -19,6 +19,7 @@ READ_COST, ASSEMBLY_COST = 25, 60
 # One base in 1,000 differs between two genomes, by an indel more rarely than by a SNP. A further
 # sample shares a known variant about one time in ten.
 SNP_PRIOR, OTHER_PRIOR, CARRIER_PRIOR = 30, 33, 10
+MIXED_SHARE = 0.1  # A second allele with less of the reads is taken for errors or contamination.
 # A context is a homopolymer's length less one, or beyond those a short tandem repeat's.
 RUN_CONTEXTS, _TANDEM_CONTEXTS = 24, 8
 NUM_CONTEXTS = RUN_CONTEXTS + _TANDEM_CONTEXTS

@@ -13,6 +13,7 @@ from bubblebase.align.chaining import OFFSET, PLACE, SIZE
 from bubblebase.align.scores import READ_MISMATCH
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.types import Bytes, Longs
+from bubblebase.inputs.primers import Primers
 from bubblebase.mapping.anchors import ReadPart
 from bubblebase.mapping.candidates import (
     BEGIN,
@@ -35,11 +36,12 @@ from bubblebase.mapping.mapq import (
     choose_place,
     partner_score,
 )
-from bubblebase.mapping.pileup import PackedAlignments, pack_read
+from bubblebase.mapping.pileup import PackedAlignments, Placement, pack_read
 from bubblebase.mapping.read_alignment import AlignmentScratch, align_anchored
 from bubblebase.mapping.reference_index import ReferenceIndex
+from bubblebase.mapping.trimming import cut_blocks, kept_bases
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.walks.mates import ReadBatch
+from bubblebase.walks.mates import ReadBatch, fragment_key
 from bubblebase.walks.threading import Runs
 
 # Runs with a few places are all tried. Of commoner ones only the rarest is, as each costs as much.
@@ -49,7 +51,15 @@ _FEW, _MANY = 8, 256
 _LEAST_SCORE, _LEAST_REST = 25, 40
 _PLENTY = 300  # No other place will match a score like this from runs that have one place.
 _MOST_PARTS = 64  # Of one long read. It bounds the work on a chimera.
-_ANYWHERE = (-1, 0)
+_ANYWHERE = (-1, 0, 0)
+
+
+class ReadLibrary(NamedTuple):
+    """What mapping must know of how the reads were made."""
+
+    furthest_mate: int  # Between the diagonals of a pair.
+    primers: Primers
+    kept_clip: int = 300  # Bases kept beyond an alignment: all of a short read, for realigning.
 
 
 class _PairScratch(NamedTuple):
@@ -61,13 +71,13 @@ class _PairScratch(NamedTuple):
 
 
 def map_reads(
-    reference: ReferenceIndex, batch: ReadBatch, runs: Runs, kept_clip: int
+    reference: ReferenceIndex, batch: ReadBatch, runs: Runs, library: ReadLibrary
 ) -> PackedAlignments:
-    """Records keep `kept_clip` bases beyond their alignments. Any thread may call this."""
+    """Any thread may call this."""
     longest = int(batch.bases.sizes.max(initial=0))
     work = _PairScratch(
         np.empty((2, 2, longest), np.uint8),
-        PairCandidates(new_candidates(), np.zeros(2, np.int64)),
+        PairCandidates(new_candidates(), np.zeros(2, np.int64), library.furthest_mate),
         np.zeros(2, np.int64),
         np.empty((_MOST_PARTS + 2, 2), np.int64),
         AlignmentScratch.for_length(longest),
@@ -75,7 +85,7 @@ def map_reads(
     room = len(batch.bases.values) // 4 + 8 * len(batch.mates) + 64
     while True:
         out = PackedAlignments.with_room(room)
-        _map_all(reference, batch, runs, kept_clip, work, out)
+        _map_all(reference, batch, runs, library, work, out)
         if out.filled[0] <= room:
             return out.trimmed()
         room = 2 * int(out.filled[0])
@@ -123,7 +133,7 @@ def _search(
                 mate = work.pair.found[1 - side, row]
                 if mate[SCORE] < worth_a_try or partner_score(work.pair, 1 - side, row):
                     continue
-                near = 1 - mate[STRAND], mate[DIAGONAL]
+                near = 1 - mate[STRAND], mate[DIAGONAL], work.pair.furthest
             work.pair.counts[side] = add_candidates(
                 reference,
                 runs,
@@ -167,12 +177,32 @@ def _take_up(batch: ReadBatch, row: int, strands: Bytes) -> ReadPart:
     return ReadPart(signed(row), length, signed(0), signed(0), length)
 
 
+@inline
+def _pack(
+    reference: ReferenceIndex,
+    read: Bytes,
+    part: ReadPart,
+    blocks: Longs,
+    placement: Placement,
+    clips: tuple[int, int],
+    library: ReadLibrary,
+    out: PackedAlignments,
+) -> None:
+    low, high = kept_bases(blocks, part.length, clips, library.primers)
+    if low or high < part.length:
+        blocks = blocks[: cut_blocks(blocks, low, high)]
+    if len(blocks):
+        low = max(blocks[0, OFFSET] - library.kept_clip, low)
+        high = min(blocks[-1, OFFSET] + blocks[-1, SIZE] + library.kept_clip, high)
+        pack_read(reference.genome, read, part, blocks, placement, (low, high), out)
+
+
 @kernel
 def _map_all(
     reference: ReferenceIndex,
     batch: ReadBatch,
     runs: Runs,
-    kept_clip: int,
+    library: ReadLibrary,
     work: _PairScratch,
     out: PackedAlignments,
 ) -> None:
@@ -186,6 +216,7 @@ def _map_all(
             _take_up(batch, batch.mates[row], work.strands[1]),
         )
         parts, pending, done = reads, 0, 0
+        key = fragment_key(batch, row)
         while True:
             _search(reference, runs, parts, work)
             for side in range(2):
@@ -196,13 +227,17 @@ def _map_all(
                     continue
                 part, read = turned(given, chosen[STRAND]), work.strands[side, chosen[STRAND]]
                 count = _blocks_of(reference, runs, read, part, chosen, work)
-                pack_read(
-                    reference.genome,
+                has_mate = not done and partner_score(work.pair, side, best) > 0
+                clips = batch.clips[part.row, part.strand], batch.clips[part.row, 1 - part.strand]
+                blocks = work.scratch.blocks[:count]
+                _pack(
+                    reference,
                     read,
                     part,
-                    work.scratch.blocks[:count],
-                    lead,
-                    kept_clip,
+                    blocks,
+                    Placement(lead, key, has_mate),
+                    clips,
+                    library,
                     out,
                 )
                 used = turned(

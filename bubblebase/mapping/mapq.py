@@ -5,7 +5,6 @@ from typing import NamedTuple
 from bubblebase.arrays.types import Longs
 from bubblebase.mapping.candidates import (
     HIGHEST,
-    LONGEST_FRAGMENT,
     LOWEST,
     SCORE,
     STRAND,
@@ -21,12 +20,13 @@ MAPQ_PER_LEAD = 4  # A mismatch is five of the score, and at a quality of 20 it 
 class PairCandidates(NamedTuple):
     found: Longs  # By read of the pair: its candidates.
     counts: Longs
+    furthest: int  # How far apart the diagonals of mates may be.
 
 
 @inline
-def _face_each_other(ours: Longs, theirs: Longs) -> bool:
+def face_each_other(ours: Longs, theirs: Longs, furthest: int) -> bool:
     distance = min(abs(ours[LOWEST] - theirs[HIGHEST]), abs(ours[HIGHEST] - theirs[LOWEST]))
-    return ours[STRAND] != theirs[STRAND] and distance <= LONGEST_FRAGMENT
+    return ours[STRAND] != theirs[STRAND] and distance <= furthest
 
 
 @inline
@@ -34,7 +34,7 @@ def partner_score(pair: PairCandidates, side: int, row: int) -> int:
     """Of the best place of the mate that fits this one, with the bonus for that; or 0."""
     best = signed(0)
     for other in range(pair.counts[1 - side]):
-        if _face_each_other(pair.found[side, row], pair.found[1 - side, other]):
+        if face_each_other(pair.found[side, row], pair.found[1 - side, other], pair.furthest):
             best = max(best, pair.found[1 - side, other, SCORE] + PAIRED_BONUS)
     return best
 

@@ -11,10 +11,9 @@ import numpy as np
 from bubblebase.align.chaining import IS_ALIGNED, OFFSET, PLACE, SIZE, ChainScratch, new_bases
 from bubblebase.align.pairwise import Workspace, align_pair, aligns_well
 from bubblebase.align.scores import READ_CLIP, READ_GAPS, READ_MISMATCH, gap_cost
-from bubblebase.arrays.dna import BREAK
+from bubblebase.arrays.dna import BREAK, OUTSIDE
 from bubblebase.arrays.hashing import word_at
 from bubblebase.arrays.types import Bytes, Ids, Longs
-from bubblebase.graph.genome import OUTSIDE
 from bubblebase.inputs.fastx import QUALITY_SHIFT
 from bubblebase.mapping.anchors import ReadPart, chain_anchors
 from bubblebase.mapping.reference_index import ReferenceIndex

@@ -5,9 +5,9 @@ import os
 import shutil
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +51,21 @@ class SpillFile:
             if not count:
                 raise BubblebaseError("Temporary data was cut short. Check the disk of --tmp-dir.")
             unread, position = unread[count:], position + count
+
+    def keep(self, values: NDArray[Any]) -> Callable[[], NDArray[Any]]:
+        """Write a flat array, and return what reads it back."""
+        size, dtype, count = len(values), values.dtype, values.nbytes // 8
+        start, tail = self.reserve(count + 1), np.zeros(8, np.uint8)
+        tail[: values.nbytes % 8] = values.view(np.uint8)[8 * count :]
+        self.write(values.view(np.uint8)[: 8 * count].view(np.uint64), start)
+        self.write(tail.view(np.uint64), start + count)
+
+        def read() -> NDArray[Any]:
+            words = np.empty(count + 1, np.uint64)
+            self.read_into(words, start)
+            return words.view(dtype)[:size]
+
+        return read
 
     def close(self) -> None:
         if self._file is not None:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.align.seeds import SeedParams, seeds_of
-from bubblebase.arrays.dna import CODES, LETTERS, oriented, reverse_complement
+from bubblebase.arrays.dna import CODES, LETTERS, OUTSIDE, oriented, reverse_complement
 from bubblebase.arrays.ragged import Ragged, group, side_by_side
 from bubblebase.arrays.types import Bytes, Longs, ids
-from bubblebase.graph.genome import OUTSIDE, Genome
+from bubblebase.graph.genome import Genome
 from bubblebase.splicing.exons import LONGEST_INTRON, ExonMatch, Intron, chain, splice
 
 # Events of one gene share their exons, so a word may be in many of them.

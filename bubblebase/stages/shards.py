@@ -21,7 +21,7 @@ from bubblebase.exporters.outputs import Outputs
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.options import Library
 
-_VERSIONS = {"split": 1, "count": 2, "compact": 1, "thread": 1}  # Earlier ones are read too.
+_VERSIONS = {"split": 1, "count": 2, "compact": 1, "thread": 2}  # Earlier ones are read too.
 # What all shards of one run agree on.
 SAME_GRAPH = ("k", "stranded", "num_partitions", "rna", "library_type", "min_share")
 _MAGIC = b"BUBBLESH"

@@ -19,6 +19,8 @@ from bubblebase.exporters.outputs import Outputs
 from bubblebase.graph.genome import Genome
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.sequence_graph import Contig
+from bubblebase.inputs.ploidy_file import read_ploidy_file
+from bubblebase.inputs.primers import read_primers
 from bubblebase.inputs.reference import read_reference
 from bubblebase.inputs.sample_sheet import read_sample_sheet
 from bubblebase.inputs.samples import open_sample
@@ -53,10 +55,11 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
     if info is None:
         raise UsageError(f"{paths[0]} has no sample {quoted(sample.name)}. Give split's --name.")
     with (
-        Outputs([*paths, *sample.files, options.reference, options.cram_reference]) as outputs,
+        Outputs([*paths, *sample.files, *options.side_inputs]) as outputs,
         closing(SpillFile(options.resources.tmp_dir)) as spill,
     ):
         outputs.claim(options.output)
+        primers = read_primers(options.primers, contigs)
         opened = open_sample(sample, options, spill)
         threads = options.resources.threads
         graph = _join(sources, threads, progress).graph
@@ -66,7 +69,9 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
             header = replace(header, splice_graph=recipe_of(index.splice_graph))
         else:
             graph_index = GraphIndex(graph, Genome(contigs or []), threads)
-            threaded = thread_sample(opened, info, graph_index, spill, progress, at_once=True)
+            threaded = thread_sample(
+                opened, info, graph_index, spill, progress, primers, at_once=True
+            )
         is_same = info.checksum in (None, opened.checksum)
         if not is_same or opened.totals != (info.num_records, info.num_bases):
             cause = f"these are not the reads that sample {quoted(sample.name)} was split from"
@@ -89,9 +94,9 @@ def join_stage(
     if options.events is not None and not (options.rna and walks):
         raise UsageError("--events needs shards that were split with --rna, and --walks.")
     with closing(SpillFile(options.resources.tmp_dir)) as spill:
-        source = ShardSource(partitions, walks, options, spill)
-        source.files, source.contigs = [*paths, *walk_paths], contigs
-        return run_source(source, options, progress)
+        return run_source(
+            ShardSource(partitions, walks, contigs, options, spill), options, progress
+        )
 
 
 class ShardSource(SampleSource):
@@ -99,13 +104,17 @@ class ShardSource(SampleSource):
         self,
         partitions: list[ShardReader],
         walks: list[ShardReader],
+        contigs: list[Contig] | None,
         options: Options,
         spill: SpillFile,
     ) -> None:
         self._partitions, self._walks, self._spill = partitions, walks, spill
         self._threads, sheet = options.resources.threads, options.sample_sheet
         self.plan = Plan.of(options, InputKind.READS if walks else InputKind.COUNTS)
-        self.conditions = conditions_of(() if sheet is None else read_sample_sheet(sheet))
+        self.files, self.contigs = [shard.path for shard in (*partitions, *walks)], contigs
+        listed = () if sheet is None else read_sample_sheet(sheet)
+        self.conditions = conditions_of(listed)
+        self.ploidy_file = read_ploidy_file(options.ploidy_file, listed, contigs)
 
     def load(self, progress: Progress) -> Dataset:
         return _join(self._partitions, self._threads, progress)

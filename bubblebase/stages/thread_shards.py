@@ -37,23 +37,32 @@ def write_threaded(shard: ShardWriter, threaded: SampleEvidence, threads: int) -
     store = mapped_reads.store
     arrays += [store.sizes, mapped_reads.reaches, mapped_reads.qualities]
     blocks = batches(store.sizes, _WORDS_PER_BLOCK)
-    shard.write(longs([len(arrays) + len(blocks)]), *arrays)
+    shard.write(longs([len(arrays) + len(blocks) + 1 + 3 * mapped_reads.num_loose_parts]), *arrays)
     for records in ordered_map(store.by_bin, blocks, threads):
         shard.write(records.values)
+    shard.write(longs([mapped_reads.reach, mapped_reads.num_loose_parts]))
+    for pairs, keys in mapped_reads.loose_fragments():
+        shard.write(*pairs, keys)
 
 
 def read_threaded(source: ShardReader, graph_index: GraphIndex, spill: SpillFile) -> SampleEvidence:
     dtypes = np.int32, np.int64, np.int32, np.int32
     walks = SpilledWalks(spill).add(ReadWalks(*source.read(*dtypes)).parts())
     mapped_reads = contigs = None
-    if source.header.samples[source.header.partition].is_assembled:
+    info = source.header.samples[source.header.partition]
+    if info.is_assembled:
         contigs = Ragged(*source.read(np.uint8, np.int64))
     elif graph_index.genome.contigs:
-        mapped_reads = MappedReads(graph_index.genome.codes, spill)
+        mapped_reads = MappedReads(graph_index.genome.codes, info.read_length, spill)
         sizes, mapped_reads.reaches, mapped_reads.qualities = source.read(*[np.int64] * 3)
         blocks = (source.read(np.uint64)[0] for _ in batches(sizes, _WORDS_PER_BLOCK))
         mapped_reads.store.add_sorted(sizes, blocks)
         mapped_reads.finish()
+        if source.version > 1:  # Version 1 has no loose fragments, and no keys of mates.
+            mapped_reads.reach, num_parts = source.read(np.int64)[0].tolist()
+            for _ in range(num_parts):
+                codes, offsets, keys = source.read(np.uint8, np.int64, np.int64)
+                mapped_reads.add_loose(Ragged(codes, offsets), keys)
     source.finish()
     return SampleEvidence(walks, mapped_reads, contigs)
 

@@ -9,17 +9,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged, batches, copy_slices, gather, group, offsets_of
-from bubblebase.arrays.types import Ids, Longs, ids, no_ids, run_starts
+from bubblebase.arrays.hashing import GOLDEN, hash_of
+from bubblebase.arrays.ragged import (
+    Ragged,
+    batches,
+    copy_slices,
+    gather,
+    group,
+    interleave,
+    offsets_of,
+)
+from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, no_ids, run_starts
 from bubblebase.debruijn.bin_store import BinStore
 from bubblebase.debruijn.superkmers import NUM_BINS
-from bubblebase.inputs.fastx import Reads
-from bubblebase.inputs.reads import OpenSample
-from bubblebase.runtime.jit import kernel
+from bubblebase.inputs.fastx import QUALITY_SHIFT, Reads
+from bubblebase.inputs.reads import SequenceReader
+from bubblebase.inputs.sam_bam import LEAST_UNCLIPPED, SOUND_QUALITY
+from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 
 _NAMES_TO_COMPARE = 100  # Two files hold mates if most of their first names are the same.
+_KEYED_BASES = 32  # With its name, which it may lack, they tell a read from others.
 _FEW_BASES = 1 << 17
 _BUFFER_BYTES, _WORDS_PER_BATCH = 16 << 20, 1 << 18
 
@@ -29,14 +40,40 @@ Stream = Iterator[Reads]
 class ReadBatch(NamedTuple):
     bases: Ragged  # As in `Reads`.
     mates: Ids  # By read: the other read of its pair, or -1. The first of a pair comes first.
+    names: Longs
+    clips: Longs  # By read: the bases at its start and its end that its aligner had soft-clipped.
+
+    @staticmethod
+    def of(reads: Reads, firsts: Array | None = None, seconds: Array | None = None) -> "ReadBatch":
+        """With these pairs, or none."""
+        mates = no_ids(reads.size)
+        if firsts is not None and seconds is not None:
+            mates[firsts], mates[seconds] = seconds, firsts
+        return ReadBatch(reads.bases, mates, reads.names, np.zeros((reads.size, 2), np.int64))
+
+    def fragments_with(self, is_chosen: Flags) -> tuple[Ragged, Longs]:
+        """Those that have a chosen read: two rows of codes for each, and their keys."""
+        is_first = (self.mates < 0) | (self.mates > np.arange(len(self.mates)))
+        rows = np.flatnonzero(is_first & (is_chosen | (is_chosen[self.mates] & (self.mates >= 0))))
+        seconds = self.bases.take(self.mates[rows]).only(self.mates[rows] >= 0)
+        pairs, keys = interleave(self.bases.take(rows), seconds), np.empty(len(rows), np.int64)
+        _keys_of(self, rows, keys)
+        return pairs.with_values(pairs.values & 7), keys
+
+    def with_clips(self) -> "ReadBatch":
+        """For reads of SAM or BAM, whose qualities mark the clips. They get usual ones back."""
+        _take_clips(self.bases, self.clips)
+        return self
 
 
-def read_batches(sample: OpenSample, spill: SpillFile, progress: Progress) -> Iterator[ReadBatch]:
+def read_batches(
+    readers: list[SequenceReader], streams: list[Stream], spill: SpillFile, progress: Progress
+) -> Iterator[ReadBatch]:
     unmatched: list[tuple[str, Longs, Stream]] = []
-    for reader in sample.readers:
-        stream, name = reader.reads(progress.advance), reader.source.name
+    for reader, stream in zip(readers, streams, strict=True):
+        name = reader.source.name
         if reader.holds_alignments:
-            yield from _collated(stream, spill)
+            yield from map(ReadBatch.with_clips, _collated(stream, spill))
             continue
         names, stream = _first_names(stream)
         partner = next((other for other in unmatched if _match(other[1], names)), None)
@@ -73,11 +110,11 @@ def _side_by_side(
         reads = Reads.joined([ours.take(slice(count)), theirs.take(slice(count))])
         paired = np.flatnonzero(ours.names[:count] == theirs.names[:count])
         num_single += 2 * (count - len(paired))
-        yield _batch(reads, paired, paired + count)
+        yield ReadBatch.of(reads, paired, paired + count)
         ours, theirs = ours.take(slice(count, None)), theirs.take(slice(count, None))
     for reads in chain([ours, theirs], first, second):
         num_single += reads.size
-        yield ReadBatch(reads.bases, no_ids(reads.size))
+        yield ReadBatch.of(reads)
     if num_single:
         _warn_of_singles(names, num_single, progress)
 
@@ -96,9 +133,9 @@ def _interleaved(stream: Stream, name: str, progress: Progress) -> Iterator[Read
         firsts = _neighbours(reads.names)
         count = reads.size if len(firsts) and firsts[-1] == reads.size - 2 else reads.size - 1
         num_reads, num_paired = num_reads + more.size, num_paired + 2 * len(firsts)
-        yield _batch(reads.take(slice(max(count, 0))), firsts, firsts + 1)
+        yield ReadBatch.of(reads.take(slice(max(count, 0))), firsts, firsts + 1)
         waiting = reads.take(slice(max(count, 0), None))
-    yield ReadBatch(waiting.bases, no_ids(waiting.size))
+    yield ReadBatch.of(waiting)
     # One read too many is what a file whose reads all have one name comes to.
     if 1 < num_reads - num_paired < num_paired:
         _warn_of_singles(name, num_reads - num_paired, progress)
@@ -109,7 +146,7 @@ def _collated(stream: Stream, spill: SpillFile) -> Iterator[ReadBatch]:
     store = BinStore(_BUFFER_BYTES, 1, spill)
     for reads in stream:
         singles = reads.take(reads.names == 0)
-        yield ReadBatch(singles.bases, no_ids(singles.size))
+        yield ReadBatch.of(singles)
         store.add(0, _as_records(reads.take(reads.names != 0)), 0)
     store.finish(_BUFFER_BYTES)
     for bins in batches(store.sizes, _WORDS_PER_BATCH):
@@ -120,7 +157,7 @@ def _collated(stream: Stream, spill: SpillFile) -> Iterator[ReadBatch]:
         starts = 8 * (heads + 2)
         reads = Reads(gather(words.view(np.uint8), starts, starts + words[heads + 1]), words[heads])
         firsts = _neighbours(reads.names)
-        yield _batch(reads, firsts, firsts + 1)
+        yield ReadBatch.of(reads, firsts, firsts + 1)
 
 
 def _as_records(reads: Reads) -> Ragged:
@@ -142,12 +179,6 @@ def _neighbours(names: Longs) -> Longs:
     return np.flatnonzero((ranks % 2 == 1) & (names != 0)) - 1
 
 
-def _batch(reads: Reads, firsts: Longs, seconds: Longs) -> ReadBatch:
-    mates = no_ids(reads.size)
-    mates[firsts], mates[seconds] = seconds, firsts
-    return ReadBatch(reads.bases, mates)
-
-
 def _warn_of_singles(names: str, count: int, progress: Progress) -> None:
     progress.warn(
         f"{names}: the mates run out of step, so {count:,} reads were used as single reads. "
@@ -162,3 +193,31 @@ def _find_heads(words: Longs, heads: Longs) -> int:
         heads[count] = place
         place, count = place + 2 + (words[place + 1] + 7) // 8, count + 1
     return count
+
+
+@kernel
+def _take_clips(bases: Ragged, clips: Longs) -> None:
+    for read in range(len(clips)):
+        own = bases.values[bases.offsets[read] : bases.offsets[read + 1]]
+        for side in range(2):
+            while clips[read, 0] + clips[read, 1] < len(own):
+                place = len(own) - 1 - clips[read, 1] if side else clips[read, 0]
+                if own[place] >> QUALITY_SHIFT >= LEAST_UNCLIPPED:
+                    break
+                quality = 2 * SOUND_QUALITY if own[place] >> QUALITY_SHIFT else LEAST_UNCLIPPED
+                own[place] = own[place] & 7 | quality << QUALITY_SHIFT
+                clips[read, side] += 1
+
+
+@inline
+def fragment_key(batch: ReadBatch, row: int) -> int:
+    """42 bits that tell the fragment of a first mate from the others near it. It is never 0."""
+    start, end = batch.bases.offsets[row], batch.bases.offsets[row + 1]
+    digest = hash_of(batch.bases.values, start, min(end - start, _KEYED_BASES))
+    return signed(np.uint64(batch.names[row] + digest) * GOLDEN >> 22) | 1
+
+
+@kernel
+def _keys_of(batch: ReadBatch, rows: Longs, keys: Longs) -> None:
+    for number in range(len(rows)):
+        keys[number] = fragment_key(batch, rows[number])

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.types import Array
 from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.runtime.threads import drain, ordered_map
@@ -66,20 +65,5 @@ class SpilledWalks:
     def _kept(self, walks: ReadWalks) -> Callable[[], ReadWalks]:
         if (spill := self._spill) is None or walks.steps.nbytes <= batch_size(_KEPT_BYTES):
             return lambda: walks
-        columns = [_write(spill, column) for column in walks]
-        return lambda: ReadWalks(*(_read(spill, *column) for column in columns))
-
-
-def _write(spill: SpillFile, values: Array) -> tuple[int, int, np.dtype]:
-    count, start = values.nbytes // 8, spill.reserve(values.nbytes // 8 + 1)
-    tail = np.zeros(8, np.uint8)
-    tail[: values.nbytes % 8] = values.view(np.uint8)[8 * count :]
-    spill.write(values.view(np.uint8)[: 8 * count].view(np.uint64), start)
-    spill.write(tail.view(np.uint64), start + count)
-    return start, len(values), values.dtype
-
-
-def _read(spill: SpillFile, start: int, size: int, dtype: np.dtype) -> Array:
-    words = np.empty(size * dtype.itemsize // 8 + 1, np.uint64)
-    spill.read_into(words, start)
-    return words.view(dtype)[:size]
+        columns = [spill.keep(column) for column in walks]
+        return lambda: ReadWalks(*(read() for read in columns))

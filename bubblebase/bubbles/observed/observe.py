@@ -26,7 +26,6 @@ from bubblebase.walks.spilled_walks import SpilledWalks
 from bubblebase.walks.tally import ReadWalks
 
 _LEAST_ODDS = 3  # As a natural logarithm, of one copy against two.
-_KMERS_PER_READ = 120  # About as many share their reads, and so their luck.
 # Copies of a repeat differ every few bases, and haplotypes seldom do twice in a row. So each k-mer
 # on which two lines differ takes this much off the odds.
 _ODDS_PER_KMER = 0.06
@@ -73,7 +72,7 @@ def _in_samples(
     """`reference` has the steps of each stretch of a reference, which is one more sample."""
     lengths = graph.segments.lengths - graph.overlap
     sources = [SampleWalks(*pair) for pair in zip(walks, depths.is_assembled.tolist(), strict=True)]
-    columns = [_leeway(depths, sample, lengths) for sample in range(len(sources))]
+    columns = [_leeway(depths, sample, lengths, graph.overlap) for sample in range(len(sources))]
     is_single = ((np.column_stack(columns) == 0) & (depths.counts >= PRESENT)).sum(axis=1) == 0
     if reference is not None:
         sources.append(_exact(reference))
@@ -98,13 +97,14 @@ def _exact(walks: Ragged) -> SampleWalks:
     return SampleWalks(SpilledWalks(None).add([ReadWalks(*walks, once, 0 * once)]), True)
 
 
-def _leeway(depths: Depths, sample: int, lengths: Longs) -> Ids:
+def _leeway(depths: Depths, sample: int, lengths: Longs, overlap: int) -> Ids:
     """From Poisson's odds of one copy against two. An assembly's counts are exact."""
     counts, single = depths.counts[:, sample], depths.single_copy[:, sample]
     odds = odds_of_one_copy(counts, single)
     if depths.is_assembled[sample]:
         return ids(_CERTAIN * (odds > 0))
-    odds *= 1 + lengths / _KMERS_PER_READ
+    # The k-mers of one read share its luck.
+    odds *= 1 + lengths / max(depths.read_lengths[sample] - overlap, 1)
     leeway = np.where(odds > _LEAST_ODDS, np.minimum(odds / _ODDS_PER_KMER, _CERTAIN), 0)
     return ids(np.where(depths.chains[:, sample] >= 0, _CERTAIN, leeway))
 

@@ -12,7 +12,7 @@ from bubblebase.arrays.ragged import group, offsets_of, ranges
 from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, run_starts
 from bubblebase.calling.assemblies.haplotypes import Assemblies, Carrier
 from bubblebase.calling.loci import Loci
-from bubblebase.calling.records import MISSING, AlleleSupport, Column, first_alleles
+from bubblebase.calling.records import MISSING, NO_COPY, AlleleSupport, Column, first_alleles
 
 _AGREED, _CONTESTED = 60, 3  # Genotype qualities.
 # What a chain's word is worth, the best first. A vacancy is inside a structural variant, or N.
@@ -24,6 +24,17 @@ class Genotypes(NamedTuple):
     genotypes: Ids  # As in `Records`.
     support: AlleleSupport | None  # Paths have none: it would only repeat the genotypes.
     conflicts: Longs  # Rows of locus and column, where contigs disagree and one is left out.
+
+
+def at_ploidies(called: Genotypes, ploidies: Longs) -> Genotypes:
+    """Where a sample has fewer copies than elsewhere, by locus, its contigs must agree."""
+    genotypes, first = called.genotypes.copy(), 0
+    for column, own in zip(called.columns, ploidies.T, strict=True):
+        copies, first = genotypes[:, first : first + column.ploidy], first + column.ploidy
+        is_agreed = (copies == copies[:, :1]).all(axis=1)
+        copies[(own < column.ploidy) & (~is_agreed | (own == 0))] = MISSING
+        copies[np.arange(column.ploidy) >= own.clip(1)[:, None]] = NO_COPY
+    return called._replace(genotypes=genotypes)
 
 
 class _ContigAlleles(NamedTuple):

@@ -21,13 +21,15 @@ _UNSAFE_IN_INFO = {ord(mark): f"%{ord(mark):02X}" for mark in "%;=, :"}
 
 
 class Unwritten(NamedTuple):
-    """What the assemblies hold and no record says."""
+    """What the samples hold and no record says."""
 
-    unplaced_sequences: int
-    unaligned_bases: int
-    rearrangements: int
-    alleles_with_gaps: int
-    outvoted_alleles: int
+    unplaced_sequences: int = 0
+    unaligned_bases: int = 0
+    rearrangements: int = 0
+    alleles_with_gaps: int = 0
+    outvoted_alleles: int = 0
+    junctions: int = 0
+    novel_bases: int = 0
 
     def warning(self) -> str | None:
         parts = {
@@ -36,6 +38,8 @@ class Unwritten(NamedTuple):
             "joins of distant or opposite parts of the reference": self.rearrangements,
             "structural variants with a run of N": self.alleles_with_gaps,
             "alleles of a contig that overlaps a better one": self.outvoted_alleles,
+            "junctions where reads leave the reference": self.junctions,
+            "bases of the reads' genome that the reference lacks": self.novel_bases,
         }
         listed = "; ".join(f"{what} ({count:,})" for what, count in parts.items() if count)
         return f"The VCF has no record for {listed}." if listed else None

@@ -20,12 +20,12 @@ from bubblebase.align.gaps import (
     Strands,
     Texts,
 )
-from bubblebase.arrays.dna import BREAK
+from bubblebase.arrays.dna import BREAK, OUTSIDE
 from bubblebase.arrays.ragged import Ragged, gather
 from bubblebase.arrays.types import Bytes, Flags, Floats, Ids, Longs, longs
 from bubblebase.calling.assemblies.circular_origin import NEAR_END, closed, crossings
 from bubblebase.calling.assemblies.traversals import windows_of
-from bubblebase.graph.genome import OUTSIDE, Genome
+from bubblebase.graph.genome import Genome
 from bubblebase.mapping.contig_chains import PATHS, Chains, ContigChaining, gaps_of, nested_chains
 from bubblebase.mapping.contig_matches import Backbone
 from bubblebase.walks.threading import Runs

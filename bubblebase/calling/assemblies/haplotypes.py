@@ -109,11 +109,11 @@ def assemblies_of_contigs(
     backbone: Backbone,
     index: KmerIndex,
     samples: dict[str, Ragged],
-    ploidy: int,
+    widths: list[int],
     max_length: int,
     threads: int,
 ) -> Assemblies:
-    """Each sample has the codes of its contigs."""
+    """Each sample has the codes of its contigs, and its highest ploidy."""
     counts = [contigs.num_rows for contigs in samples.values()]
     of_sequence = np.repeat(np.arange(len(samples)), counts)
     tasks: list[Ragged] = []
@@ -127,8 +127,8 @@ def assemblies_of_contigs(
         return find_contig_variants(backbone, contigs, thread(index, contigs), KMERS, max_length)
 
     variants = ContigVariants.joined(ordered_map(compare, tasks, threads))
-    columns = [Column(name, ploidy) for name in samples]
-    carriers = [Carrier(number, number * ploidy, ploidy) for number in range(len(samples))]
+    columns = list(map(Column, samples, widths))
+    carriers = [Carrier(number, sum(widths[:number]), own) for number, own in enumerate(widths)]
     return Assemblies(backbone, columns, carriers, of_sequence, variants, are_paths=False)
 
 

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.dna import BREAK
+from bubblebase.arrays.dna import BREAK, OUTSIDE
 from bubblebase.arrays.hashing import GOLDEN, first_equal
 from bubblebase.arrays.ragged import Ragged, gather, interleave, offsets_of, side_by_side, stack
+from bubblebase.arrays.tracks import Track
 from bubblebase.arrays.types import Bytes, Flags, Longs, longs, run_starts
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.reads.read_variants import ReadVariants
-from bubblebase.graph.genome import OUTSIDE, Genome
+from bubblebase.graph.genome import Genome
 from bubblebase.mapping.pileup import Pileup
 from bubblebase.runtime.jit import inline, kernel
 
@@ -21,6 +22,7 @@ _PADDING, _USUAL_WIDTH = 6, 50
 # A repeat goes on while three bases in four fit it, and is followed for most of a short read.
 _BROKEN_REPEAT, _LEAST_REPEAT, _LONGEST_REPEAT = 3, 6, 100
 _SAME_DELETION = 100  # Long deletions whose ends lie this close compete for the same reads.
+_EDGE = 500  # A read that lies further inside a region has no foothold, unless it is a long one.
 _MOST_SEEN = 10  # Haplotypes of a region that are taken from the reads.
 
 
@@ -48,7 +50,9 @@ class ActiveRegions(NamedTuple):
             _join(starts, ends, contigs, is_first)
         else:
             is_first[1:] = np.maximum(np.diff(starts), np.abs(np.diff(ends))) > _SAME_DELETION
-            is_first |= run_starts(contigs)
+            # The unknown part of a symbolic allele would fit the reads of any other.
+            is_alone = edits.is_symbolic[loci.offsets[:-1]]
+            is_first |= run_starts(contigs) | is_alone | np.roll(is_alone, 1)
         firsts = np.flatnonzero(is_first)
         starts, ends, contigs = starts[firsts], np.maximum.reduceat(ends, firsts), contigs[firsts]
         lowest, highest = genome.starts[contigs], genome.starts[contigs + 1] - 1
@@ -67,6 +71,14 @@ class ActiveRegions(NamedTuple):
         firsts = self.loci.offsets[offsets[0] : offsets[-1] + 1]
         loci = Loci(self.loci.edits.take(slice(firsts[0], firsts[-1])), firsts - firsts[0])
         return ActiveRegions(loci, offsets - offsets[0], self.starts[rows], self.ends[rows])
+
+    def edges(self) -> tuple[Longs, Longs]:
+        """The stretches whose reads can tell: only the ends of a long region."""
+        is_long = self.ends - self.starts > 2 * _EDGE
+        starts = np.append(self.starts, self.ends[is_long] - _EDGE)
+        ends = np.append(np.where(is_long, self.starts + _EDGE, self.ends), self.ends[is_long])
+        covered = Track.covering(starts, np.maximum(ends, starts + 1))
+        return covered.stretches(covered.values > 0, 0)
 
     def of_edits(self) -> Longs:
         return np.repeat(np.arange(self.size), np.diff(self.loci.offsets[self.offsets]))

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.align.chaining import PLACE, SIZE
 from bubblebase.arrays.ragged import Ragged, ranges
-from bubblebase.arrays.types import Bytes, Floats, Longs
+from bubblebase.arrays.types import Bytes, Flags, Longs, positions_in
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.read_likelihoods import ReadLikelihoods
 from bubblebase.calling.reads.active_regions import ActiveRegions, RegionHaplotypes
@@ -17,8 +16,8 @@ from bubblebase.runtime.jit import inline, kernel, signed
 
 _SUREST = 27  # The most that one read can say: one in 500 is from elsewhere, whatever its MAPQ.
 _HALF = 3  # As a phred.
-MARGIN = 500  # Beyond its regions, a pileup must hold the reads this far out.
-_LONG_ENOUGH_FOR_DEPTH, _DEPTH_PROBES = 500, 11  # A few fragments, so that depth can fall.
+# The longest usual primer. An amplicon's reads begin at one base, far more of them than by chance.
+_PRIMER, _STACK, _STACK_SHARE = 32, 20, 0.2
 
 
 class _Realigned(NamedTuple):
@@ -42,35 +41,37 @@ def read_likelihoods(
     costs = Ragged.of_sizes(np.empty(sizes.sum(), np.uint8), sizes)
     alleles = np.empty(np.diff(haplotypes.offsets).max(initial=0), np.int64)
     _by_allele(regions, haplotypes, realigned, alleles, costs)
-    likelihoods = ReadLikelihoods(
-        covering.owners(), pileup.is_reverse[covering.values], np.ones(len(sizes)), costs
-    )
-    return _unless_as_deep_inside(likelihoods, loci, pileup)
-
-
-def _unless_as_deep_inside(
-    likelihoods: ReadLikelihoods, loci: Loci, pileup: Pileup
-) -> ReadLikelihoods:
-    """Reads also leap to a copy of what was inserted, but only a deletion takes depth away."""
-    removed = loci.ends - loci.starts - loci.edits.bases.sizes[loci.offsets[:-1]]
-    if not len(long := np.flatnonzero(removed >= _LONG_ENOUGH_FOR_DEPTH)):
-        return likelihoods
-    starts, ends = (
-        np.sort(pileup.blocks[:, PLACE]),
-        np.sort(pileup.blocks[:, PLACE] + pileup.blocks[:, SIZE]),
+    weights = ~(_are_primed(covering, loci, pileup) | _are_repeated(covering, costs, pileup))
+    return ReadLikelihoods(
+        covering.owners(), pileup.is_reverse[covering.values], weights.astype(float), costs
     )
 
-    def depth(first: Longs, last: Longs) -> Floats:
-        places = np.linspace(first, last, _DEPTH_PROBES, dtype=np.int64)
-        covering = np.searchsorted(starts, places, "right") - np.searchsorted(ends, places, "right")
-        return np.median(covering, axis=0)
 
-    left, right, costs = loci.starts[long], loci.ends[long], likelihoods.costs
-    outside = np.minimum(depth(left - MARGIN, left), depth(right, right + MARGIN))
-    leaps = np.bincount(likelihoods.loci, costs.values[costs.starts] >= _HALF, loci.size)[long]
-    is_false = depth(left, right) > outside - leaps / 4
-    is_leap = np.isin(likelihoods.loci, long[is_false]) & (costs.values[costs.starts] > 0)
-    return likelihoods._replace(weights=likelihoods.weights * ~is_leap)
+def _are_repeated(covering: Ragged, costs: Ragged, pileup: Pileup) -> Flags:
+    """Mates that overlap are one molecule, so only the one that tells more counts."""
+    reads, mates, is_second = covering.values, pileup.mates(), np.zeros(costs.num_rows, np.bool_)
+    keys = covering.owners() * len(mates) + reads
+    rows = np.flatnonzero(mates[reads] > reads)
+    others = positions_in(keys, keys[rows] - reads[rows] + mates[reads[rows]])
+    rows, others = rows[others >= 0], others[others >= 0]
+    lead = costs.take(rows).sums() - costs.take(others).sums()
+    # On a tie the key chooses, so that neither strand is favoured.
+    is_turn = (pileup.fragments[reads[rows]] >> 1 & 1) == pileup.is_reverse[reads[rows]]
+    is_second[np.where((lead > 0) | ((lead == 0) & is_turn), others, rows)] = True
+    return is_second
+
+
+def _are_primed(covering: Ragged, loci: Loci, pileup: Pileup) -> Flags:
+    """Reads that begin in a stack just before a locus, if others cover it: a primer was not cut."""
+    origins = np.where(pileup.is_reverse, -pileup.ends, pileup.starts)
+    _, numbers, sizes = np.unique(origins, return_inverse=True, return_counts=True)
+    if sizes.max(initial=0) < _STACK:
+        return np.zeros(len(covering.values), np.bool_)
+    reads, owners = covering.values, covering.owners()
+    stacks = sizes[numbers[reads]]
+    is_primed = (stacks >= _STACK) & (stacks >= _STACK_SHARE * covering.sizes[owners])
+    is_primed &= np.abs(np.abs(origins[reads]) - loci.starts[owners]) <= _PRIMER
+    return is_primed & (covering.with_values(~is_primed).sums() >= _STACK)[owners]
 
 
 @inline

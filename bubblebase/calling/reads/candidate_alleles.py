@@ -7,12 +7,13 @@ import numpy as np
 
 from bubblebase.align.edits import Edits, spelling_keys
 from bubblebase.arrays.hashing import first_equal
-from bubblebase.arrays.ragged import Ragged, gather, stack
+from bubblebase.arrays.ragged import Ragged, gather, side_by_side, stack
 from bubblebase.arrays.types import Array, Bytes, Flags, Floats, Longs, run_starts
 from bubblebase.calling.reads.read_variants import ReadVariants
 from bubblebase.inputs.fastx import QUALITY_SHIFT, TOP_QUALITY
 from bubblebase.mapping.alt_paths import AltPaths
 from bubblebase.mapping.error_model import (
+    MIXED_SHARE,
     NUM_CONTEXTS,
     RUN_CONTEXTS,
     ErrorCounts,
@@ -45,6 +46,15 @@ class CandidateAlleles(NamedTuple):
         flanked = stack((part.flanked for part in parts), np.uint8)
         return CandidateAlleles(edits, flanked.take(np.unique(numbers, return_index=True)[1]))
 
+    @staticmethod
+    def in_reference(edits: Edits, genome: Bytes, k: int) -> "CandidateAlleles":
+        """With the reference's bases for flanks."""
+        left = gather(genome, np.maximum(edits.starts - k + 1, 0), edits.starts)
+        ends = np.minimum(edits.ends + edits.slack(genome) + k - 1, len(genome))
+        return CandidateAlleles(
+            edits, side_by_side(left, edits.bases, gather(genome, edits.ends, ends))
+        )
+
     def take(self, rows: Array) -> "CandidateAlleles":
         return CandidateAlleles(self.edits.take(rows), self.flanked.take(rows))
 
@@ -58,7 +68,17 @@ class PileupSummary(NamedTuple):
     contexts: Bytes
     errors: ErrorCounts
 
-    def beyond(self, error_model: ErrorModel) -> CandidateAlleles:
+    @property
+    def suspects(self) -> Edits:
+        """Those that a haploid's reads would not show, if all were mapped well."""
+        edits, shares = self.candidates.edits, self.counts / self.depths
+        is_partial = (self.counts > _LEAST_READS) & (
+            shares < np.where(edits.is_snp, 1 - MIXED_SHARE, 0.5)
+        )
+        return edits.take(edits.is_structural | is_partial)
+
+    def beyond(self, error_model: ErrorModel) -> "PileupSummary":
+        """With only the candidates that errors do not explain."""
         edits, shares = self.candidates.edits, np.minimum(self.counts / self.depths, 0.99)
         rates = error_model.gap_rates[(edits.bases.sizes == 0).astype(np.int64), self.contexts]
         rates = np.where(edits.is_snp, error_model.mismatch_rate / 3, rates)
@@ -66,7 +86,9 @@ class PileupSummary(NamedTuple):
         rates = rates * 0.5 ** np.minimum(sizes - 1, 20)
         surprise = self.counts * np.log10(shares / rates)
         surprise += (self.depths - self.counts) * np.log10((1 - shares) / (1 - rates))
-        return self.candidates.take((shares > rates) & (10 * surprise >= _LEAST_SURPRISE))
+        rows = (shares > rates) & (10 * surprise >= _LEAST_SURPRISE)
+        columns = self.counts[rows], self.depths[rows], self.contexts[rows]
+        return PileupSummary(self.candidates.take(rows), *columns, self.errors)
 
 
 def summarise_pileup(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.align.chaining import OFFSET, PLACE, SIZE
-from bubblebase.align.edits import Edits
+from bubblebase.align.edits import STRUCTURAL, Edits
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.ragged import gather
 from bubblebase.arrays.types import Array, Bytes, Longs, run_starts
@@ -53,13 +53,14 @@ def _put(rows: Longs, count: int, fields: tuple[int, int, int, int, int]) -> int
 
 @kernel
 def _find(pileup: Pileup, genome: Bytes, rows: Longs) -> int:
-    """Write as many as fit, and return how many there are. Nothing that involves N is one."""
+    """Write as many as fit, and return how many there are. Only a long deletion may hold N."""
     bases, blocks, count = pileup.bases.values, pileup.blocks, 0
     for read in range(len(pileup.starts)):
         used = reached = 0
         for block in range(pileup.first_blocks[read], pileup.first_blocks[read + 1]):
             offset, place = pileup.bases.offsets[read] + blocks[block, OFFSET], blocks[block, PLACE]
-            if reached and _is_plain(bases, used, offset) and _is_plain(genome, reached, place):
+            is_known = place - reached >= STRUCTURAL or _is_plain(genome, reached, place)
+            if reached and is_known and _is_plain(bases, used, offset):
                 count = _put(rows, count, (read, reached, place, used, offset - used))
             used, reached = offset + blocks[block, SIZE], place + blocks[block, SIZE]
             for at in range(blocks[block, SIZE]):

@@ -1,0 +1,360 @@
+"""From departures to structural variants: the fewest changes that explain the paths and the depth."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bubblebase.align.edits import STRUCTURAL, Edit
+from bubblebase.align.scores import READ_MISMATCH
+from bubblebase.arrays.dna import COMPLEMENTS, OUTSIDE
+from bubblebase.arrays.ragged import offsets_of
+from bubblebase.arrays.types import Array, Bytes, Floats, Longs, ids, longs, run_starts
+from bubblebase.calling.reads.coverage import TOO_SHORT_FOR_DEPTH
+from bubblebase.calling.structure.assembler import (
+    LONGEST_PATH,
+    Assembler,
+    Extension,
+    Piece,
+    align_pieces,
+)
+from bubblebase.calling.structure.bridging import bridge
+from bubblebase.calling.structure.departures import Departures, forward, mirrored
+from bubblebase.mapping.graph_index import GraphIndex
+from bubblebase.walks.threading import thread
+
+_UNKNOWN = np.full(STRUCTURAL, OUTSIDE, np.uint8)  # Stands for what an allele has besides its ends.
+_KNOWN_BASES = 100  # Of each end of such an allele. Few short reads could confirm more.
+_NEAR = 100  # Two junctions this close are of one insertion, or one end of an inversion.
+_MOST_PLACES = 64  # Of a repeat that a deletion may end in.
+_MOST_PARTNERS = 8  # The nearest departures that one is tried with.
+_EXCESS = 0.6  # In chromosome copies. With more before it, a departure is another copy's.
+
+
+class Breakend(NamedTuple):
+    """The sample leaves the reference at `place`, and goes on at `target` after `inserted`."""
+
+    place: int
+    target: int
+    inserted: Bytes
+
+
+class SvEvents(NamedTuple):
+    by_reads: list[Edit]
+    by_depth: list[tuple[Edit, int]]  # With the chromosome copies that have it.
+    breakends: list[tuple[Edit, Breakend]]
+    unexplained: list[int]  # The places of departures.
+
+
+class _Junction(NamedTuple):
+    place: int
+    ploidy: int
+    path: Extension  # As far as its first landing.
+
+
+def seed_paths(
+    departures: Departures, index: GraphIndex, depths: Floats, single: Array
+) -> dict[int, Extension]:
+    """By departure: the walk of the read that is unbroken furthest on both sides of it."""
+    runs, k, paths = thread(index.kmers, departures.reads), index.kmers.k, dict[int, Extension]()
+    stretches = runs.unbroken()
+    firsts, lasts = stretches.starts, stretches.ends - 1
+    reads = runs.owners()[firsts]
+    owners = departures.of_read[reads]
+    before = departures.places[owners] - departures.origins[reads] - runs.starts[firsts]
+    after = runs.starts[lasts] + runs.sizes[lasts] + k - 1 - runs.starts[firsts] - before
+    weakest = np.minimum.reduceat(depths[runs.steps >> 1], firsts) if len(firsts) else firsts
+    one_copy = single[runs.steps[firsts] >> 1]
+    merits = np.minimum(before - k + 1, after) * np.minimum(weakest, one_copy / 4)
+    order = np.lexsort((-merits, owners))
+    for row in order[run_starts(owners[order]) & (merits[order] > 0)].tolist():
+        origin = departures.origins[reads[row]] + runs.starts[firsts[row]]
+        skip = int(runs.skips[firsts[row]])
+        paths[int(owners[row])] = Extension(
+            stretches.row(row), skip, int(origin), float(one_copy[row])
+        )
+    return paths
+
+
+class JunctionCaller:
+    def __init__(self, assembler: Assembler, max_length: int) -> None:
+        self._assembler, self._max_length, self._size = assembler, max_length, assembler.size
+        self._genome, self._k = assembler.index.genome, assembler.index.kmers.k
+        self._events, self._pieces = SvEvents([], [], [], []), list[Piece]()
+        self._ends = set[int]()  # The oriented places at which some event leaves the reference.
+
+    def call(self, seeds: list[tuple[int, int, Extension]]) -> SvEvents:
+        """Each has a departure's place, the ploidy there, and its path."""
+        junctions = [self._followed(*seed) for seed in sorted(seeds, key=lambda seed: seed[0])]
+        for explain in (self._rejoin, self._invert, self._insert, self._end_in_repeat, self._break):
+            left = [junction for junction in junctions if not self._is_explained(junction)]
+            places = longs([junction.place for junction in left])
+            for junction in left:
+                if not self._is_explained(junction):
+                    explain(junction, _Others(left, places))
+        self._events.unexplained.extend(j.place for j in junctions if not self._is_explained(j))
+        edits = align_pieces(self._pieces, self._genome, self._max_length).edits
+        edits = edits.take(edits.is_structural)
+        self._events.by_reads.extend(edits.rows())
+        return self._events
+
+    def _followed(self, place: int, ploidy: int, seed: Extension) -> _Junction:
+        """A seed may have landed already. Its k-mers over the junction are not the reference's."""
+        assembler, landings = self._assembler, self._assembler.graph.landings
+        seed = seed._replace(one_copy=seed.one_copy / ploidy)
+        entries = (
+            seed.origin - seed.skip + offsets_of(assembler.graph.lengths[seed.steps >> 1])[:-1]
+        )
+        is_back = (
+            (landings[seed.steps] >= 0)
+            & (entries + self._k > place)
+            & (landings[seed.steps] != entries)
+        )
+        if is_back.any():
+            count = int(np.argmax(is_back)) + 1
+            path = seed._replace(
+                steps=seed.steps[:count], landing=int(landings[seed.steps[count - 1]])
+            )
+        else:
+            path = assembler.extended(seed, landings)
+        return _Junction(place, ploidy, path)
+
+    def _is_explained(self, junction: _Junction) -> bool:
+        return any(junction.place + shift in self._ends for shift in range(-12, 13))
+
+    def _explain(self, *places: int) -> None:
+        self._ends.update(places)
+
+    def _breakend(self, path: Extension) -> Breakend:
+        """Of a path that has landed: what lies between its two exact matches."""
+        text = self._assembler.text_of(path, 0)
+        left = self._bases(path.origin, path.origin + len(text))
+        right = self._bases(path.landing + self._k - len(text), path.landing + self._k)
+        # Small variants on either side are no part of it, so each side goes as far as it gains.
+        gains = [
+            np.append(0, np.cumsum(np.where(own == text, 1, -READ_MISMATCH)[::way]))
+            for own, way in ((left, 1), (right, -1))
+        ]
+        kept = int(np.argmax(gains[0]))
+        rest = int(np.argmax(gains[1][: len(text) - kept + 1]))
+        return Breakend(
+            path.origin + kept, path.landing + self._k - rest, text[kept : len(text) - rest]
+        )
+
+    def _bases(self, start: int, end: int) -> Bytes:
+        places = np.arange(start, end)
+        codes = self._genome.codes.take(
+            np.minimum(places, mirrored(places + 1, self._size)), mode="clip"
+        )
+        return np.where(places < self._size, codes, COMPLEMENTS[codes])
+
+    def _edit(self, start: int, end: int, text: Bytes) -> Edit:
+        if start >= self._size:
+            start, end, text = (
+                mirrored(end, self._size),
+                mirrored(start, self._size),
+                COMPLEMENTS[text[::-1]],
+            )
+        return Edit(start, end, text)
+
+    def _rejoin(self, junction: _Junction, _: "_Others") -> None:
+        """A deletion, a duplication or an insertion, whose path comes back on its own strand."""
+        assembler, path, place = self._assembler, junction.path, junction.place
+        if path.landing >= 0 and self._close(junction, path):
+            return
+        if path.landing >= 0:
+            path = assembler.extended(
+                path, assembler.graph.landings, place - _NEAR - self._k, place + assembler.reach
+            )
+            if path.landing >= 0:
+                self._close(junction, path)
+
+    def _end_in_repeat(self, junction: _Junction, _: "_Others") -> None:
+        """A deletion or a duplication whose far end is that copy of a repeat which depth shows."""
+        for path in self._at_each_copy(junction):
+            if self._close(junction, path, needs_depth=True):
+                return
+
+    def _close(self, junction: _Junction, path: Extension, needs_depth: bool = False) -> bool:
+        assembler, ploidy = self._assembler, junction.ploidy
+        low, high = assembler.contig_of(junction.place)
+        if not low <= path.landing < high:
+            return False
+        place, target, inserted = self._breakend(path)
+        ratio = assembler.ratio(place, target) if abs(place - target) > _NEAR else np.nan
+        if target <= place - STRUCTURAL and place - target > len(inserted):
+            gained = round((ratio - 1) * ploidy) if np.isfinite(ratio) else int(not needs_depth)
+            if gained < 1 and (needs_depth or place - target > assembler.reach):
+                return False
+            self._duplicate(place, target, inserted, max(gained, 1), ploidy)
+        elif not self._is_borne_out(place, target, ploidy, needs_depth):
+            return False
+        elif path.landing + self._k > path.origin:
+            self._pieces.append(assembler.piece_of(path))
+        else:
+            self._events.by_reads.append(
+                self._edit(place, place, np.append(inserted, self._bases(target, place)))
+            )
+        other_end = mirrored(target, self._size)
+        self._explain(
+            junction.place,
+            other_end,
+            other_end + self._homology(place, target) * (not len(inserted)),
+        )
+        return True
+
+    def _is_borne_out(self, place: int, target: int, ploidy: int, needs_depth: bool) -> bool:
+        if needs_depth:
+            return target - place >= TOO_SHORT_FOR_DEPTH and self._assembler.is_lost(
+                place, target, ploidy
+            )
+        return target <= place or self._assembler.may_skip(place, target, ploidy)
+
+    def _homology(self, place: int, target: int) -> int:
+        """The bases before both ends that are the same, so that reads from the far side go on."""
+        size = self._assembler.reach
+        is_same = self._bases(place - size, place) == self._bases(target - size, target)
+        return int(np.argmin(np.append(is_same[::-1], False)))
+
+    def _duplicate(
+        self, place: int, target: int, inserted: Bytes, gained: int, ploidy: int
+    ) -> None:
+        """The gained copies are spread evenly over the chromosomes if they can be, or else on one."""
+        carriers = ploidy if gained % ploidy == 0 else 1
+        unit = np.append(inserted, self._bases(target, place))
+        self._events.by_depth.append(
+            (self._edit(place, place, np.tile(unit, gained // carriers)), carriers)
+        )
+
+    def _at_each_copy(self, junction: _Junction) -> Iterator[Extension]:
+        """The path up to its first step in a repeat of the reference, at each copy, nearest first."""
+        assembler, path = self._assembler, junction.path
+        entries = (
+            path.origin - path.skip + offsets_of(assembler.graph.lengths[path.steps >> 1])[:-1]
+        )
+        counts = assembler.reference.counts[path.steps >> 1]
+        rows = np.flatnonzero((counts > 1) & (entries + self._k > junction.place + 8))
+        if not len(rows) or counts[rows[0]] > _MOST_PLACES:
+            return
+        step, positions = int(path.steps[rows[0]]), assembler.index.reference.positions
+        strand = int(path.origin >= self._size)
+        own = positions.origins[
+            positions.offsets[step ^ strand] : positions.offsets[(step ^ strand) + 1]
+        ]
+        size = assembler.index.graph.segments.lengths[step >> 1]
+        places = (mirrored(own + size, self._size) if strand else own).tolist()
+        for place in sorted(places, key=lambda place: abs(place - junction.place)):
+            yield path._replace(steps=path.steps[: rows[0] + 1], landing=place)
+
+    def _invert(self, junction: _Junction, others: "_Others") -> None:
+        """Both ends of an inversion lead from outside it onto the other strand."""
+        high = self._assembler.contig_of(junction.place)[1]
+        if (
+            not junction.place < mirrored(junction.path.landing, self._size) <= high
+            or high > self._size
+        ):
+            return
+        place, target, _ = self._breakend(junction.path)
+        end = mirrored(target, self._size)
+        for other in others.between(
+            target - _NEAR - self._assembler.reach, target + _NEAR + self._assembler.reach
+        ):
+            far = self._breakend(other.path) if other.path.landing >= 0 else None
+            if far and abs(far.target - place) <= _NEAR + self._assembler.reach:
+                self._events.by_reads.append(self._inversion(junction.path, other.path))
+                self._explain(junction.place, other.place, end, mirrored(far.target, self._size))
+                for start, stop in ((place, target), (far.place, far.target)):
+                    self._explain(mirrored(stop, self._size) + self._homology(start, stop))
+                return
+
+    def _inversion(self, left: Extension, right: Extension) -> Edit:
+        near, far = self._breakend(left), self._breakend(right)
+        inner = self._bases(near.target, mirrored(far.target, self._size))
+        text = np.concatenate([near.inserted, inner, COMPLEMENTS[far.inserted[::-1]]])
+        return Edit(near.place, mirrored(far.place, self._size), text)
+
+    def _insert(self, junction: _Junction, others: "_Others") -> None:
+        """Two departures that face each other, with nothing between them that the sample has."""
+        assembler, place = self._assembler, junction.place
+        if place >= self._size or self._is_another_copy(junction):
+            return
+        facing = others.between(
+            mirrored(place + LONGEST_PATH, self._size), mirrored(place - _NEAR, self._size)
+        )
+        for other in [
+            o for o in facing[::-1] if not self._is_explained(o) and not self._is_another_copy(o)
+        ][:_MOST_PARTNERS]:
+            end = mirrored(other.place, self._size)
+            if end <= place + _NEAR or assembler.is_lost(place, end, junction.ploidy):
+                self._join(junction, other)
+                self._explain(place, other.place)
+                return
+
+    def _join(self, left: _Junction, right: _Junction) -> None:
+        assembler, end = self._assembler, mirrored(right.place, self._size)
+        paths = [
+            assembler.extended(j.path, assembler.graph.landings, 0, 0)
+            if j.path.landing >= 0
+            else j.path
+            for j in (left, right)
+        ]
+        ours, theirs = paths[0].steps.tolist(), (paths[1].steps[::-1] ^ 1).tolist()
+        # Each may have run on beyond the other's end, or have stopped short of it.
+        if ours[-1] in theirs[:-1] and theirs.count(ours[-1]) == 1:
+            way: list[int] | None = theirs[theirs.index(ours[-1]) + 1 :]
+        elif theirs[0] in ours[1:] and ours.count(theirs[0]) == 1:
+            ours, way = ours[: ours.index(theirs[0])], theirs
+        else:
+            way = bridge(
+                assembler.graph,
+                assembler.reference.counts,
+                ours[-1],
+                theirs[0],
+                paths[0].one_copy,
+                left.ploidy,
+            )
+            way = way and way + theirs[1:]
+        if way:
+            whole = paths[0]._replace(steps=ids(ours + way))
+            text = assembler.text_of(whole)
+            stop = mirrored(paths[1].origin, self._size)
+            self._pieces.append(Piece(whole.origin, stop, text[: len(text) - paths[1].skip]))
+            return
+        start, back = (
+            self._beyond(path, junction.place)
+            for path, junction in zip(paths, (left, right), strict=True)
+        )
+        parts = start, _UNKNOWN, COMPLEMENTS[back[::-1]], self._bases(end, left.place)
+        self._events.by_reads.append(Edit(left.place, max(end, left.place), np.concatenate(parts)))
+
+    def _beyond(self, path: Extension, place: int) -> Bytes:
+        return self._assembler.text_of(path, 2 * _KNOWN_BASES + self._assembler.reach)[
+            place - path.origin :
+        ][:_KNOWN_BASES]
+
+    def _is_another_copy(self, junction: _Junction) -> bool:
+        """Its reads are more than the stretch's own, which go straight on."""
+        place, reach = junction.place, TOO_SHORT_FOR_DEPTH
+        low, high = sorted(forward(longs([place - reach // 2, place]), self._size).tolist())
+        return not self._assembler.coverage.ratio(low, high) < 1 + _EXCESS / junction.ploidy
+
+    def _break(self, junction: _Junction, _: "_Others") -> None:
+        """A junction that is no part of a local event, as of a translocation."""
+        if junction.path.landing >= 0 and not self._is_another_copy(junction):
+            found = self._breakend(junction.path)
+            place = found.place - (
+                found.place >= self._size
+            )  # Or two at one base would be one locus.
+            text = np.append(self._beyond(junction.path, found.place), _UNKNOWN)
+            self._events.breakends.append(
+                (self._edit(place, place, np.append(self._bases(place, found.place), text)), found)
+            )
+            self._explain(junction.place)
+
+
+class _Others(NamedTuple):
+    junctions: list[_Junction]
+    places: Longs
+
+    def between(self, low: int, high: int) -> list[_Junction]:
+        return self.junctions[slice(*np.searchsorted(self.places, [low, high + 1]))]
