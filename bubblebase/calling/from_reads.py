@@ -191,8 +191,8 @@ class ReadCaller:
                 longs(absent[:, first : first + part.loci.size]),
             )
             each = [
-                self._evidence(sample, part, *own)
-                for sample, *own in zip(samples, ploidies, lost, strict=True)
+                self._evidence(sample, part, own, gone, not are_small)
+                for sample, own, gone in zip(samples, ploidies, lost, strict=True)
             ]
             first = regions.loci.offsets[first]
             known = is_certain[first : first + part.loci.edits.size]
@@ -203,12 +203,17 @@ class ReadCaller:
         return calls._replace(origins=np.flatnonzero(chosen)[calls.origins])
 
     def _evidence(
-        self, sample: _Sample, regions: ActiveRegions, ploidies: Longs, absent: Longs
+        self,
+        sample: _Sample,
+        regions: ActiveRegions,
+        ploidies: Longs,
+        absent: Longs,
+        are_long: bool,
     ) -> SampleReads:
         loci, structure, reads = regions.loci, sample.structure, ReadLikelihoods.joined([])
         if regions.size:
             pileup = sample.reads.pileup(*regions.edges())
-            reads = read_likelihoods(regions, pileup, self._codes, sample.error_model)
+            reads = read_likelihoods(regions, pileup, self._codes, sample.error_model, are_long)
             reads = structure.corrected(
                 reads, loci, self._codes, ploidies, sample.reads.read_length
             )

@@ -15,8 +15,8 @@ from bubblebase.arrays.text import containing, delimited, encoded, integers, or_
 from bubblebase.arrays.types import Flags, Longs, longs
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.records import Records, Symbols, Tag
+from bubblebase.calling.structure.assembler import Breakend
 from bubblebase.calling.structure.departures import forward
-from bubblebase.calling.structure.junctions import Breakend
 from bubblebase.graph.genome import Genome
 from bubblebase.runtime.jit import kernel, signed
 

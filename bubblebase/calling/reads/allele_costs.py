@@ -27,14 +27,21 @@ class _Realigned(NamedTuple):
 
 
 def read_likelihoods(
-    regions: ActiveRegions, pileup: Pileup, genome: Bytes, error_model: ErrorModel
+    regions: ActiveRegions, pileup: Pileup, genome: Bytes, error_model: ErrorModel, are_long: bool
 ) -> ReadLikelihoods:
     haplotypes, loci = RegionHaplotypes.of(regions, pileup, genome), regions.loci
     first = np.searchsorted(np.maximum.accumulate(pileup.ends), regions.starts, "right")
     reads = ranges(first, np.maximum(np.searchsorted(pileup.starts, regions.ends) - first, 0))
     reads = reads.keep_values(pileup.ends[reads.values] > regions.starts[reads.owners()])
     limits = np.minimum(pileup.mapq[reads.values], _SUREST)
-    realigned = _Realigned(reads, realign(regions, haplotypes, reads, pileup, error_model), limits)
+    fits = realign(regions, haplotypes, reads, pileup, error_model)
+    if are_long and fits.num_rows:
+        # Small variants are not in these haplotypes, so one mismatch is no sign of a long one.
+        least = np.minimum.reduceat(fits.values, fits.starts)
+        fits.values[fits.starts] = np.maximum(
+            fits.values[fits.starts] - error_model.mismatches.max(), least
+        )
+    realigned = _Realigned(reads, fits, limits)
 
     covering = reads.take(np.repeat(np.arange(regions.size), np.diff(regions.offsets)))
     sizes = loci.num_edits[covering.owners()] + 2

@@ -21,6 +21,7 @@ from bubblebase.align.gaps import (
     Strands,
     Texts,
 )
+from bubblebase.align.scores import READ_MISMATCH
 from bubblebase.arrays.dna import CODES, COMPLEMENTS, oriented_slices
 from bubblebase.arrays.ragged import Ragged, gather, stack
 from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, ids, longs, run_starts
@@ -75,6 +76,14 @@ class Extension(NamedTuple):
     origin: int
     one_copy: float
     landing: int = -1  # The place of its last step, if it has come back to the reference.
+
+
+class Breakend(NamedTuple):
+    """The sample leaves the reference at `place`, and goes on at `target` after `inserted`."""
+
+    place: int
+    target: int
+    inserted: Bytes
 
 
 class Piece(NamedTuple):
@@ -135,6 +144,33 @@ class Assembler:
         start, end = mirrored(end, self.size), mirrored(path.origin, self.size)
         return Piece(start, end, COMPLEMENTS[text[::-1]], (is_open, False))
 
+    def breakend_of(self, path: Extension) -> Breakend:
+        """Of a path that has landed: what lies between its two exact matches."""
+        text = self.text_of(path, 0)
+        left = self.bases(path.origin, path.origin + len(text))
+        right = self.bases(
+            path.landing + self.index.kmers.k - len(text), path.landing + self.index.kmers.k
+        )
+        # Small variants on either side are no part of it, so each side goes as far as it gains.
+        gains = [
+            np.append(0, np.cumsum(np.where(own == text, 1, -READ_MISMATCH)[::way]))
+            for own, way in ((left, 1), (right, -1))
+        ]
+        kept = int(np.argmax(gains[0]))
+        rest = int(np.argmax(gains[1][: len(text) - kept + 1]))
+        return Breakend(
+            path.origin + kept,
+            path.landing + self.index.kmers.k - rest,
+            text[kept : len(text) - rest],
+        )
+
+    def bases(self, start: int, end: int) -> Bytes:
+        places = np.arange(start, end)
+        codes = self.index.genome.codes.take(
+            np.minimum(places, mirrored(places + 1, self.size)), mode="clip"
+        )
+        return np.where(places < self.size, codes, COMPLEMENTS[codes])
+
     def contig_of(self, place: int) -> tuple[int, int]:
         """The oriented places of the first base of its contig, and of the one after the last."""
         start, end = self.index.genome.bounds_at(forward(place, self.size) - (place >= self.size))
@@ -155,6 +191,13 @@ class Assembler:
         return end - start < TOO_SHORT_FOR_DEPTH or not self.ratio(start, end) > 1 - _LOST / max(
             ploidy, 2
         )
+
+    def may_be_refilled(self, start: int, end: int, ploidy: int) -> bool:
+        """Whether a stretch is lost at one end, as a phage is whose relative has reads on the rest."""
+        if not TOO_SHORT_FOR_DEPTH < end - start < LONGEST_PATH:
+            return False
+        edges = (start, start + TOO_SHORT_FOR_DEPTH), (end - TOO_SHORT_FOR_DEPTH, end)
+        return end < self.contig_of(start)[1] and any(self.is_lost(*edge, ploidy) for edge in edges)
 
     def is_lost(self, start: int, end: int, ploidy: int) -> bool:
         """Whether the depth alone shows it, all along, where no path does."""

@@ -1,12 +1,12 @@
 """From departures to structural variants: the fewest changes that explain the paths and the depth."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from bubblebase.align.edits import STRUCTURAL, Edit
-from bubblebase.align.scores import READ_MISMATCH
 from bubblebase.arrays.dna import COMPLEMENTS, OUTSIDE
 from bubblebase.arrays.ragged import offsets_of
 from bubblebase.arrays.types import Array, Bytes, Floats, Longs, ids, longs, run_starts
@@ -14,6 +14,7 @@ from bubblebase.calling.reads.coverage import TOO_SHORT_FOR_DEPTH
 from bubblebase.calling.structure.assembler import (
     LONGEST_PATH,
     Assembler,
+    Breakend,
     Extension,
     Piece,
     align_pieces,
@@ -29,14 +30,6 @@ _NEAR = 100  # Two junctions this close are of one insertion, or one end of an i
 _MOST_PLACES = 64  # Of a repeat that a deletion may end in.
 _MOST_PARTNERS = 8  # The nearest departures that one is tried with.
 _EXCESS = 0.6  # In chromosome copies. With more before it, a departure is another copy's.
-
-
-class Breakend(NamedTuple):
-    """The sample leaves the reference at `place`, and goes on at `target` after `inserted`."""
-
-    place: int
-    target: int
-    inserted: Bytes
 
 
 class SvEvents(NamedTuple):
@@ -125,29 +118,6 @@ class JunctionCaller:
     def _explain(self, *places: int) -> None:
         self._ends.update(places)
 
-    def _breakend(self, path: Extension) -> Breakend:
-        """Of a path that has landed: what lies between its two exact matches."""
-        text = self._assembler.text_of(path, 0)
-        left = self._bases(path.origin, path.origin + len(text))
-        right = self._bases(path.landing + self._k - len(text), path.landing + self._k)
-        # Small variants on either side are no part of it, so each side goes as far as it gains.
-        gains = [
-            np.append(0, np.cumsum(np.where(own == text, 1, -READ_MISMATCH)[::way]))
-            for own, way in ((left, 1), (right, -1))
-        ]
-        kept = int(np.argmax(gains[0]))
-        rest = int(np.argmax(gains[1][: len(text) - kept + 1]))
-        return Breakend(
-            path.origin + kept, path.landing + self._k - rest, text[kept : len(text) - rest]
-        )
-
-    def _bases(self, start: int, end: int) -> Bytes:
-        places = np.arange(start, end)
-        codes = self._genome.codes.take(
-            np.minimum(places, mirrored(places + 1, self._size)), mode="clip"
-        )
-        return np.where(places < self._size, codes, COMPLEMENTS[codes])
-
     def _edit(self, start: int, end: int, text: Bytes) -> Edit:
         if start >= self._size:
             start, end, text = (
@@ -157,7 +127,7 @@ class JunctionCaller:
             )
         return Edit(start, end, text)
 
-    def _rejoin(self, junction: _Junction, _: "_Others") -> None:
+    def _rejoin(self, junction: _Junction, others: "_Others") -> None:
         """A deletion, a duplication or an insertion, whose path comes back on its own strand."""
         assembler, path, place = self._assembler, junction.path, junction.place
         if path.landing >= 0 and self._close(junction, path):
@@ -166,8 +136,11 @@ class JunctionCaller:
             path = assembler.extended(
                 path, assembler.graph.landings, place - _NEAR - self._k, place + assembler.reach
             )
-            if path.landing >= 0:
-                self._close(junction, path)
+            if path.landing < 0 or not self._close(junction, path):
+                place, target, _ = assembler.breakend_of(junction.path)
+                if assembler.may_be_refilled(place, target, junction.ploidy):
+                    self._pieces.append(assembler.piece_of(junction.path))
+                    self._explain_both(junction, junction.path)
 
     def _end_in_repeat(self, junction: _Junction, _: "_Others") -> None:
         """A deletion or a duplication whose far end is that copy of a repeat which depth shows."""
@@ -180,7 +153,7 @@ class JunctionCaller:
         low, high = assembler.contig_of(junction.place)
         if not low <= path.landing < high:
             return False
-        place, target, inserted = self._breakend(path)
+        place, target, inserted = self._assembler.breakend_of(path)
         ratio = assembler.ratio(place, target) if abs(place - target) > _NEAR else np.nan
         if target <= place - STRUCTURAL and place - target > len(inserted):
             gained = round((ratio - 1) * ploidy) if np.isfinite(ratio) else int(not needs_depth)
@@ -193,15 +166,18 @@ class JunctionCaller:
             self._pieces.append(assembler.piece_of(path))
         else:
             self._events.by_reads.append(
-                self._edit(place, place, np.append(inserted, self._bases(target, place)))
+                self._edit(place, place, np.append(inserted, self._assembler.bases(target, place)))
             )
-        other_end = mirrored(target, self._size)
-        self._explain(
-            junction.place,
-            other_end,
-            other_end + self._homology(place, target) * (not len(inserted)),
-        )
+        self._explain_both(junction, path)
         return True
+
+    def _explain_both(self, junction: _Junction, path: Extension) -> None:
+        """A departure, and the one that the same junction makes where it lands."""
+        place, target, inserted = self._assembler.breakend_of(path)
+        far = mirrored(target, self._size)
+        self._explain(
+            junction.place, far, far + self._homology(place, target) * (not len(inserted))
+        )
 
     def _is_borne_out(self, place: int, target: int, ploidy: int, needs_depth: bool) -> bool:
         if needs_depth:
@@ -213,7 +189,9 @@ class JunctionCaller:
     def _homology(self, place: int, target: int) -> int:
         """The bases before both ends that are the same, so that reads from the far side go on."""
         size = self._assembler.reach
-        is_same = self._bases(place - size, place) == self._bases(target - size, target)
+        is_same = self._assembler.bases(place - size, place) == self._assembler.bases(
+            target - size, target
+        )
         return int(np.argmin(np.append(is_same[::-1], False)))
 
     def _duplicate(
@@ -221,7 +199,7 @@ class JunctionCaller:
     ) -> None:
         """The gained copies are spread evenly over the chromosomes if they can be, or else on one."""
         carriers = ploidy if gained % ploidy == 0 else 1
-        unit = np.append(inserted, self._bases(target, place))
+        unit = np.append(inserted, self._assembler.bases(target, place))
         self._events.by_depth.append(
             (self._edit(place, place, np.tile(unit, gained // carriers)), carriers)
         )
@@ -254,12 +232,12 @@ class JunctionCaller:
             or high > self._size
         ):
             return
-        place, target, _ = self._breakend(junction.path)
+        place, target, _ = self._assembler.breakend_of(junction.path)
         end = mirrored(target, self._size)
         for other in others.between(
             target - _NEAR - self._assembler.reach, target + _NEAR + self._assembler.reach
         ):
-            far = self._breakend(other.path) if other.path.landing >= 0 else None
+            far = self._assembler.breakend_of(other.path) if other.path.landing >= 0 else None
             if far and abs(far.target - place) <= _NEAR + self._assembler.reach:
                 self._events.by_reads.append(self._inversion(junction.path, other.path))
                 self._explain(junction.place, other.place, end, mirrored(far.target, self._size))
@@ -268,27 +246,56 @@ class JunctionCaller:
                 return
 
     def _inversion(self, left: Extension, right: Extension) -> Edit:
-        near, far = self._breakend(left), self._breakend(right)
-        inner = self._bases(near.target, mirrored(far.target, self._size))
+        near, far = self._assembler.breakend_of(left), self._assembler.breakend_of(right)
+        inner = self._assembler.bases(near.target, mirrored(far.target, self._size))
         text = np.concatenate([near.inserted, inner, COMPLEMENTS[far.inserted[::-1]]])
         return Edit(near.place, mirrored(far.place, self._size), text)
 
     def _insert(self, junction: _Junction, others: "_Others") -> None:
         """Two departures that face each other, with nothing between them that the sample has."""
         assembler, place = self._assembler, junction.place
-        if place >= self._size or self._is_another_copy(junction):
+        if self._is_another_copy(junction):
             return
-        facing = others.between(
-            mirrored(place + LONGEST_PATH, self._size), mirrored(place - _NEAR, self._size)
-        )
-        for other in [
-            o for o in facing[::-1] if not self._is_explained(o) and not self._is_another_copy(o)
-        ][:_MOST_PARTNERS]:
+        bounds = (mirrored(place + shift, self._size) for shift in (LONGEST_PATH, -_NEAR))
+        facing = [o for o in others.between(*bounds)[::-1] if not self._is_explained(o)]
+        for other in chain(facing[:_MOST_PARTNERS], self._facing_in_graph(junction)):
             end = mirrored(other.place, self._size)
-            if end <= place + _NEAR or assembler.is_lost(place, end, junction.ploidy):
-                self._join(junction, other)
-                self._explain(place, other.place)
+            is_beside = end <= place + _NEAR or assembler.is_lost(place, end, junction.ploidy)
+            if is_beside and not self._is_another_copy(other):
+                self._join(*sorted((junction, other), key=lambda each: each.place))
+                for each in (junction, other):
+                    self._explain(each.place)
+                    if each.path.landing >= 0:
+                        self._explain_both(each, each.path)
                 return
+
+    def _facing_in_graph(self, junction: _Junction) -> Iterator[_Junction]:
+        """Where reads are few or short, only k-mers may show the other end of an insertion."""
+        assembler, here = self._assembler, forward(junction.place, self._size)
+        graph, reference, turn = (
+            assembler.graph,
+            assembler.reference,
+            int(junction.place < self._size),
+        )
+        rows = np.searchsorted(reference.starts, [here - _NEAR, here + _NEAR])
+        for step in (
+            assembler.index.genome_runs.steps[max(rows[0] - 1, 0) : rows[1]] ^ turn
+        ).tolist():
+            skip = int(graph.lengths[step >> 1]) - 1
+            origin = int(reference.places[step]) + skip
+            if origin < skip or abs(forward(origin + self._k, self._size) - here) > _NEAR:
+                continue
+            for other in graph.onward[step].tolist():
+                is_novel = other >= 0 and not reference.counts[other >> 1]
+                if is_novel and graph.depths[other >> 1] >= junction.path.one_copy / 3:
+                    seed = Extension(
+                        ids([step, other]), skip, origin, junction.path.one_copy * junction.ploidy
+                    )
+                    found = self._followed(origin + self._k, junction.ploidy, seed)
+                    if (
+                        not 0 <= found.path.landing - origin < _NEAR + self._k
+                    ):  # Or it is a small variant.
+                        yield found
 
     def _join(self, left: _Junction, right: _Junction) -> None:
         assembler, end = self._assembler, mirrored(right.place, self._size)
@@ -324,7 +331,7 @@ class JunctionCaller:
             self._beyond(path, junction.place)
             for path, junction in zip(paths, (left, right), strict=True)
         )
-        parts = start, _UNKNOWN, COMPLEMENTS[back[::-1]], self._bases(end, left.place)
+        parts = start, _UNKNOWN, COMPLEMENTS[back[::-1]], self._assembler.bases(end, left.place)
         self._events.by_reads.append(Edit(left.place, max(end, left.place), np.concatenate(parts)))
 
     def _beyond(self, path: Extension, place: int) -> Bytes:
@@ -341,13 +348,18 @@ class JunctionCaller:
     def _break(self, junction: _Junction, _: "_Others") -> None:
         """A junction that is no part of a local event, as of a translocation."""
         if junction.path.landing >= 0 and not self._is_another_copy(junction):
-            found = self._breakend(junction.path)
+            found = self._assembler.breakend_of(junction.path)
             place = found.place - (
                 found.place >= self._size
             )  # Or two at one base would be one locus.
             text = np.append(self._beyond(junction.path, found.place), _UNKNOWN)
             self._events.breakends.append(
-                (self._edit(place, place, np.append(self._bases(place, found.place), text)), found)
+                (
+                    self._edit(
+                        place, place, np.append(self._assembler.bases(place, found.place), text)
+                    ),
+                    found,
+                )
             )
             self._explain(junction.place)
 

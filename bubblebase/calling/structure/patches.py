@@ -188,11 +188,17 @@ def _from_flank(
     skip = int(assembler.graph.lengths[step >> 1]) - 1
     path = Extension(ids([step]), skip, int(landings[step]) + skip, float(one_copy))
     path = assembler.extended(path, landings)
-    if path.landing < 0 or path.landing + k == goal:
+    if (
+        path.landing < 0
+        or path.landing + k == goal
+        or assembler.may_skip(path.origin, path.landing, 1)
+    ):
         return path
-    if assembler.may_skip(path.origin, path.landing, 1):
-        return path
-    return assembler.extended(path, landings, goal - k, goal - k + 1)
+    onward = assembler.extended(path, landings, goal - k, goal - k + 1)
+    if onward.landing >= 0:
+        return onward
+    place, target, _ = assembler.breakend_of(path)
+    return path if assembler.may_be_refilled(place, target, 1) else path._replace(landing=-1)
 
 
 def _apart(aligned: Aligned, depths: Floats, pieces: list[Piece]) -> Patches:

@@ -15,11 +15,11 @@ from bubblebase.calling.read_likelihoods import ReadLikelihoods
 from bubblebase.calling.reads.coverage import TOO_SHORT_FOR_DEPTH, Coverage
 from bubblebase.calling.records import first_alleles
 from bubblebase.calling.settings import CallSettings
-from bubblebase.calling.structure.assembler import Assembler, ReferenceSteps
+from bubblebase.calling.structure.assembler import Assembler, Breakend, ReferenceSteps
 from bubblebase.calling.structure.departures import Departures, forward
 from bubblebase.calling.structure.extension import SampleGraph
 from bubblebase.calling.structure.fragments import MOST_COPIES, FragmentIndex
-from bubblebase.calling.structure.junctions import Breakend, JunctionCaller, SvEvents, seed_paths
+from bubblebase.calling.structure.junctions import JunctionCaller, SvEvents, seed_paths
 from bubblebase.calling.structure.patches import Patches, Troubles, find_patches
 from bubblebase.calling.structure.recombination import find_recombinations
 from bubblebase.inputs.ploidy_file import PloidyMap
