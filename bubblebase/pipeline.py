@@ -11,8 +11,8 @@ from bubblebase.bubbles.table import arrange, describe
 from bubblebase.evidence import Evidence, gather_evidence
 from bubblebase.exporters.writers import Writers
 from bubblebase.graph.digraph import Bubbles
+from bubblebase.graph.length_defaults import scale_of
 from bubblebase.graph.path_names import free_bubble_numbers
-from bubblebase.graph.scale import scale_of
 from bubblebase.options import CallSettings, Options
 from bubblebase.results import Result, judge_bubbles
 from bubblebase.runtime.machine import release_memory

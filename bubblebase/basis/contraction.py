@@ -20,8 +20,8 @@ from bubblebase.runtime.jit import kernel
 
 # A zigzag gives up only its ends to each pass. Past this much work, what is left joins the core.
 _PASSES_WORTH_OF_ARCS = 20
-FREE_WORK = 2_000_000
-_WORK_PER_PASS = 2000
+FREE_WORK = 2_000_000  # So that a small graph is always contracted in full.
+_WORK_PER_PASS = 2000  # In arcs: what starting a pass costs, however small the graph is.
 
 
 @dataclass(frozen=True)

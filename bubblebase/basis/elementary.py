@@ -22,7 +22,8 @@ EXHAUSTED = UNLIMITED  # The reach of a search that can find nothing more at any
 # Writing a bubble out is charged more than following an arc, so that steps bound memory too.
 _STEPS_PER_BUBBLE = 32
 _STEPS_PER_WRITTEN_ARC = 2
-_CLOCK_LIMIT = 2**32
+# The clock marks the vertices that a search has reached. It has 32 bits, and then starts again.
+FIRST_TICK, _CLOCK_LIMIT = 1, 2**32
 
 
 class OutArcs(NamedTuple):
@@ -85,10 +86,10 @@ class Harvest(NamedTuple):
 class ElementarySearch:
     """Searches from the vertices in `sources`, which between them find every elementary bubble."""
 
-    def __init__(self, graph: Digraph, survey: Branching, on_back_arc: Flags) -> None:
-        self.survey = survey
-        self._arcs = OutArcs(survey.vertices, graph.heads, graph.lengths, on_back_arc)
-        self.sources = where(survey.is_fork | on_back_arc)
+    def __init__(self, graph: Digraph, branching: Branching, on_back_arc: Flags) -> None:
+        self.branching = branching
+        self._arcs = OutArcs(branching.vertices, graph.heads, graph.lengths, on_back_arc)
+        self.sources = where(branching.is_fork | on_back_arc)
         self._idle_trees: list[Tree] = []
 
     def run(self, sources: Ids, signatures: Words, radius: int, step_limit: int) -> Harvest:
@@ -114,8 +115,8 @@ class ElementarySearch:
             branches=np.empty(size, np.int32),
             potentials=np.empty(size, np.uint64),
             arrivals=np.zeros(len(self._arcs.seeks_cycles), np.uint32),
-            clock=np.ones(1, np.int64),
-            loose_ends=np.zeros(self.survey.max_branches + 1, np.int64),
+            clock=np.full(1, FIRST_TICK, np.int64),
+            loose_ends=np.zeros(self.branching.max_branches + 1, np.int64),
             queue=new_buckets(size),
         )
 

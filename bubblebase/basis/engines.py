@@ -119,10 +119,10 @@ def _prepared(
     """There is no search for an engine that does not look for short bubbles."""
     if engine not in (Engine.AUTO, Engine.GAUSSIAN):
         return Topology(graph, threads), None
-    components, survey = both(
+    components, branching = both(
         lambda: strong_components(graph, threads), lambda: Branching.of(graph), threads
     )
-    search, labels = ElementarySearch(graph, survey, components.on_back_arc), components.labels
+    search, labels = ElementarySearch(graph, branching, components.on_back_arc), components.labels
     del components
     release_memory(graph.lengths.nbytes)
     return Topology(graph, threads, labels), search

@@ -19,7 +19,7 @@ from bubblebase.basis.selection import Selection
 from bubblebase.basis.traversal import closing_arcs, sources, strong_components
 from bubblebase.graph.digraph import Bubbles, Digraph
 
-_BITS_PER_STEP = 256
+_BITS_PER_STEP = 256  # The bit sets are charged to the budget, so that it bounds memory too.
 # A frontier this small is always examined in full. A larger one is left as soon as the bubbles
 # span every cycle among the vertices reached so far.
 SMALL_FRONTIER = 64

@@ -21,9 +21,10 @@ from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import ordered_map, slices
 
-_GROWTH = 4
-_SAMPLE_SIZE, _TRIAL_STEPS = 256, 50_000
+_GROWTH = 4  # Each round searches anew, so the radius must grow fast for the last to cost most.
 _SEARCHES_PER_TASK = 1 << 15
+# These only decide whether to warn of a slow run.
+_SAMPLE_SIZE, _TRIAL_STEPS = 256, 50_000
 _STEPS_PER_SECOND = 30_000_000
 SECONDS_WORTH_A_WARNING = 60
 
@@ -36,6 +37,7 @@ class Budget:
 
     @staticmethod
     def for_graph(graph: Digraph) -> "Budget":
+        """A few seconds for any graph, and beyond that time in proportion to its size."""
         return Budget(60_000_000 + 100 * graph.num_arcs, 100_000_000 + 50 * graph.num_arcs, 100)
 
 
@@ -68,7 +70,7 @@ def offer_shortest(
         warn_if_slow(_estimated_steps(search, graph), threads, progress)
     rounds = _Rounds(search, budget, threads, progress)
     horizon = radius
-    for round_radius in _radii(search.survey, radius):
+    for round_radius in _radii(search.branching, radius):
         if span.is_full or rounds.reaches.min(initial=EXHAUSTED) >= radius:
             break
         release_memory(graph.lengths.nbytes)
@@ -151,10 +153,10 @@ class _Rounds:
         return list(ordered_map(run, slices(len(searches), size), self.threads))
 
 
-def _radii(survey: Branching, radius: int) -> list[int]:
+def _radii(branching: Branching, radius: int) -> list[int]:
     """From about the length of one arc up to `radius`."""
-    radii = [min(radius, survey.total_length)]
-    while 2 * (radii[-1] // _GROWTH) >= survey.typical_length:
+    radii = [min(radius, branching.total_length)]
+    while 2 * (radii[-1] // _GROWTH) >= branching.typical_length:
         radii.append(radii[-1] // _GROWTH)
     return radii[::-1]
 

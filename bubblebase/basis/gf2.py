@@ -17,7 +17,7 @@ from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 
 UNLIMITED = 2**62
-_SIGNATURE_SEED = 2021
+_SIGNATURE_SEED = 2021  # Any will do. It is fixed so that runs repeat.
 
 
 class Columns(NamedTuple):
@@ -62,15 +62,15 @@ class Span:
         entries, added = np.empty(8 * size, np.int32), np.empty(size, np.int32)
         self._columns = Columns(entries, np.zeros(2 * size + 1, np.int64), no_ids(size))
         self._work = Reduction(BitTree.empty(size), added)
-        self._tally = Counters(*np.zeros((3, 1), np.int64))
+        self._counters = Counters(*np.zeros((3, 1), np.int64))
 
     @property
     def rank(self) -> int:
-        return int(self._tally.rank[0])
+        return int(self._counters.rank[0])
 
     @property
     def steps(self) -> int:
-        return int(self._tally.steps[0])
+        return int(self._counters.steps[0])
 
     @property
     def is_full(self) -> bool:
@@ -101,7 +101,9 @@ class Span:
         rows, num_strands = vectors
         gained, done = np.zeros((rows.num_rows // num_strands, num_strands), np.bool_), 0
         while True:
-            done = _insert(rows, done, step_limit, self._columns, self._work, self._tally, gained)
+            done = _insert(
+                rows, done, step_limit, self._columns, self._work, self._counters, gained
+            )
             if done == len(gained) or self.steps > step_limit:
                 return gained[:done]
             entries = np.empty(2 * len(self._columns.entries), np.int32)
@@ -149,31 +151,31 @@ def _drain(work: Reduction, bound: int, target: Ids, count: int) -> int:
 
 
 @inline
-def _reduce(pivot: int, columns: Columns, work: Reduction, tally: Counters) -> bool:
+def _reduce(pivot: int, columns: Columns, work: Reduction, counters: Counters) -> bool:
     """Make the set in `work` a new column, unless the old ones span it. None is above `pivot`."""
     entries, offsets, of_pivot = columns
-    rank, num_added = tally.rank[0], 0
+    rank, num_added = counters.rank[0], 0
     end = offsets[2 * rank]
     while True:
         pivot = take_highest(work.members, pivot)
-        if pivot < tally.first_free[0] or of_pivot[pivot] < 0:
+        if pivot < counters.first_free[0] or of_pivot[pivot] < 0:
             break
         column = of_pivot[pivot]
         _toggle(work, entries, offsets[2 * column] + 1, offsets[2 * column + 1])
         work.added[num_added] = column
         num_added += 1
-        tally.steps[0] += offsets[2 * column + 1] - offsets[2 * column]
+        counters.steps[0] += offsets[2 * column + 1] - offsets[2 * column]
     column_end = _drain(work, pivot, entries, end + 1)
-    if pivot < tally.first_free[0]:
+    if pivot < counters.first_free[0]:
         return False
     entries[end] = pivot
     for position in range(num_added):
         entries[column_end + position] = work.added[position]
     offsets[2 * rank + 1], offsets[2 * rank + 2] = column_end, column_end + num_added
     of_pivot[pivot] = rank
-    tally.rank[0] += 1
-    while tally.first_free[0] < len(of_pivot) and of_pivot[tally.first_free[0]] >= 0:
-        tally.first_free[0] += 1
+    counters.rank[0] += 1
+    while counters.first_free[0] < len(of_pivot) and of_pivot[counters.first_free[0]] >= 0:
+        counters.first_free[0] += 1
     return True
 
 
@@ -210,21 +212,21 @@ def _insert(
     step_limit: int,
     columns: Columns,
     work: Reduction,
-    tally: Counters,
+    counters: Counters,
     gained: Flags,
 ) -> int:
     """Return the first row not done, which is early if the columns need more room."""
     members, bounds = vectors
     for row in range(start, len(gained)):
-        room = len(columns.entries) - columns.offsets[2 * tally.rank[0]]
-        if tally.steps[0] > step_limit or room < 4 * len(columns.of_pivot):
+        room = len(columns.entries) - columns.offsets[2 * counters.rank[0]]
+        if counters.steps[0] > step_limit or room < 4 * len(columns.of_pivot):
             return row
         first = row * gained.shape[1]
         for position in range(bounds[first], bounds[first + gained.shape[1]]):
             _look_ahead(members, position, columns, work)
         for strand in range(gained.shape[1]):
             highest = _toggle(work, members, bounds[first + strand], bounds[first + strand + 1])
-            gained[row, strand] = _reduce(highest, columns, work, tally)
+            gained[row, strand] = _reduce(highest, columns, work, counters)
             if not gained[row, strand]:
                 break  # The span is its own mirror image, so it holds this set's too.
     return len(gained)

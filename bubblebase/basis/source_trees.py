@@ -10,7 +10,7 @@ from bubblebase.basis.traversal import TreeSearch, sources, strong_components
 from bubblebase.runtime.jit import kernel
 from bubblebase.runtime.progress import Progress
 
-_SAMPLE_SIZE = 16
+_SAMPLE_SIZE = 16  # Trees that are grown to estimate the cost of all. Each may cover the graph.
 
 
 class SourceTrees:

@@ -24,8 +24,8 @@ from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
 
-FRONTIER_STEPS = 20_000_000
-SOURCE_TREE_STEPS = 20_000_000_000
+FRONTIER_STEPS = 20_000_000  # They are steps of Python, so this is some seconds.
+SOURCE_TREE_STEPS = 20_000_000_000  # Ten minutes or more: better to refuse than to seem to hang.
 
 
 @dataclass(frozen=True)

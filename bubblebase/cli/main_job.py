@@ -102,7 +102,7 @@ def find(
     ] = False,
 ) -> None:
     """Find an exact, shortest-first basis of the bubbles in reads or in a graph."""
-    from bubblebase.cli.session import session
+    from bubblebase.cli.exit_codes import session
 
     with session(quiet) as display:
         options = Options(

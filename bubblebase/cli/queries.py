@@ -57,11 +57,11 @@ def view(
     ] = 1,
 ) -> None:
     """Show bubbles with their legs aligned, or splicing events, or write them out for Bandage."""
-    from bubblebase.cli.session import session
+    from bubblebase.cli.exit_codes import session
 
     with session(quiet=False, show_stages=False) as display:
-        from bubblebase.cli.views import show, show_events
-        from bubblebase.exporters.outputs import Outputs
+        from bubblebase.cli.terminal_view import show, show_events
+        from bubblebase.exporters.atomic_files import Outputs
         from bubblebase.queries.stored_basis import read_basis
         from bubblebase.queries.stored_events import choose_events, table_for
         from bubblebase.queries.view import Choice, choose, export
@@ -87,7 +87,7 @@ def view(
 @app.command("verify", no_args_is_help=True)
 def verify(gfa: Gfa, quiet: shared.Quiet = False) -> None:
     """Prove that a file's paths are bubbles, independent and spanning, or exit with 1."""
-    from bubblebase.cli.session import session
+    from bubblebase.cli.exit_codes import session
 
     with session(quiet) as display:
         from bubblebase.queries.stored_basis import read_basis
@@ -135,7 +135,7 @@ def decompose(
     For names, the coefficient, the path and its reference follow.
     A bubble counts as leg b less leg a, and a cycle as itself.
     """
-    from bubblebase.cli.session import session
+    from bubblebase.cli.exit_codes import session
 
     with session(quiet=False, show_stages=False) as display:
         from bubblebase.cli.display import printable

@@ -11,7 +11,7 @@ import signal
 import threading
 from collections.abc import Iterator
 
-from bubblebase.exporters.outputs import abandon_outputs, num_commits
+from bubblebase.exporters.atomic_files import abandon_outputs, num_commits
 from bubblebase.runtime.temporary import remove_temporary_folders
 
 EXIT_SIGNAL = 128

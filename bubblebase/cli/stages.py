@@ -63,7 +63,7 @@ def split(
     quiet: shared.Quiet = False,
 ) -> None:
     """Spread one sample's k-mers over partitions, and choose its count threshold."""
-    from bubblebase.cli.session import session
+    from bubblebase.cli.exit_codes import session
 
     with session(quiet) as display:
         from bubblebase.stages.split_count import split_stage
@@ -96,7 +96,7 @@ def count(
     quiet: shared.Quiet = False,
 ) -> None:
     """Count the runs of k-mers in each shard, which holds one partition of one sample."""
-    from bubblebase.cli.session import session
+    from bubblebase.cli.exit_codes import session
 
     with session(quiet) as display:
         from bubblebase.stages.split_count import count_stage
@@ -109,7 +109,7 @@ def compact(
     shards: Shards, output: Shard, threads: shared.Threads = None, quiet: shared.Quiet = False
 ) -> None:
     """Compact one partition, from the counts of every sample in it."""
-    from bubblebase.cli.session import session
+    from bubblebase.cli.exit_codes import session
 
     with session(quiet) as display:
         from bubblebase.stages.compact import compact_stage
@@ -129,11 +129,11 @@ def thread(
     tmp_dir: shared.TmpDir = None,
     quiet: shared.Quiet = False,
 ) -> None:
-    """Thread one sample's reads through the whole graph, and place them on the reference."""
-    from bubblebase.cli.session import session
+    """Thread one sample's reads through the whole graph, and map them to the reference."""
+    from bubblebase.cli.exit_codes import session
 
     with session(quiet) as display:
-        from bubblebase.stages.thread_join import thread_stage
+        from bubblebase.stages.thread import thread_stage
 
         options = Options(
             output=output,
@@ -172,10 +172,10 @@ def join(
     quiet: shared.Quiet = False,
 ) -> None:
     """Join the unitigs of all partitions, compute the basis, and write the outputs."""
-    from bubblebase.cli.session import session
+    from bubblebase.cli.exit_codes import session
 
     with session(quiet) as display:
-        from bubblebase.stages.thread_join import join_stage
+        from bubblebase.stages.join import join_stage
 
         options = Options(
             output=output,

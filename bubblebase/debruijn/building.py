@@ -53,22 +53,22 @@ def build_graph(
     samples: Sequence[OpenSample], shape: Shape, resources: Resources, progress: Progress
 ) -> tuple[ModelledGraph, KmerStats]:
     threads, room = affordable_threads(resources), buffer_bytes(resources)
-    stores, facts, kept = [], [], 0
+    stores, infos, kept = [], [], 0
     with closing(SpillFile(resources.tmp_dir)) as spill_file:
         for sample in samples:
             stores.append(BinStore(room - kept, threads, spill_file))
             keep_bytes = room if sample is samples[-1] else room // 2
             reference = stores[0] if samples[0].is_reference else None
-            facts.append(
+            infos.append(
                 split_sample(
                     sample, shape, stores[-1], keep_bytes - kept, threads, progress, reference
                 )
             )
             kept += stores[-1].buffered_bytes
-        parts, histograms = _count_and_compact(stores, facts, shape, threads, progress)
+        parts, histograms = _count_and_compact(stores, infos, shape, threads, progress)
     stores.clear()
     progress.stage("Joining unitigs")
-    return join_fragments(parts, facts, histograms, shape, threads)
+    return join_fragments(parts, infos, histograms, shape, threads)
 
 
 def split_sample(
@@ -143,7 +143,7 @@ def _fill(
 
 
 def _count_and_compact(
-    stores: list[BinStore], facts: list[SampleInfo], shape: Shape, threads: int, progress: Progress
+    stores: list[BinStore], infos: list[SampleInfo], shape: Shape, threads: int, progress: Progress
 ) -> tuple[list[Fragments], Longs]:
     """The fragments of all bins, and each sample's histogram of arc ends."""
     counters = [Counter(shape) for _ in stores]
@@ -154,7 +154,7 @@ def _count_and_compact(
         samples = zip(counters, stores, histograms[thread], strict=True)
         counted = [counter.count(store.portions(bins), seen) for counter, store, seen in samples]
         progress.advance(bins.stop - bins.start)
-        parts[bins.start] = compact_samples(counted, facts, shape)
+        parts[bins.start] = compact_samples(counted, infos, shape)
 
     progress.stage("Counting and compacting k-mers", NUM_BINS)
     sizes = np.max([store.sizes for store in stores], axis=0)
@@ -185,8 +185,8 @@ def join_fragments(
         np.round(depths.sum(axis=1), 2),
         side_by_side(b"\tLN:i:", integers(sequences.sizes)),
     )
-    facts = [sample for sample in samples if not sample.is_reference]
-    stats = KmerStats(facts, end_histograms[is_sample] // 2, depths, int(num_kmers.sum()))
+    infos = [sample for sample in samples if not sample.is_reference]
+    stats = KmerStats(infos, end_histograms[is_sample] // 2, depths, int(num_kmers.sum()))
     return link_unitigs(segments, shape.k, shape.stranded, threads), stats
 
 

@@ -30,7 +30,7 @@ from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 
 HISTOGRAM_SIZE = 10_001  # The last entry holds all higher counts.
-_MAX_COUNT = 2**32 - 1
+_MAX_COUNT = 2**32 - 1  # Counts have 32 bits, and stop here.
 _LONGEST_RECORD = 16  # Words, for k = 127.
 _SLOTS_PER_ROW = 4
 _ENOUGH_QUEUED = 128

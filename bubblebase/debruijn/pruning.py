@@ -1,4 +1,4 @@
-"""Dropping what is faint beside its neighbours.
+"""`--min-share`: dropping unitigs that are faint beside their neighbours.
 
 In a transcriptome no one count tells errors from sequence: an error of a deep gene is seen more
 often than all of a shallow one. So each unitig is held against the others at its ends.
@@ -17,7 +17,7 @@ from bubblebase.debruijn.kmer_stats import KmerStats
 from bubblebase.debruijn.packing import Shape
 from bubblebase.graph.models import ModelledGraph
 
-_MOST_ROUNDS = 50
+_MOST_ROUNDS = 50  # Each goes one unitig further into a run of errors. It bounds the work.
 
 
 def prune(
@@ -41,7 +41,7 @@ def _is_kept(graph: ModelledGraph, min_share: float) -> Flags:
     ends = digraph.tails, digraph.heads
     # By arc: the depth that it must reach, for the sake of its siblings at either end.
     floors = np.maximum(*(min_share * _greatest(v, depths, digraph.num_vertices)[v] for v in ends))
-    is_short = digraph.lengths <= 2 * (graph.overlap + 1)
+    is_short = digraph.lengths <= 2 * (graph.overlap + 1)  # As long as two errors can make it.
     for _ in range(_MOST_ROUNDS):
         is_kept, before = depths >= floors, floors
         for near, far in (ends, ends[::-1]):

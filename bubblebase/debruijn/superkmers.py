@@ -16,12 +16,13 @@ from bubblebase.debruijn.packing import bits_at
 from bubblebase.runtime.intrinsics import lowest_bit, matching_bits
 from bubblebase.runtime.jit import inline, kernel, signed
 
+# The bins, the minimizer and the record are part of the format of shards.
 _BIN_BITS = 12
 NUM_BINS = 1 << _BIN_BITS
 HEADER_BITS = 10
 MAX_VERTICES = 255
 ENTERED, LEFT = 1 << 8, 1 << 9
-_MINIMIZER_SIZE = 11  # At most 12.
+_MINIMIZER_SIZE = 11  # At most 12, which is what three packed bytes hold.
 _ODD = np.uint64(0x9E3779B1)
 _LOW_HALF = np.uint64(0xFFFFFFFF)
 _BLOCK = 2048  # Bases at a time, so that all passes over them stay in the fastest cache.

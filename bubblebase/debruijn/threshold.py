@@ -1,4 +1,4 @@
-"""Choosing the count below which a k-mer is taken for a sequencing error."""
+"""`--min-count auto`: the count below which a k-mer is taken for a sequencing error."""
 
 from typing import NamedTuple
 
@@ -13,16 +13,19 @@ from bubblebase.debruijn.packing import Shape
 from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.runtime.threads import ordered_map
 
-_SAMPLED_KMERS, _FEWEST_BINS, _WORDS_PER_BATCH = 16_000_000, 128, 1 << 15
+# Enough for a smooth histogram, at a small part of the cost of counting a large sample.
+_SAMPLED_KMERS, _FEWEST_BINS = 16_000_000, 128
+_WORDS_PER_BATCH = 1 << 15
+# A median needs few k-mers. With next to none shared, the sample is not of this reference.
 _REFERENCE_BINS, _FEWEST_SHARED = 48, 20
-_PER_ROOT_OF_DEPTH = 0.6
-_LOWEST_USABLE_DEPTH = 5
-_TOLERATED_ERRORS = 0.01  # Of the k-mers above the valley.
-_PEAK_OVER_VALLEY = 1.3
-_SHARE_ABOVE_VALLEY = 0.2
-_LONGEST_READ = 500_000
-_SHORT_READ = 500
-_MANY_RECORDS = 100
+_PER_ROOT_OF_DEPTH = 0.6  # Gives 3 at a depth of 30, and 6 at 100: far below half of either.
+_LOWEST_USABLE_DEPTH = 5  # Below it, many true k-mers are seen only once, as errors are.
+_TOLERATED_ERRORS = 0.01  # Of the k-mers above the valley. So few hardly add to the graph.
+# A bump in the errors' tail is no peak: a genome's is well above the valley, and has many k-mers.
+_PEAK_OVER_VALLEY, _SHARE_ABOVE_VALLEY = 1.3, 0.2
+# For FASTA. Hardly a read is longer than the first; contigs are seldom as short as the second on
+# average; and fewer records than the third are a genome's, since so few reads would cover nothing.
+_LONGEST_READ, _SHORT_READ, _MANY_RECORDS = 500_000, 500, 100
 
 
 class Contents(NamedTuple):
@@ -135,7 +138,8 @@ def _valley_and_peak(histogram: Longs) -> tuple[int, int]:
     peak = int(rising[0] + 1 + np.argmax(counts[rising[0] + 1 :]))
     valley = 1 + int(np.argmin(counts[1:peak]))
     above, repeated = histogram[valley:].sum(), histogram[2:].sum()
-    # Among the last stragglers of a falling histogram, any count can look like a peak.
+    # Among the last stragglers of a falling histogram, any count can look like a peak. One with a
+    # small share must rise over the valley by more k-mers than chance gives.
     is_clear = counts[peak] >= _PEAK_OVER_VALLEY * counts[valley] and (
         above >= _SHARE_ABOVE_VALLEY * repeated
         or counts[valley:peak].sum() >= 2 * (peak - valley) * counts[valley] + 1000

@@ -1,1 +1,1 @@
-"""One module for each output format."""
+"""The writers of each output format, and the files that they write to."""

@@ -14,7 +14,7 @@ _STYLE = (
     "--colour custom --width 1400 --nodelen 1000000 --nodewidth 14 --edgelen 12 --iter 4 "
     "--names --centre --fontsize 36 --toutline 1"
 )
-_SHORTEST_DRAWN, _LONGEST_DRAWN = 70, 160
+_SHORTEST_DRAWN, _LONGEST_DRAWN = 70, 160  # Bases. No segment is drawn much longer than another.
 
 
 def draw(gfa: bytes, suffix: str) -> bytes:

@@ -9,7 +9,7 @@ from bubblebase.arrays.ragged import Ragged, interleave, side_by_side
 from bubblebase.arrays.text import delimited, encoded, integers, or_dot, tabulated, words
 from bubblebase.arrays.types import Floats, longs
 from bubblebase.bubbles.table import BubbleTable
-from bubblebase.exporters.outputs import sibling
+from bubblebase.exporters.atomic_files import sibling
 from bubblebase.exporters.tsv import FORMULA_STARTS
 from bubblebase.graph.spelling import walk_texts
 from bubblebase.splicing.event_paths import LEFT, LONG, RIGHT, SHORT
@@ -35,15 +35,15 @@ def fasta_beside(path: str | None) -> str | None:
     return None if path is None else sibling(path, ".tsv", ".fa")
 
 
-def write_events(file: BinaryIO, findings: SplicingResult, table: BubbleTable) -> None:
-    columns = event_columns(findings, table.names)
+def write_events(file: BinaryIO, splicing: SplicingResult, table: BubbleTable) -> None:
+    columns = event_columns(splicing, table.names)
     file.write(encoded("\t".join(columns)) + b"\n")
     file.write(tabulated(*map(or_dot, columns.values())).values.data)
 
 
-def event_columns(findings: SplicingResult, bubble_names: Ragged) -> dict[str, Ragged]:
+def event_columns(splicing: SplicingResult, bubble_names: Ragged) -> dict[str, Ragged]:
     """By title. They are empty where there is no value."""
-    events, sums, count = findings.events, findings.sums, len(findings.events)
+    events, sums, count = splicing.events, splicing.sums, len(splicing.events)
     terms = side_by_side(bubble_names.take(sums.values >> 1), words([b"+", b"-"], sums.values & 1))
     columns = {
         "event": side_by_side(b"event", integers(np.arange(1, count + 1))),
@@ -53,26 +53,26 @@ def event_columns(findings: SplicingResult, bubble_names: Ragged) -> dict[str, R
         "own_share": _fractions(events.own_shares),
     }
     for title, cell in _LOCUS_COLUMNS.items():
-        loci = findings.loci or [None] * count
+        loci = splicing.loci or [None] * count
         columns[title] = Ragged.of_strings([encoded(str(cell(x))) if x else b"" for x in loci])
     paths = walk_texts(events.graph, events.graph.paths(events.bubbles))
     for title, texts in (("sequence", events.sequences), ("path", paths)):
         columns |= {f"{title}_{name}": texts.take(slice(f, None, 2)) for name, f in _FORMS.items()}
-    for number, sample in enumerate(findings.samples):
+    for number, sample in enumerate(splicing.samples):
         for name, form in _FORMS.items():
             for title, side in (("left", LEFT), ("right", RIGHT)):
                 columns[f"{name}_{title}:{sample}"] = integers(events.counts[:, form, side, number])
         columns[f"psi:{sample}"] = _fractions(events.psi([number]))
-    by_condition = [(name, events.psi(samples)) for name, samples in findings.conditions.items()]
+    by_condition = [(name, events.psi(samples)) for name, samples in splicing.conditions.items()]
     columns |= {f"condition_psi:{name}": _fractions(psi) for name, psi in by_condition}
     for name, psi in by_condition[1:]:
         columns[f"delta_psi:{name}-{by_condition[0][0]}"] = _fractions(psi - by_condition[0][1])
     return columns
 
 
-def write_events_fasta(file: BinaryIO, findings: SplicingResult) -> None:
+def write_events_fasta(file: BinaryIO, splicing: SplicingResult) -> None:
     """Four lines for each event. The counts are the fitted ones, so that they give its PSI."""
-    events, long = findings.events, findings.events.fitted[:, LONG]
+    events, long = splicing.events, splicing.events.fitted[:, LONG]
     numbers = integers(np.arange(1, len(events) + 1))
     name = side_by_side(b">bcc_", integers(events.groups), b"|Cycle_", numbers, b"|Type_1|")
     rank = Ragged.of_strings([b"|rank_%.5f\n" % rank for rank in _ranks(events).tolist()])
@@ -87,7 +87,7 @@ def write_events_fasta(file: BinaryIO, findings: SplicingResult) -> None:
         texts = events.sequences.take(slice(form, None, 2))
         cells = [
             side_by_side(f"|{key}{sample + 1}_".encode(), integers(reads[:, sample]))
-            for sample in range(len(findings.samples))
+            for sample in range(len(splicing.samples))
             for key, reads in fields.items()
         ]
         length = side_by_side(title + b"_path_length_", integers(texts.sizes))

@@ -12,9 +12,9 @@ from bubblebase.arrays.text import decimals, word_if, words
 from bubblebase.arrays.types import Array, Flags, Ids, Longs, longs
 from bubblebase.bubbles.batching import batches_of
 from bubblebase.bubbles.table import BubbleTable
+from bubblebase.graph.length_defaults import scale_of
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.palette import COLOURS
-from bubblebase.graph.scale import scale_of
 from bubblebase.graph.sequence_graph import SequenceGraph
 from bubblebase.graph.step_texts import AS_FIELDS, step_texts
 from bubblebase.options import Model
@@ -27,7 +27,7 @@ Rows = Longs | slice
 _BYTES_PER_BATCH = 1 << 21
 _BYTES_PER_ARC = 8
 _BYTES_PER_LINE = 64  # Roughly, besides a sequence or the steps of a path.
-_LONGEST_COLOURED_LEG = 1000
+_LONGEST_COLOURED_LEG = 1000  # As far as the basis is the shortest by default.
 _FLANK, _PLAIN = 2**32 - 2, 2**32 - 1
 
 

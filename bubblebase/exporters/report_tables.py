@@ -14,6 +14,7 @@ from bubblebase.exporters.vcf_lines import VcfLines
 from bubblebase.results import Result
 from bubblebase.splicing.result import SplicingResult
 
+# So that the page stays at some megabytes, and its tables can be read across.
 MOST_SAMPLES = 12
 _MOST_SAMPLES_WITH_PSI = 48
 _MOST_BASES = 4_000_000
@@ -75,13 +76,13 @@ def call_table(records: Records, bubble_names: Ragged) -> PageTable:
     return PageTable({"columns": texts}, omissions)
 
 
-def event_table(findings: SplicingResult, bubble_names: Ragged) -> PageTable:
-    events, names = findings.events, findings.samples
+def event_table(splicing: SplicingResult, bubble_names: Ragged) -> PageTable:
+    events, names = splicing.events, splicing.samples
     best_first = np.argsort(-events.support.sum(axis=2).min(axis=1), kind="stable")
     rows = np.sort(best_first[:_MOST_EVENTS])
-    columns = _for_first(event_columns(findings, bubble_names), names, _MOST_SAMPLES_WITH_PSI)
+    columns = _for_first(event_columns(splicing, bubble_names), names, _MOST_SAMPLES_WITH_PSI)
     texts = {title: _abridged(cells.take(rows)) for title, cells in columns.items()}
-    conditions = {names[n]: name for name, numbers in findings.conditions.items() for n in numbers}
+    conditions = {names[n]: name for name, numbers in splicing.conditions.items() for n in numbers}
     samples = [[name, conditions.get(name, "")] for name in names[:_MOST_SAMPLES_WITH_PSI]]
     omissions = []
     if len(rows) < len(events):

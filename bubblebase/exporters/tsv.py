@@ -71,11 +71,11 @@ def table_columns(result: Result, rows: Longs | slice) -> dict[str, Ragged]:
         for index, name in _named_samples(result):
             for side, depths in zip("ab", result.support.depths[rows, :, index].T, strict=True):
                 columns[f"depth_{side}:{name}"] = decimals(depths)
-    paths, carriers = table.leg_paths(), result.support.haplotypes
+    paths, haplotypes = table.leg_paths(), result.support.haplotypes
     columns["path_a"], columns["path_b"] = (paths.take(slice(leg, None, 2)) for leg in (0, 1))
     for leg, side in enumerate("ab"):
         columns[f"haplotypes_{side}"] = (
-            nothing if carriers is None else integers(carriers[rows, leg])
+            nothing if haplotypes is None else integers(haplotypes[rows, leg])
         )
     columns["site"] = integers(result.sites[rows])
     columns["shortest"] = words([b"no", b"yes"], result.basis.is_shortest[rows])

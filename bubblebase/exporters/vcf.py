@@ -7,16 +7,16 @@ from typing import BinaryIO
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.calling.records import Records
 from bubblebase.errors import BubblebaseError, quoted
+from bubblebase.exporters.atomic_files import Outputs, explaining_failure, sibling
 from bubblebase.exporters.compression import PACKERS
-from bubblebase.exporters.outputs import Outputs, explaining_failure, sibling
 from bubblebase.exporters.vcf_lines import VcfLines, contig_lengths, header
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.options import Options
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import temporary_folder
 
-_LONGEST_FOR_TBI = 1 << 29
-_MAX_POSITION = 2**31 - 1
+_LONGEST_FOR_TBI = 1 << 29  # The limit of that format.
+_MAX_POSITION = 2**31 - 1  # Integers of VCF and BCF have 32 bits.
 _UNFIT_NAME = re.compile(r'[\s,<>"\[\]\\]|^[#*=]')
 _STANDARD_NAME = re.compile(r"[0-9A-Za-z!#$%&*+./:;=?@^_|~-]+")  # As VCF 4.3 has it.
 

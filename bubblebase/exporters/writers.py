@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any, Self
 
+from bubblebase.exporters.atomic_files import Outputs, sibling
 from bubblebase.exporters.events import fasta_beside, write_events, write_events_fasta
 from bubblebase.exporters.gfa import write_gfa
-from bubblebase.exporters.outputs import Outputs, sibling
 from bubblebase.exporters.report import write_report
 from bubblebase.exporters.summary import summarise, write_summary
 from bubblebase.exporters.tsv import write_tsv

@@ -1,1 +1,1 @@
-"""Digraphs, sequence graphs, the two models that link them, and the normaliser."""
+"""Digraphs, sequence graphs, the two models that link them, and their names and spellings."""

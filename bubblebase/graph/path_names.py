@@ -23,7 +23,7 @@ _PANSN = re.compile(rb"([^#]+)#(?:(\d{1,9})#)?")
 _NAMES_SHOWN = 5
 LEG_NAME = re.compile(rb"bubble(\d{1,18})\.([ab])")
 _STEM = b"bubble"
-_MAX_DIGITS = 18
+_MAX_DIGITS = 18  # So that twice the number fits in 64 bits.
 
 
 class PathOwners(NamedTuple):

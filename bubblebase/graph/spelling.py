@@ -14,7 +14,8 @@ from bubblebase.options import Model
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import kernel
 
-FLANK_BASES = 30  # In the segment model. In the junction model the shared ends are the vertices.
+# In the segment model: as many as the junction model gives at the default k, by its vertices.
+FLANK_BASES = 30
 
 
 class _Pieces(NamedTuple):

@@ -1,1 +1,1 @@
-"""One adapter for each input format. Formats are told by content, never by file name."""
+"""One reader for each input format. Formats are told by content, never by file name."""

@@ -7,12 +7,10 @@ import re
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
-from pathlib import Path
 from typing import IO
 
 from bubblebase.errors import BubblebaseError, InputError
-from bubblebase.inputs.detect import Input, open_reference
+from bubblebase.inputs.cram_reference import indexed_fasta
 from bubblebase.inputs.streams import CHUNK_SIZE, Chunks, damaged, unpacked
 from bubblebase.runtime.temporary import temporary_folder
 
@@ -24,8 +22,6 @@ pysam.view("-o", f"/dev/fd/{os.dup(1)}", *sys.argv[1:], "-", catch_stdout=False)
 # With a thread that decodes ahead, while we are busy with what it gave.
 _FLAGS = ("-u", "--no-PG", "-@1", "--input-fmt-option=decode_md=0")
 _FLAG_BASES_AND_GROUP, _NAME_AND_QUALITIES = 0x1202, 0x401  # As htslib numbers the fields.
-_LINE_STARTS = (b">", b";", b"#")
-_TITLE_OR_COMMENT = re.compile(rb"([>;#].*\n?)")
 
 
 def cram_as_bam(chunks: Chunks, name: str, reference: str | None, is_whole: bool) -> Chunks:
@@ -82,84 +78,3 @@ def local_reference_places() -> str:
     """htslib looks a missing reference up at each URL in REF_PATH, or online if that is unset."""
     places = re.sub(r"(URL=)?\w+:+//[^/]*[^:]*", "", os.environ.get("REF_PATH", ""))
     return ":".join(filter(None, places.split(":"))) or os.devnull
-
-
-@contextlib.contextmanager
-def indexed_fasta(path: str | None, tmp_dir: str | None = None) -> Iterator[str | None]:
-    """The file itself if it has an index, or else a temporary stand-in. The path is absolute."""
-    if path is None:
-        yield None
-        return
-    file = Path(path).absolute()
-    if path == "-" or file.is_fifo():
-        cause = "the reference of a CRAM cannot be a pipe"
-        raise InputError(path, None, cause, "Name a file with --cram-reference")
-    source = open_reference(path)
-    if _has_index(file):
-        yield str(file)
-        return
-    with temporary_folder(tmp_dir) as folder:
-        link, copy = folder / "link.fa", folder / "copy.fa"
-        link.symlink_to(file)
-        if _is_tidy(source) and _index(link):
-            yield str(link)
-            return
-        with copy.open("wb") as text:
-            text.writelines(_one_line_each(source))
-        if not _index(copy):
-            cause = "htslib cannot index this reference"
-            raise InputError(path, None, cause, "Give each contig a name and a sequence")
-        yield str(copy)
-
-
-def _has_index(file: Path) -> bool:
-    """An index that is older than the file may be that of another genome."""
-    with file.open("rb") as data:
-        start = data.read(2)
-    needed = [".fai", ".gzi"] if start == b"\x1f\x8b" else [".fai"]
-    indexes = [Path(f"{file}{suffix}") for suffix in needed]
-    return all(i.is_file() and i.stat().st_mtime >= file.stat().st_mtime for i in indexes)
-
-
-def _index(file: Path) -> bool:
-    import pysam
-
-    pysam.set_verbosity(0)
-    try:
-        pysam.FastaFile(str(file)).close()
-    except (OSError, ValueError):
-        return False
-    return True
-
-
-def _is_tidy(source: Input) -> bool:
-    """htslib would take a comment or a blank for bases."""
-    return source.flat_file is None and not any(
-        part.startswith((b";", b"#")) or b" " in part or b"\t" in part
-        for part in _parts(source)
-        if not part.startswith(b">")
-    )
-
-
-def _one_line_each(source: Input) -> Iterator[bytes]:
-    """IUPAC codes stay as they are, since a CRAM has a checksum of its reference."""
-    line_end = b""
-    for part in _parts(source):
-        if part.startswith(b">"):
-            yield line_end + b">" + part[1:].lstrip(b" \t")
-            line_end = b"\n"
-        elif not part.startswith((b";", b"#")):
-            yield part.translate(None, b" \t\n")
-    yield line_end
-
-
-def _parts(source: Input) -> Iterator[bytes]:
-    """Each title and comment as a whole line, and the sequence between them in pieces."""
-    unfinished = b""
-    for chunk in source.chunks():
-        text = unfinished + chunk
-        has_line = any(start in text for start in _LINE_STARTS)  # Far quicker than the pattern.
-        parts = _TITLE_OR_COMMENT.split(text) if has_line else [text]
-        is_cut = has_line and not parts[-2].endswith(b"\n")
-        unfinished = parts.pop(-2) if is_cut else b""
-        yield from parts

@@ -22,7 +22,7 @@ from bubblebase.inputs.streams import (
 from bubblebase.options import STANDARD_STREAM
 from bubblebase.runtime.batch_sizes import batch_size
 
-_HEAD_SIZE = 1 << 16
+_HEAD_SIZE = 1 << 16  # Room for a long first line, such as a FASTG title with its neighbours.
 _MAX_HELD = 1 << 24
 _LEADING_NOISE = re.compile(rb"(?:\s++|[#;].*+)*+")
 _SAM = re.compile(rb"@(HD|SQ|RG|PG)\t\w\w:|@CO\t|[^\t\n@>]+\t\d+\t[^\t\n]+\t\d+\t\d+\t[\d*]")
@@ -107,8 +107,8 @@ def _first_text(chunks: Chunks) -> tuple[int, bytes, Chunks]:
     wanted = _HEAD_SIZE
     while True:
         head, chunks = peek(chunks, wanted)
-        error_model = _LEADING_NOISE.match(head)
-        start = error_model.end() if error_model else 0
+        skipped = _LEADING_NOISE.match(head)
+        start = skipped.end() if skipped else 0
         if len(head) < wanted or len(head) - start >= _HEAD_SIZE // 2:
             return head.count(b"\n", 0, start) + 1, head[start : start + _HEAD_SIZE], chunks
         wanted = 2 * len(head)

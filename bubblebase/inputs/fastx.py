@@ -31,7 +31,7 @@ _CLASSES[as_array(b"NRYSWKMBDHVXnryswkmbdhvx.")] = BREAK
 _CLASSES[as_array(b" \t")] = _SPACE
 
 
-QUALITY_SHIFT, TOP_QUALITY = 3, 31
+QUALITY_SHIFT, TOP_QUALITY = 3, 31  # What fits in a byte beside the base.
 _NO_TITLES = np.zeros((0, 2), np.int64)
 _BLANK, _DOT, _SLASH, _ONE, _TWO = b" ./12"
 

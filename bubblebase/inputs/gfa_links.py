@@ -18,7 +18,7 @@ from bubblebase.inputs.gfa_segments import MAX_SEGMENT_LENGTH, GivenSegments, Na
 from bubblebase.inputs.tab_text import Batches, Lines
 from bubblebase.runtime.progress import Progress
 
-MAX_INFERRED_OVERLAP = 4096
+MAX_INFERRED_OVERLAP = 4096  # Each size is tried, so there must be a bound. It is far above any k.
 _MIN_INFERRED_OVERLAP = 10  # Blunt ends agree in fewer bases by chance.
 _BASES_PER_BATCH = 1 << 22
 _CIGAR = re.compile(rb"(\d{1,11}[MIDNSHPX=])+")

@@ -14,6 +14,7 @@ from bubblebase.graph.sequence_graph import ABSENT, Segments
 from bubblebase.inputs.tab_text import Batches, Lines
 from bubblebase.runtime.progress import Progress
 
+# Beyond real data, and low enough that sums of lengths, and depths in hundredths, fit in 64 bits.
 MAX_SEGMENT_LENGTH = 10**10
 MAX_GRAPH_LENGTH = 10**15
 MAX_DEPTH = 10**12

@@ -1,4 +1,4 @@
-"""Any graph file, through the adapter for its format."""
+"""Any graph file, through the reader for its format."""
 
 import re
 from collections.abc import Iterator

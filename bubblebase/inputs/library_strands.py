@@ -14,7 +14,7 @@ from bubblebase.arrays.ragged import choose, side_by_side
 from bubblebase.arrays.types import Bytes, Longs, longs, run_starts
 from bubblebase.inputs.fastx import Reads
 
-_NAMES_TO_COMPARE = 100
+_NAMES_TO_COMPARE = 100  # A file holds mates if most of so many first names have a partner.
 _CODE_MASK = 7
 _COMPLEMENTS = np.array([b ^ 3 * (b & _CODE_MASK < BREAK) for b in range(256)], np.uint8)
 

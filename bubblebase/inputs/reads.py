@@ -9,10 +9,10 @@ from isal.isal_zlib import crc32
 
 from bubblebase.arrays.types import Bytes
 from bubblebase.errors import InputError, quoted
-from bubblebase.inputs.alignments import Wanted, aligned_reads
 from bubblebase.inputs.detect import Format, Input
 from bubblebase.inputs.fastx import Reads, Scanner
 from bubblebase.inputs.library_strands import Turning, codes_of, first_names, turnings
+from bubblebase.inputs.sam_filters import Wanted, aligned_reads
 from bubblebase.inputs.streams import Chunks, Replay
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile

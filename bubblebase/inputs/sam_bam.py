@@ -19,10 +19,10 @@ from bubblebase.runtime.jit import inline, kernel, signed
 
 PAIRED, REVERSED, SECOND_MATE = 0x1, 0x10, 0x80
 # The columns of `SamRecords.fields`. A place is -1 where a read has no qualities.
-FLAG, NAME, NAME_SIZE, BASES, _SIZE, QUALITIES = range(6)
+FLAG, NAME, NAME_SIZE, BASES, NUM_BASES, QUALITIES = range(6)
 NUM_FIELDS = 6
 
-_NOT_A_BASE, _UNKNOWN_QUALITY = 0, ord("I")
+_NOT_A_BASE, _UNKNOWN_QUALITY = 0, ord("I")  # A read without qualities is trusted as FASTA is.
 _LOWEST_LETTER, _HIGHEST_LETTER = 33, 126
 _BASES = b"ACGTUNRYSWKMBDHVX.acgtunryswkmbdhvx"
 _PUNCTUATION = len(b"@\n\n+\n\n")
@@ -55,7 +55,9 @@ class SamRecords(NamedTuple):
     def as_sequenced(self, is_taken: Flags, is_whole: bool) -> bytes | int:
         """FASTA, or whole reads as FASTQ. Or else the first row that has more than bases."""
         fields, is_packed = self.fields, self.lines is None
-        room = (1 + is_whole) * fields[:, _SIZE] + is_whole * fields[:, NAME_SIZE] + _PUNCTUATION
+        room = (
+            (1 + is_whole) * fields[:, NUM_BASES] + is_whole * fields[:, NAME_SIZE] + _PUNCTUATION
+        )
         out = np.empty(room[is_taken].sum(), np.uint8)
         letters = _OF_NIBBLES if is_packed else _OF_TEXT
         size = _write_reads(self.text, fields, is_taken, letters, is_packed, is_whole, out)
@@ -114,7 +116,7 @@ def _write_reads(
     for row in range(len(fields)):
         if not is_taken[row]:
             continue
-        size, strand = fields[row, _SIZE], signed(fields[row, FLAG] & REVERSED > 0)
+        size, strand = fields[row, NUM_BASES], signed(fields[row, FLAG] & REVERSED > 0)
         title = fields[row, NAME_SIZE] if is_whole and fields[row, FLAG] & PAIRED else 0
         out[end] = ord("@") if is_whole else ord(">")
         copy_bytes(text, fields[row, NAME], out, end + 1, title)
@@ -253,7 +255,7 @@ def _find_records(text: Bytes, num_contigs: int, fields: Longs, tags: Longs, end
             length += 1
         fields[count, FLAG] = _number(text, start + 18, two)
         fields[count, NAME], fields[count, NAME_SIZE] = name, length
-        fields[count, BASES], fields[count, _SIZE] = bases, size
+        fields[count, BASES], fields[count, NUM_BASES] = bases, size
         fields[count, QUALITIES] = qualities if size and text[qualities] != _NO_QUALITY else -1
         tags[count], ends[count] = qualities + size, end
         start, count = end, count + 1

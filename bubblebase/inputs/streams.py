@@ -26,7 +26,7 @@ Chunks = Iterator[bytes]
 
 CHUNK_SIZE = 1 << 21
 _PACKED_PIECE = 1 << 18
-_MAX_LAYERS = 3
+_MAX_LAYERS = 3  # A file may have been packed twice, but one that unpacks to itself must end.
 _BGZF_START = re.compile(rb"\x1f\x8b\x08\x04.{8}BC\x02\x00", re.DOTALL)
 _BGZF_END = bytes.fromhex("1b0003000000000000000000")
 _LARGEST_ZSTD_WINDOW: dict[int, int] = {zstd.DecompressionParameter.window_log_max: 31}
@@ -174,6 +174,8 @@ def _cleaned(chunk: bytes) -> bytes:
 
 
 class Replay:
+    """A pipe that can be read again, from a compressed copy on disk."""
+
     def __init__(self, chunks: Chunks, spill: SpillFile) -> None:
         self._rest, self._spill = chunks, spill
         self._kept: list[tuple[int, int]] = []  # Each chunk's start in the file, and its bytes.

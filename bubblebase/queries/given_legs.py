@@ -19,7 +19,7 @@ from bubblebase.options import Model
 from bubblebase.walks.kmer_index import KmerIndex
 from bubblebase.walks.threading import thread
 
-_SEARCH_STEPS = 5_000_000
+_SEARCH_STEPS = 5_000_000  # In a repeat, exponentially many paths can spell one sequence.
 
 Walk = list[int]
 

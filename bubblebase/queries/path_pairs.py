@@ -29,7 +29,7 @@ class Pair(NamedTuple):
     arcs: Ids
 
 
-_MOST_ANCHORS = ChainParams(GapCosts(0.0), look_back=0)
+_MOST_ANCHORS = ChainParams(GapCosts(0.0), look_back=0)  # Free gaps: the longest chain wins.
 
 
 class _Match(NamedTuple):

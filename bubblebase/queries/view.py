@@ -1,4 +1,4 @@
-"""Choosing some bubbles of a file, and showing them as text, as a small GFA or as a picture."""
+"""Choosing some bubbles of a file, and writing them as a small GFA or as a picture."""
 
 import io
 import re
@@ -9,14 +9,14 @@ import numpy as np
 from bubblebase.arrays.types import Flags, Longs, longs, positions_in
 from bubblebase.bubbles.table import TYPE_NAMES, BubbleTable, describe, leg_depths
 from bubblebase.errors import BubblebaseError, UsageError, quoted
+from bubblebase.exporters.atomic_files import Outputs
 from bubblebase.exporters.bandage import IMAGE_SUFFIXES, draw
 from bubblebase.exporters.gfa import write_excerpt
-from bubblebase.exporters.outputs import Outputs
-from bubblebase.graph.scale import scale_of
+from bubblebase.graph.length_defaults import scale_of
 from bubblebase.graph.spelling import leg_lengths
 from bubblebase.queries.stored_basis import StoredBasis
 
-_LONGEST_SHOWN_ON_REQUEST = 100_000
+_LONGEST_SHOWN_ON_REQUEST = 100_000  # Bubbles that are named are few, so long ones can be aligned.
 
 
 @dataclass(frozen=True)

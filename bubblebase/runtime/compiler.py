@@ -21,11 +21,11 @@ import numba
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
-from bubblebase.runtime import lanes_lowering, lowering
+from bubblebase.runtime import lowering
 from bubblebase.runtime.jit import fingerprint
 
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-_OWN_SOURCE = b"".join(map(fingerprint, (__name__, lowering.__name__, lanes_lowering.__name__)))
+_OWN_SOURCE = fingerprint(__name__) + fingerprint(lowering.__name__)
 
 
 def as_kernel(function: Callable[..., Any], source: bytes, on_miss: Callable[[], None]) -> Any:

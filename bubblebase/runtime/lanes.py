@@ -1,6 +1,6 @@
-"""Arithmetic on sixteen 32-bit numbers at once, for loops that the compiler would not vectorise.
+"""SIMD arithmetic on sixteen 32-bit numbers at once, for loops that LLVM would not vectorise.
 
-These bodies say what each function does. `lanes_lowering.py` has the code that is compiled in their
+These bodies say what each function does. `lowering.py` has the code that is compiled in their
 place. In a kernel, `+` adds lanes too, and a plain number stands for itself in every lane.
 """
 

@@ -13,7 +13,7 @@ CGROUP_ROOT = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
 _ADDRESSES_FOR_CODE = 768 << 20  # What the libraries reserve.
 _ADDRESSES_PER_THREAD = 512 << 20  # So that stacks and malloc's arenas take under a sixth.
-_WORTH_IT = 1 << 22
+_WORTH_IT = 1 << 22  # Bytes of data, for `release_memory`.
 
 
 def available_cores() -> int:

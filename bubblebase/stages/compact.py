@@ -11,7 +11,7 @@ from bubblebase.debruijn.compaction import Fragments
 from bubblebase.debruijn.counting import Counter, Distinct, VertexCounts, new_histogram
 from bubblebase.debruijn.pooling import compact_samples
 from bubblebase.errors import InputError, UsageError, quoted
-from bubblebase.exporters.outputs import Outputs
+from bubblebase.exporters.atomic_files import Outputs
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import ordered_map
 from bubblebase.stages.shards import SAME_GRAPH, ShardReader, writing_shard

@@ -17,7 +17,7 @@ from bubblebase.debruijn.kmer_stats import SampleInfo
 from bubblebase.debruijn.packing import Shape
 from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.errors import InputError
-from bubblebase.exporters.outputs import Outputs
+from bubblebase.exporters.atomic_files import Outputs
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.options import Library
 

@@ -15,7 +15,7 @@ from bubblebase.debruijn.counting import distinct_records
 from bubblebase.debruijn.packing import Shape
 from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.errors import UsageError
-from bubblebase.exporters.outputs import Outputs
+from bubblebase.exporters.atomic_files import Outputs
 from bubblebase.inputs.reference import read_reference
 from bubblebase.inputs.samples import open_sample
 from bubblebase.options import Options, Sample, kmer_size, require_range
@@ -30,7 +30,7 @@ from bubblebase.stages.shards import (
     writing_shard,
 )
 
-MAX_PARTITIONS = 1024
+MAX_PARTITIONS = 1024  # Each then still has four bins.
 _WORDS_PER_TASK = 1 << 19
 
 Task = Iterable[Iterable[Words]]  # Some bins, each in portions.
@@ -70,7 +70,7 @@ def split_stage(
                 read_reference(options.reference)[1], shape, reference, 0, threads, progress
             )
         store = BinStore(room, threads, spill)
-        facts = split_sample(opened, shape, store, room, threads, progress, reference)
+        info = split_sample(opened, shape, store, room, threads, progress, reference)
         fingerprint = reference_fingerprint(contigs) if is_reference else store.fingerprint
         progress.stage("Counting k-mers" if is_counted else "Writing partitions", NUM_BINS)
         for partition, path in enumerate(paths):
@@ -80,7 +80,7 @@ def split_stage(
                 shape.stranded,
                 partition,
                 num_partitions,
-                [facts],
+                [info],
                 [fingerprint],
                 options.rna,
                 options.library_type,

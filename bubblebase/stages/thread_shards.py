@@ -15,8 +15,8 @@ from bubblebase.stages.shards import ShardReader, ShardWriter
 from bubblebase.walks.spilled_walks import SpilledWalks
 from bubblebase.walks.tally import ReadWalks
 
-_WORDS_PER_BLOCK = 1 << 18
-# Its shards do not say what they were made with. Never change these: migrate such shards instead.
+_WORDS_PER_BLOCK = 1 << 18  # Part of the format: the reader cuts the bins into the same blocks.
+# A shard without `splice_graph` was made with these. Never change them: migrate such shards.
 _SPLICE_GRAPH_OF_0_2_0 = {
     "longest_indel": 2,
     "most_mismatches": 4,
@@ -29,9 +29,9 @@ _SPLICE_GRAPH_OF_0_2_0 = {
 }
 
 
-def write_threaded(shard: ShardWriter, threaded: SampleEvidence, threads: int) -> None:
-    arrays: list[Array] = [*threaded.walks.whole(threads), *(threaded.contigs or ())]
-    if (mapped_reads := threaded.mapped_reads) is None:
+def write_evidence(shard: ShardWriter, evidence: SampleEvidence, threads: int) -> None:
+    arrays: list[Array] = [*evidence.walks.whole(threads), *(evidence.contigs or ())]
+    if (mapped_reads := evidence.mapped_reads) is None:
         shard.write(longs([len(arrays)]), *arrays)
         return
     store = mapped_reads.store
@@ -42,7 +42,7 @@ def write_threaded(shard: ShardWriter, threaded: SampleEvidence, threads: int) -
         shard.write(records.values)
 
 
-def read_threaded(source: ShardReader, graph_index: GraphIndex, spill: SpillFile) -> SampleEvidence:
+def load_evidence(source: ShardReader, graph_index: GraphIndex, spill: SpillFile) -> SampleEvidence:
     dtypes = np.int32, np.int64, np.int32, np.int32
     walks = SpilledWalks(spill).add(ReadWalks(*source.read(*dtypes)).parts())
     mapped_reads = contigs = None
@@ -63,7 +63,7 @@ def write_read_paths(shard: ShardWriter, read_paths: ReadPaths) -> None:
     shard.write(longs([4]), *read_paths.rows, read_paths.reads, read_paths.kmers)
 
 
-def read_read_paths(source: ShardReader, splice_graph: SpliceGraph) -> ReadPaths:
+def load_read_paths(source: ShardReader, splice_graph: SpliceGraph) -> ReadPaths:
     if (
         not (source.header.splice_graph or _SPLICE_GRAPH_OF_0_2_0).items()
         <= recipe_of(splice_graph).items()

@@ -9,8 +9,7 @@ import pytest
 
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import ids, longs
-from bubblebase.basis import contraction, frontier, topological
-from bubblebase.basis.elementary import ElementarySearch
+from bubblebase.basis import contraction, elementary, frontier, topological
 from bubblebase.basis.engines import compute_basis
 from bubblebase.basis.frontier import frontier_basis
 from bubblebase.basis.gaussian import Budget
@@ -326,16 +325,11 @@ def test_normaliser_gives_a_simple_digraph_with_the_same_bubbles(shape):
 
 def test_searches_outlast_their_clock(monkeypatch):
     """It has 32 bits, and counts the arcs of all the searches on one thread."""
-    cases, fresh = graphs("cyclic", 30), ElementarySearch._tree
+    cases = graphs("cyclic", 30)
     expected = [legs_of(solve(graph).bubbles) for graph in cases]
-
-    def nearly_run_out(search):
-        tree = fresh(search)
-        tree.clock[0] = max(tree.clock[0], 2**32 - len(tree.arcs) - 3)
-        return tree
-
-    monkeypatch.setattr(ElementarySearch, "_tree", nearly_run_out)
-    assert [legs_of(solve(graph).bubbles) for graph in cases] == expected
+    for ticks_left in (20, 40, 80):
+        monkeypatch.setattr(elementary, "FIRST_TICK", 2**32 - ticks_left)
+        assert [legs_of(solve(graph).bubbles) for graph in cases] == expected
 
 
 def test_strong_components_and_back_arcs():

@@ -13,7 +13,7 @@ import pysam
 import pytest
 from support import COMMAND, DIAMOND, GENOME, write
 
-from bubblebase.exporters.outputs import Outputs
+from bubblebase.exporters.atomic_files import Outputs
 from bubblebase.inputs.streams import zstd
 
 

@@ -10,7 +10,7 @@ import pytest
 from support import GENOME, write
 
 from bubblebase.errors import InputError
-from bubblebase.inputs.cram import indexed_fasta
+from bubblebase.inputs.cram_reference import indexed_fasta
 
 SEQUENCE = GENOME[:50] + "RN" + GENOME[52:]
 FASTA = f">other\nACGT\n>chr a title\n{SEQUENCE}\n"

@@ -10,8 +10,8 @@ import pytest
 
 from bubblebase.arrays.dna import reverse_complement
 from bubblebase.errors import InputError
-from bubblebase.inputs.alignments import Wanted, aligned_reads
 from bubblebase.inputs.detect import open_input
+from bubblebase.inputs.sam_filters import Wanted, aligned_reads
 
 SAMPLES = {"one": "A", "two": "B", "a third": "A"}
 HEADER = {"HD": {"VN": "1.6"}, "RG": [{"ID": key, "SM": name} for key, name in SAMPLES.items()]}

@@ -1,4 +1,4 @@
-"""How long a bubble must be to count as long, which depends on the graph."""
+"""The defaults of `--shortest-up-to` and `--max-length`, which grow for a long-read assembly."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,9 @@ import numpy as np
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.options import DEFAULT_MAX_LENGTH, DEFAULT_RADIUS, MAX_K, Model
 
-_LONG_SEGMENT = 500
+_LONG_SEGMENT = 500  # Longer than a short read, and than the alleles that fill a pangenome.
+# Haplotypes of an assembly may run apart for megabases. Finding such a bubble is cheap, and
+# spelling and aligning it is not.
 _SEGMENTS_IN_RADIUS, _SEGMENTS_SPELLED = 10_000, 20
 
 

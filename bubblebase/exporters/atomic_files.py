@@ -23,7 +23,7 @@ from bubblebase.exporters.compression import PACKERS, packer_suffix
 from bubblebase.options import STANDARD_STREAM
 
 _DESCRIPTOR = re.compile(r"/dev/fd/(\d{1,9})|/proc/(\d+)(?:/task/\d+)?/fd/(\d{1,9})")
-_MAX_LINKS = 40
+_MAX_LINKS = 40  # As many symbolic links as Linux follows.
 
 _active: list["Outputs"] = []
 _renaming = threading.Lock()  # Held while drafts appear or are renamed, so none is seen half way.

@@ -1,4 +1,4 @@
-"""The reads in SAM, BAM and CRAM, each once and as it was sequenced."""
+"""Which records of SAM, BAM and CRAM are a sample's reads, by their flags and read groups."""
 
 import re
 
@@ -11,8 +11,8 @@ from bubblebase.errors import InputError
 from bubblebase.inputs.cram import cram_as_bam
 from bubblebase.inputs.detect import Format, Input
 from bubblebase.inputs.sam_bam import (
-    _SIZE,
     FLAG,
+    NUM_BASES,
     REVERSED,
     SECOND_MATE,
     SamRecords,
@@ -44,7 +44,7 @@ class Wanted:
         flags = records.fields[:, FLAG]
         if self._turns_mates:  # In a stranded library, a second mate goes on the first's strand.
             flags[flags & SECOND_MATE > 0] ^= REVERSED
-        is_read = (flags & _NOT_TO_COUNT == 0) & (records.fields[:, _SIZE] > 0)
+        is_read = (flags & _NOT_TO_COUNT == 0) & (records.fields[:, NUM_BASES] > 0)
         found = records.as_sequenced(is_read & self._are_own(records, name), self.is_whole)
         if isinstance(found, bytes):
             return found

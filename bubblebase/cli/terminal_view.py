@@ -9,8 +9,8 @@ from bubblebase.align.pairwise import with_gaps
 from bubblebase.arrays.text import decimals, decoded
 from bubblebase.bubbles.table import TYPE_NAMES, BubbleTable, BubbleType
 from bubblebase.cli.display import printable
+from bubblebase.graph.length_defaults import scale_of
 from bubblebase.graph.palette import LEG_A, LEG_B
-from bubblebase.graph.scale import scale_of
 from bubblebase.queries.stored_events import Row
 
 _MARGIN = len("  a  ")

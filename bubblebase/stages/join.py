@@ -1,0 +1,82 @@
+"""The last stage: the main job, with shards as its source."""
+
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from bubblebase.debruijn.kmer_stats import KmerStats
+from bubblebase.errors import BubblebaseError, UsageError, quoted
+from bubblebase.graph.models import ModelledGraph
+from bubblebase.inputs.sample_sheet import read_sample_sheet
+from bubblebase.mapping.graph_index import GraphIndex
+from bubblebase.mapping.second_pass import SampleEvidence
+from bubblebase.options import Options
+from bubblebase.pipeline import run_source
+from bubblebase.plan import InputKind, Plan
+from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.temporary import SpillFile
+from bubblebase.sources import Dataset, SampleSource
+from bubblebase.splicing.result import JunctionReads, conditions_of
+from bubblebase.splicing.threading import index_splice_graph
+from bubblebase.stages.partitions import SAME_RUN, joined_graph, open_partitions
+from bubblebase.stages.shards import ShardReader
+from bubblebase.stages.thread_shards import (
+    load_evidence,
+    load_read_paths,
+)
+
+
+def join_stage(
+    paths: list[str], walk_paths: list[str], options: Options, progress: Progress
+) -> dict[str, Any]:
+    partitions, contigs = open_partitions(paths, options)
+    walks = _open_walks(walk_paths, partitions[0])
+    options = replace(options, rna=partitions[0].header.rna, command="bubblebase stage join")
+    if options.events is not None and not (options.rna and walks):
+        raise UsageError("--events needs shards that were split with --rna, and --walks.")
+    with closing(SpillFile(options.resources.tmp_dir)) as spill:
+        source = ShardSource(partitions, walks, options, spill)
+        source.files, source.contigs = [*paths, *walk_paths], contigs
+        return run_source(source, options, progress)
+
+
+class ShardSource(SampleSource):
+    def __init__(
+        self,
+        partitions: list[ShardReader],
+        walks: list[ShardReader],
+        options: Options,
+        spill: SpillFile,
+    ) -> None:
+        self._partitions, self._walks, self._spill = partitions, walks, spill
+        self._threads, sheet = options.resources.threads, options.sample_sheet
+        self.plan = Plan.of(options, InputKind.READS if walks else InputKind.COUNTS)
+        self.conditions = conditions_of(() if sheet is None else read_sample_sheet(sheet))
+
+    def load(self, progress: Progress) -> Dataset:
+        return joined_graph(self._partitions, self._threads, progress)
+
+    def evidence(
+        self, stats: KmerStats, index: GraphIndex, progress: Progress
+    ) -> list[SampleEvidence]:
+        return [load_evidence(shard, index, self._spill) for shard in self._walks]
+
+    def junction_reads(self, graph: ModelledGraph, progress: Progress) -> JunctionReads:
+        splice_graph = index_splice_graph(graph, progress).splice_graph
+        paths = [load_read_paths(shard, splice_graph) for shard in self._walks]
+        return JunctionReads(graph, splice_graph, paths, self.conditions, self.contigs)
+
+
+def _open_walks(paths: list[str], partition: ShardReader) -> list[ShardReader]:
+    """In the order of the samples. A header's partition is the number of its sample here."""
+    sources = sorted((ShardReader(p, "thread") for p in paths), key=lambda s: s.header.partition)
+    for source in sources:
+        source.require_same(partition, *SAME_RUN)
+    given = [source.header.partition for source in sources]
+    for number, sample in enumerate(partition.header.samples if sources else ()):
+        if given.count(number) != (not sample.is_reference):
+            raise BubblebaseError(
+                f"--walks has {given.count(number)} shards of sample {quoted(sample.name)}. "
+                "Give one for each sample, or none."
+            )
+    return sources

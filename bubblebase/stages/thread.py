@@ -1,0 +1,57 @@
+"""The stage that follows one sample's reads through the whole graph, and maps them."""
+
+from contextlib import closing
+from dataclasses import replace
+
+from bubblebase.errors import InputError, UsageError, quoted
+from bubblebase.exporters.atomic_files import Outputs
+from bubblebase.graph.genome import Genome
+from bubblebase.inputs.samples import open_sample
+from bubblebase.mapping.graph_index import GraphIndex
+from bubblebase.mapping.second_pass import thread_sample
+from bubblebase.options import Library, Options, Sample
+from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.temporary import SpillFile
+from bubblebase.splicing.read_paths import recipe_of
+from bubblebase.splicing.threading import index_splice_graph, thread_rna
+from bubblebase.stages.partitions import joined_graph, open_partitions
+from bubblebase.stages.shards import writing_shard
+from bubblebase.stages.thread_shards import (
+    write_evidence,
+    write_read_paths,
+)
+
+
+def thread_stage(paths: list[str], sample: Sample, options: Options, progress: Progress) -> None:
+    sources, contigs = open_partitions(paths, options)
+    header = sources[0].header
+    options = replace(options, library_type=Library(header.library_type))
+    info = next((s for s in header.samples if s.name == sample.name and not s.is_reference), None)
+    if info is None:
+        raise UsageError(f"{paths[0]} has no sample {quoted(sample.name)}. Give split's --name.")
+    with (
+        Outputs([*paths, *sample.files, options.reference, options.cram_reference]) as outputs,
+        closing(SpillFile(options.resources.tmp_dir)) as spill,
+    ):
+        outputs.claim(options.output)
+        opened = open_sample(sample, options, spill)
+        threads = options.resources.threads
+        graph = joined_graph(sources, threads, progress).graph
+        if header.rna:
+            index = index_splice_graph(graph, progress)
+            read_paths = thread_rna(opened, index, threads, progress)
+            header = replace(header, splice_graph=recipe_of(index.splice_graph))
+        else:
+            graph_index = GraphIndex(graph, Genome(contigs or []), threads)
+            evidence = thread_sample(opened, info, graph_index, spill, progress, at_once=True)
+        is_same = info.checksum in (None, opened.checksum)
+        if not is_same or opened.totals != (info.num_records, info.num_bases):
+            cause = f"these are not the reads that sample {quoted(sample.name)} was split from"
+            remedy = "Give the same files, or run the stages again from split"
+            raise InputError(", ".join(sample.files), None, cause, remedy)
+        header = replace(header, stage="thread", partition=header.samples.index(info))
+        with writing_shard(outputs, options.output, header) as shard:
+            if header.rna:
+                write_read_paths(shard, read_paths)
+            else:
+                write_evidence(shard, evidence, threads)
