@@ -6,7 +6,6 @@ import re
 import subprocess
 from pathlib import Path
 
-import speed
 from measure import (
     ROOT,
     THREADS,
@@ -95,15 +94,14 @@ def accuracy():
 
 
 def real_reads():
-    header("reads", "true variants", "bubblebase", "0.1.0", "mapper + bcftools")
+    header("reads", "true variants", "bubblebase", "mapper + bcftools")
     for name, (ploidy, preset) in REAL_SETS.items() if REAL.exists() else ():
         folder = REAL / name
         reads = sorted(folder.glob("reads*.fq.gz"))
-        command = ours(folder, reads, ploidy)
-        peers = speed.released(*command[1:-6]), mapped(folder, reads, ploidy, preset)
-        run = measure(command, "calls")
+        run = measure(ours(folder, reads, ploidy), "calls")
+        peer = measure(mapped(folder, reads, ploidy, preset))
         total = sum(kind["true"] for kind in score(folder, run).values())
-        row(name, total, mistakes(folder, run), *(mistakes(folder, measure(p)) for p in peers))
+        row(name, total, mistakes(folder, run), mistakes(folder, peer))
 
 
 def against_peers():

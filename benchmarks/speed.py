@@ -1,4 +1,4 @@
-"""The whole job against peers that do only a part of it."""
+"""The whole job against peers that do only a part of it, and against the last release."""
 
 import compileall
 import os
@@ -11,8 +11,8 @@ import shapes
 from measure import ROOT, THREADS, WORK, alternate, bubblebase, header, measure, median, ratio, row
 from workloads import MIN_COUNTS, bcalm, bcalm_graph, listed, once, reads_of, standard
 
-TITLES = ("job", "bubblebase", "peer", "peer's figures", "wall ratio", "target")
-RELEASE = "f34449e"  # Version 0.1.0.
+TITLES = ("job", "bubblebase", "peer", "peer's figures", "wall ratio")
+RELEASE = "94fbd4b"  # Version 0.2.0, the last release.
 JOBS = (
     "plain:diploid plain:human10 plain:chr20 observed:human10 observed:chr20 graph:pangenome "
     "workflow:large"
@@ -21,27 +21,26 @@ JOBS = (
 
 def against_peers():
     header(*TITLES)
-    targets = {"virus": 1, "aureus": 0.5, "pylori": 0.5, "mixture": 0.25, "diploid": 0.25}
-    for name, target in targets.items():
+    for name in ("virus", "aureus", "pylori", "mixture", "diploid"):
         commands = {name: bubblebase(*standard(name)), "bcalm": bcalm(name)}
         if name == "diploid":
             commands["kmc"] = kmc(name)
         runs = alternate(commands)
-        compare(name, runs[name], "BCALM", runs["bcalm"], target)
-    compare("diploid", runs["diploid"], "KMC", runs["kmc"], 1)
+        compare(name, runs[name], "BCALM", runs["bcalm"])
+    compare("diploid", runs["diploid"], "KMC", runs["kmc"])
     memory = ratio(runs["diploid"], runs["bcalm"], "megabytes")
     for name in ("pylori", "mixture"):
         graph = bcalm_graph(name)
         runs = alternate({"graph": bubblebase(graph), "gun": ["BubbleGun", "-g", graph, "bchains"]})
-        compare(f"{name}, from BCALM's GFA", runs["graph"], "BubbleGun", runs["gun"], 0.33)
+        compare(f"{name}, from BCALM's GFA", runs["graph"], "BubbleGun", runs["gun"])
     verify = ["bubblebase", "verify", "../pylori/out.gfa"]
     runs = alternate({"pylori": bubblebase(*standard("pylori")), "verify": verify})
-    compare("`verify` on pylori", runs["verify"], "the main job", runs["pylori"], 1)
+    compare("`verify` on pylori", runs["verify"], "the main job", runs["pylori"])
     print(f"\nPeak memory on diploid, over BCALM's: {memory}")
 
 
-def compare(job, ours, peer, theirs, target):
-    row(job, median(ours), peer, median(theirs), ratio(ours, theirs), target)
+def compare(job, ours, peer, theirs):
+    row(job, median(ours), peer, median(theirs), ratio(ours, theirs))
 
 
 def kmc(name):
@@ -50,7 +49,7 @@ def kmc(name):
 
 
 def released(*arguments):
-    """The same command in version 0.1.0."""
+    """The same command in the last release."""
     with once(f"release-{RELEASE}") as folder:
         if folder:
             archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "bubblebase"])
@@ -75,14 +74,14 @@ def against_release():
     for command in (bubblebase, released):
         graph = measure(command(example, "--shortest-up-to", 5), "warm-up").gfa
         measure(command(graph, "--model", "segment", "--shortest-up-to", 5), environment={})
-    measure(bubblebase(example, "--prefer", "observed"), environment={})
+        measure(command(example, "--prefer", "observed"), environment={})
 
-    header("workload", "measure", "ours", "theirs", "ratio", "target")
+    header("workload", "measure", "ours", "theirs", "ratio")
     for name, kinds in chosen.items():
         if "graph" in kinds:
             _graph_job(name)
         elif reads_of(name) is None:
-            row(name, "skipped: set BENCHMARK_VARIANTS to make it", *[""] * 4)
+            row(name, "skipped: set BENCHMARK_VARIANTS to make it", *[""] * 3)
         elif kinds - {"workflow"}:
             _read_jobs(name, kinds)
     for name, kinds in chosen.items():
@@ -96,35 +95,35 @@ def _read_jobs(name, kinds):
     if "plain" in kinds:
         commands |= {"released": released(*reads), "kmc": kmc(name)}
     if "observed" in kinds:
-        commands["observed"] = bubblebase(*reads, "--prefer", "observed")
+        flags = [*reads, "--prefer", "observed"]
+        commands |= {"observed": bubblebase(*flags), "released-observed": released(*flags)}
     runs = alternate(commands)
-    ours = runs["plain"]
     if "plain" in kinds:
-        is_small = name == "diploid"
-        _versus(name, "wall over 0.1.0's", ours, runs["released"], "" if is_small else 0.7)
-        _versus(name, "wall over KMC's", ours, runs["kmc"], 0.5 if is_small else 1)
-        _details(name, ours, runs["released"], "1,500 MB" if name == "chr20" else "")
+        _versus_release(name, runs["plain"], runs["released"])
+        _versus(name, "wall over KMC's", runs["plain"], runs["kmc"])
     if "observed" in kinds:
-        _versus(name, "`--prefer observed`, wall over the plain job's", runs["observed"], ours, 1.8)
+        name += ", `--prefer observed`"
+        _versus_release(name, runs["observed"], runs["released-observed"])
+        _versus(name, "wall over the plain job's", runs["observed"], runs["plain"])
 
 
 def _graph_job(name):
     graph = shapes.graph_file(getattr(shapes, name))
     runs = alternate({"plain": bubblebase(graph), "released": released(graph)})
-    _versus(name, "wall over 0.1.0's", runs["plain"], runs["released"], 0.5)
-    _details(name, runs["plain"], runs["released"], 0.5)
+    _versus_release(name, runs["plain"], runs["released"])
 
 
-def _versus(name, title, ours, theirs, target):
-    row(name, title, median(ours), median(theirs), ratio(ours, theirs), target)
+def _versus(name, title, ours, theirs):
+    row(name, title, median(ours), median(theirs), ratio(ours, theirs))
 
 
-def _details(name, ours, theirs, memory_target):
+def _versus_release(name, ours, theirs):
+    _versus(name, "wall over the last release's", ours, theirs)
     pair = median(ours), median(theirs)
-    row(name, "CPU over wall", *(f"{run.cpu / run.wall:.2f}" for run in pair), "", 1.8)
+    row(name, "CPU over wall", *(f"{run.cpu / run.wall:.2f}" for run in pair), "")
     megabytes = (f"{run.megabytes:,.0f}" for run in pair)
-    row(name, "peak MB", *megabytes, ratio(ours, theirs, "megabytes"), memory_target)
-    row(name, "shortest up to", *(run.summary["shortest_up_to"] for run in pair), "", "no less")
+    row(name, "peak MB", *megabytes, ratio(ours, theirs, "megabytes"))
+    row(name, "shortest up to", *(run.summary["shortest_up_to"] for run in pair), "")
 
 
 def start_up():

@@ -8,7 +8,13 @@ from itertools import pairwise
 from measure import THREADS, TOOLS, WORK, alternate, bubblebase, header, measure, median, ratio, row
 from workloads import once, random_bases
 
-PAIRS = {"N315": "COL", "USA300_FPR3757": "COL", "SJM180": "G27", "DH1": "MG1655-K12"}
+PAIRS = {
+    "N315": "COL",
+    "RF122": "COL",
+    "USA300_FPR3757": "COL",
+    "SJM180": "G27",
+    "DH1": "MG1655-K12",
+}
 _LENGTH, _HAPLOTYPES, _SPACING = 500_000, 20, 100
 
 
@@ -22,7 +28,7 @@ def strain(name):
 def against_minimap2():
     """minimap2's alignment is also the truth, inside the stretches that it aligns once."""
     scores = ("SNPs", "SNP precision / recall", "indel precision / recall", "structural records")
-    header("sample on reference", *scores, "bubblebase", "minimap2", "wall ratio", "target")
+    header("sample on reference", *scores, "bubblebase", "minimap2", "wall ratio")
     for name, reference_name in PAIRS.items():
         folder = strain(name)
         sample, reference = folder / "sample.fa", folder / "ref.fa"
@@ -42,7 +48,6 @@ def against_minimap2():
             calls.read_text().count("SVTYPE="),
             *(median(runs[tool]) for tool in runs),
             ratio(runs["strain"], runs["minimap2"]),
-            2,
         )
 
 

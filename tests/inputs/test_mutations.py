@@ -1,6 +1,6 @@
 """Damaged input ends in a result or in one clear error. CI runs this with bounds checks on.
 
-For a long run: NUMBA_BOUNDSCHECK=1 BUBBLEBASE_MUTATIONS=3000 pytest -rP tests/test_mutations.py
+For a long run, set NUMBA_BOUNDSCHECK=1 and BUBBLEBASE_MUTATIONS=800, and give pytest -rP.
 """
 
 import contextlib
