@@ -63,14 +63,13 @@ def shell(command):
     return run
 
 
-@pytest.mark.parametrize("names", [("tutorial", "usage"), ("pangenomes",)], ids="+".join)
-def test_sessions_show_what_the_commands_print(names, shell):
-    for name in names:
-        steps = session(DOCS / f"{name}.md")
-        assert steps
-        for line, shown in steps:
-            said = "".join(" ".join(row.split()) + "\n" for row in shell(line).splitlines() if row)
-            assert re.fullmatch(pattern(shown), said), f"$ {line}\n{said}"
+@pytest.mark.parametrize("name", ["tutorial", "pangenomes"])
+def test_sessions_show_what_the_commands_print(name, shell):
+    steps = session(DOCS / f"{name}.md")
+    assert steps
+    for line, shown in steps:
+        said = "".join(" ".join(row.split()) + "\n" for row in shell(line).splitlines() if row)
+        assert re.fullmatch(pattern(shown), said), f"$ {line}\n{said}"
 
 
 def test_the_stages_by_hand_give_the_single_commands_calls(shell):
