@@ -72,6 +72,7 @@ def test_sessions_show_what_the_commands_print(name, shell):
         assert re.fullmatch(pattern(shown), said), f"$ {line}\n{said}"
 
 
+@pytest.mark.slow
 def test_the_stages_by_hand_give_the_single_commands_calls(shell):
     (script,) = (text for text in blocks(DOCS / "workflow.md", "sh") if "stage split" in text)
     for line in script.splitlines():

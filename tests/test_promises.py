@@ -110,6 +110,7 @@ def test_its_last_shards_are_joined_alone(stage):
     require_the_released_result(Found.read("new"))
 
 
+@pytest.mark.slow
 def test_its_shards_of_every_stage_mix_with_new_ones(stage):
     """The second partition of one sample is counted again, and then compacted again."""
     stage("count old.split.one.1.shard -o count")
@@ -118,6 +119,7 @@ def test_its_shards_of_every_stage_mix_with_new_ones(stage):
     require_the_released_result(Found.read("new"))
 
 
+@pytest.mark.slow
 def test_a_new_sample_joins_a_cohort_that_it_counted(stage):
     stage("split old.two.fq --name two -k 21 --partitions 2 -o new.")
     for part in (0, 1):

@@ -56,6 +56,7 @@ def test_without_costs_or_look_back_it_is_the_longest_increasing_subsequence():
         assert not any(all(x < y for x, y in pairwise(some)) for some in longer)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shortest", [10, 14, 25])
 def test_seeds_are_the_maximal_matches(shortest):
     rng = random.Random(shortest)

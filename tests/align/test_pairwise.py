@@ -14,6 +14,7 @@ def align(a, b):
     return align_pairs(Ragged.of_strings([a.encode(), b.encode()]))
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.lists(st.tuples(bases, bases, bases), max_size=3))
 def test_edits_turn_a_into_b_at_the_least_cost(blocks):

@@ -14,6 +14,7 @@ JOBS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", JOBS)
 def test_nothing_is_taken_from_an_array_that_numpy_would_copy_first(job, find):
     """`take` and `put` copy all of an array that is not contiguous, for however few rows."""

@@ -186,6 +186,7 @@ def test_engine_gives_a_basis(shape, engine):
         assert_is_basis(graph, solve(graph, engine))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_short_bubbles_are_completed_at_any_radius(shape):
     for seed, graph in enumerate(graphs(shape, 200)):
@@ -194,6 +195,7 @@ def test_short_bubbles_are_completed_at_any_radius(shape):
         assert_is_basis(graph, basis)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [Budget(0, 10**6), Budget(300, 10**6), Budget(10**6, 3)])
 def test_a_tight_budget_shrinks_the_radius_but_not_the_basis(budget, monkeypatch):
     monkeypatch.setattr(Budget, "for_graph", lambda graph: budget)
@@ -205,6 +207,7 @@ def test_a_tight_budget_shrinks_the_radius_but_not_the_basis(budget, monkeypatch
     assert sum(radius < 1000 for radius in radii) > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", Engine)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_preferred_bubbles_stay_and_are_completed(shape, engine):
@@ -232,6 +235,7 @@ def test_preferring_a_shortest_basis_costs_no_promise():
         assert basis.is_shortest.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prefers", [False, True])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_bubbles_away_from_cut_searches_are_proven_shortest(shape, prefers, monkeypatch):
@@ -258,6 +262,7 @@ def test_a_tangle_does_not_void_the_promise_for_the_bubbles_beside_it(monkeypatc
     assert (in_chain.sum(), basis.is_shortest[in_chain].sum()) == (20, 19)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("small_frontier", [0, 64])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_frontier_algorithm_without_contraction(shape, small_frontier, monkeypatch):

@@ -204,6 +204,7 @@ def test_paths_are_walks(find, refusal):
     assert bases in ([("C", "T"), ("T",), (None,)], [("G", "A"), ("A",), (None,)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--stranded"]])
 def test_observed_legs_lie_on_paths_in_any_graph(flags, find, command):
     total = 0

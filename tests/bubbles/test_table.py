@@ -25,6 +25,7 @@ def linked(segments, links):
     return write("in.gfa", "\n".join(lines))
 
 
+@pytest.mark.slow
 def test_paths_haplotypes_and_sites_against_their_definitions(find):
     carried_cycles = 0
     for seed in range(60):
@@ -98,6 +99,7 @@ def test_types_without_sequence(links, expected, find):
     assert all((row["type"], {row["length_a"], row["length_b"]}) == expected for row in rows)
 
 
+@pytest.mark.slow
 def test_a_long_read_assembly_needs_no_options(find, command):
     rng = random.Random(5)
     left, first, right = (naive.random_bases(rng, size) for size in (9000, 80_000, 9000))

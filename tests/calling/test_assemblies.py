@@ -32,6 +32,7 @@ def outline(records):
     return [record.info.get("SVTYPE", record.start) for record in records]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(15))
 def test_the_records_spell_each_sample(seed, call):
     rng = random.Random(seed)
@@ -45,6 +46,7 @@ def test_the_records_spell_each_sample(seed, call):
         assert rebuilt(reference, records, name) == strain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "end", "new", "kind"),
     [

@@ -49,6 +49,7 @@ def plant(rng, genome):
     return sorted(variants), mutant
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [21, 24, 41])
 def test_planted_variants_on_several_contigs(k, find):
     for seed in range(8):

@@ -131,6 +131,7 @@ def test_samples_from_read_groups(kind, find, refusal):
     assert "line 3: a read belongs to no" in refusal(stray, "--samples-from-read-groups")
 
 
+@pytest.mark.slow
 def test_minor_alleles_only_on_request(call):
     reads = reads_of([GENOME], 450) + reads_of([MUTANT], 50, seed=1)
     call(reads)
@@ -269,6 +270,7 @@ def test_the_fields_count_reads(call):
     assert (row["reads_a"], row["reads_b"], record.info["BUBBLES"]) == ("12", "9", (row["bubble"],))
 
 
+@pytest.mark.slow
 def test_the_same_bytes_however_the_work_is_cut(find, shrink, monkeypatch):
     flags = ["--sample-sheet", DATA / "samples.tsv", "--reference", DATA / "reference.fa"]
     expected = find(*flags, "--vcf", "one.vcf", "-t", 1).files
@@ -278,6 +280,7 @@ def test_the_same_bytes_however_the_work_is_cut(find, shrink, monkeypatch):
     assert Path("one.vcf").read_text() == Path("two.vcf").read_text()
 
 
+@pytest.mark.slow
 def test_a_pipe_is_read_twice(find):
     flags = ["--reference", DATA / "reference.fa", "-q", "-o", "x.gfa", "--vcf"]
     find(EXAMPLE, *flags[:2], "--vcf", "file.vcf")

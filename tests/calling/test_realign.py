@@ -52,6 +52,7 @@ def naive_fit(read, text, is_closed, mismatch, gap, extension, clip):
     return cost(0, 0, "match")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_fits_are_the_cheapest_errors(seed):
     rng, sequence = random.Random(seed), random_genome(400, seed)

@@ -35,6 +35,7 @@ def assert_table_matches_graph(found):
             assert applied(row["sequence_a"], row["variants"]) == row["sequence_b"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--stranded"]])
 @pytest.mark.parametrize("k", [4, 5])
 def test_small_de_bruijn_graphs(k, flags, find):
@@ -46,6 +47,7 @@ def test_small_de_bruijn_graphs(k, flags, find):
         assert find("out.gfa", stem="again").text == found.text
 
 
+@pytest.mark.slow
 def test_small_segment_graphs(find):
     for seed in range(80):
         found = find(

@@ -88,6 +88,7 @@ def test_unitigs_hold_each_solid_kmer_once(k, stranded, shrink):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [4, 5, 12, 31, 40])
 def test_unitigs_depend_on_the_kmers_alone(k, shrink):
     for seed in range(30):

@@ -68,6 +68,7 @@ def in_shell(arguments):
     return subprocess.run(["sh", "-c", script, "sh", *COMMAND], capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_standard_output_that_is_appended_to_or_closed(find):
     expected = find(write("in.gfa", DIAMOND))
     write("log", "first\n")
@@ -77,6 +78,7 @@ def test_standard_output_that_is_appended_to_or_closed(find):
     assert (done.returncode, done.stderr[:26]) == (1, "error: -: cannot write it:")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGQUIT", "SIGUSR1", "SIGXCPU"])
 def test_a_signal_ends_a_run_that_waits_for_more_of_a_bam(name):
     with pysam.AlignmentFile("reads.bam", "wbu", header={"HD": {"VN": "1.6"}}) as file:

@@ -66,6 +66,7 @@ def test_a_link_and_a_mode_survive_a_new_output(find):
     assert Path("real.gfa").stat().st_mode & 0o777 == 0o640
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [500, 10_000])
 def test_a_full_disk_leaves_earlier_outputs_alone(limit, find):
     find(EXAMPLE, "--vcf", "out.vcf.gz", "-k", 21)
@@ -88,6 +89,7 @@ def test_a_full_disk_under_the_vcf(name, refusal):
     assert f"{name}: cannot write it" in refusal(EXAMPLE, "--vcf", name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_leaves_earlier_outputs_alone(number, find):
     find(EXAMPLE, "-k", 21)
@@ -107,6 +109,7 @@ def test_a_signal_leaves_earlier_outputs_alone(number, find):
         assert said == b"Interrupted. No output file was changed.\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

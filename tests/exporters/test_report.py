@@ -44,6 +44,7 @@ def in_browser(script):
     return json.loads(html.unescape(re.search(r"<body>(.*)</body>", done.stdout, re.DOTALL)[1]))
 
 
+@pytest.mark.slow
 def test_plots_search_sorting_and_the_drawing(find):
     found = find("--sample-sheet", DATA / "samples.tsv", "--report", "report.html")
     assert not re.search(r"https?:|src=|href=", Path("report.html").read_text())
@@ -81,6 +82,7 @@ def test_plots_search_sorting_and_the_drawing(find):
     assert (seen["shapes"], seen["marked"], seen["open"]) == (4, 3, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["segment", "sample"])
 def test_names_stay_text(where, find):
     name = HOSTILE.replace("=", ":") if where == "sample" else HOSTILE
@@ -107,6 +109,7 @@ def test_it_says_what_it_left_out(find, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_it_names_its_run_and_shows_the_calls(find):
     flags = ["--sample-sheet", DATA / "samples.tsv", "--reference", DATA / "reference.fa"]
     find(*flags, "--vcf", "calls.vcf", "--report", "report.html", "-t", 1, "--ploidy", 2, "-k", 29)

@@ -188,6 +188,7 @@ def test_unitigs_that_do_not_overlap_are_refused(refusal):
     assert "line 1: no one overlap fits" in refusal(write("graph.fa", text))
 
 
+@pytest.mark.slow
 def test_public_graphs_give_what_their_manifest_says(shared, find, command):
     folder = shared / "corpus/graphs"
     with (folder / "MANIFEST.tsv").open() as manifest:

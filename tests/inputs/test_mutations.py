@@ -130,6 +130,7 @@ def outcomes(command, arguments, count):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_damage_gives_a_result_or_a_message(case, find, command):
     make, arguments = CASES[case]
@@ -141,6 +142,7 @@ def test_damage_gives_a_result_or_a_message(case, find, command):
 STAGES = ("count", "compact", "thread")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("made_by", ["split", *STAGES])
 def test_every_damaged_shard_is_refused_by_name(made_by, command):
     def stage(*arguments):

@@ -68,6 +68,7 @@ def expected(find):
     return find(write("clean.fa", FASTA), stem="clean").files
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_an_ordinary_file_gives_the_clean_result(form, expected, find, monkeypatch):
     write("reads.gfa.txt", FORMS[form])
@@ -131,6 +132,7 @@ def test_an_empty_file_among_others_gets_a_warning(expected, find):
     assert found.err == "warning: empty.fq: there are no reads in this file.\n"
 
 
+@pytest.mark.slow
 def test_standard_input_and_process_substitution(expected):
     write("first.gz", gzip.compress(fastq(READS[:1]).encode()))
     script = '"$@" - <(cat first.gz) -o piped.gfa'
@@ -181,6 +183,7 @@ def test_a_cram_reference_is_never_downloaded(expected, find, refusal, monkeypat
     assert find("reads.cram", "--cram-reference", "genome.fa").files == expected
 
 
+@pytest.mark.slow
 def test_public_files_give_what_their_manifest_says(shared, command):
     folder = shared / "corpus/reads"
     with (folder / "MANIFEST.tsv").open() as manifest:

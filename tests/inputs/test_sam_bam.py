@@ -60,6 +60,7 @@ def by_us(wanted, chunk_size=1000):
     return b"".join(aligned_reads(source, chunks, wanted, None)).decode()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["w", "wb", "wc"])
 def test_the_reads_are_those_that_pysam_finds(mode, shrink):
     shrink(400)

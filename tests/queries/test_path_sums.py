@@ -31,6 +31,7 @@ def less(second, first):
     return {arc: amount for arc, amount in total.items() if amount}
 
 
+@pytest.mark.slow
 def test_the_sum_is_the_difference_of_the_walks(find, command):
     seen = Counter()
     for seed in range(36):
@@ -152,6 +153,7 @@ def test_a_sum_that_exists_only_over_gf2_is_refused(find, command):
     assert "only over GF(2)" in refusal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stem", ["pggb_C4", "pggb_DRB1-3123"])
 def test_real_pangenomes(stem, shared, find, command):
     gfa = find(shared / "corpus" / "graphs" / f"{stem}.gfa").gfa

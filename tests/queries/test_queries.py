@@ -36,6 +36,7 @@ def small_results(find, count):
         yield find(write("in", random_gfa(rng)), "--model", "segment", *flags)
 
 
+@pytest.mark.slow
 def test_verify_accepts_every_basis_and_misses_no_dropped_bubble(find, command):
     for found in small_results(find, 30):
         outcome = command("verify", "out.gfa")
@@ -93,6 +94,7 @@ def test_verify_in_the_segment_model(find, command):
     assert "span only 0 of 2" in command("verify", "in.gfa").err
 
 
+@pytest.mark.slow
 def test_every_bubble_decomposes_into_what_adds_up_to_it(find):
     total = 0
     for found in small_results(find, 12):

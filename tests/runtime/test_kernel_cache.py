@@ -10,6 +10,7 @@ from support import COMMAND, DIAMOND, write
 from bubblebase.runtime import compiler, jit
 
 
+@pytest.mark.slow
 def test_concurrent_first_runs_without_a_home(find, tmp_path):
     expected = find(write("in.gfa", DIAMOND))
     environment = {key: value for key, value in os.environ.items() if "CACHE" not in key}

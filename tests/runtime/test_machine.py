@@ -46,6 +46,7 @@ def test_a_limit_on_threads_is_named(refusal, monkeypatch):
     assert "Lower --threads" in refusal(EXAMPLE, "-t", 2)
 
 
+@pytest.mark.slow
 def test_many_samples_under_a_limit_on_address_space(find):
     samples = [f"--sample=s{number}={EXAMPLE}" for number in range(10)]
     expected, limit = find(*samples), 3 << 30

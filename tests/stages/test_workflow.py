@@ -43,6 +43,7 @@ def vcf_and_report():
     return Path("out.vcf").read_text(), page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("partitions", "k"), [(1, 31), (4, 31), (16, 31), (3, 40)])
 def test_stages_give_the_single_commands_bytes(partitions, k, stage, find):
     flags = ["--reference", REFERENCE, "--vcf", "out.vcf", "--report", "out.html"]
@@ -67,6 +68,7 @@ def test_stages_give_the_single_commands_bytes(partitions, k, stage, find):
     assert vcf_and_report() == others
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", [[], ["--reference", REFERENCE]])
 def test_stages_with_an_assembly_a_cram_and_observed_bubbles(reference, stage, find, monkeypatch):
     """The CRAM's header names a FASTA that is gone, so it needs the run's reference."""
@@ -102,6 +104,7 @@ def test_stages_with_an_assembly_a_cram_and_observed_bubbles(reference, stage, f
     assert passing("x.vcf")
 
 
+@pytest.mark.slow
 def test_shards_without_their_reads_are_called_from_depths(stage, command):
     flags = ["--reference", REFERENCE, "-o", "x.gfa", "--vcf", "x.vcf"]
     scatter(stage, "ref", REFERENCE, 1, "--is-reference")
@@ -122,6 +125,7 @@ def test_shards_without_their_reads_are_called_from_depths(stage, command):
         assert (outcome.code, words in outcome.err, Path("refused").exists()) == (code, True, False)
 
 
+@pytest.mark.slow
 def test_bad_shards_are_refused_by_name(stage, command):
     scatter(stage, "a", EXAMPLE, 2)
     scatter(stage, "other_k", EXAMPLE, 2, "-k", 21)
@@ -181,6 +185,7 @@ def assert_same_results(folder, expected):
     assert Path(folder, "verified.txt").read_text().startswith("A basis")
 
 
+@pytest.mark.slow
 def test_snakemake_with_no_config_survives_a_kill(find):
     expected = find(
         "--sample-sheet", DATA / "samples.tsv", "--reference", REFERENCE, "--vcf", "out.vcf"
@@ -195,6 +200,7 @@ def test_snakemake_with_no_config_survives_a_kill(find):
     assert_same_results("results", expected)
 
 
+@pytest.mark.slow
 def test_snakemake_as_a_module_with_awkward_names_and_a_new_sample(find):
     names = ["a b'; touch pwned; '", "-$(touch pwned) {x} `ñ`", "../up"]
     files = ["it's $(touch pwned) 1.fq.gz", "-2 {wild}&.fq.gz", "3.fq.gz"]
@@ -222,6 +228,7 @@ def test_snakemake_as_a_module_with_awkward_names_and_a_new_sample(find):
     assert not list(Path().rglob("pwned"))
 
 
+@pytest.mark.slow
 def test_snakemake_lint_and_schema():
     assert "good condition" in snakemake("-s", ROOT / "Snakefile", "--lint")
     for setting in ("partitions=0", "smaples=x.tsv"):
