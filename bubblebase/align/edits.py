@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.align.left_alignment import left_shift
 from bubblebase.arrays.dna import BREAK, OUTSIDE
 from bubblebase.arrays.hashing import GOLDEN
 from bubblebase.arrays.ragged import Ragged, stack
 from bubblebase.arrays.types import Array, Bytes, Flags, Longs, longs, run_starts
-from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.runtime.jit import kernel, signed
 
 STRUCTURAL = 50  # An edit that removes or adds this many bases is a structural variant.
 _SPELLED_IN_KEY = 12
@@ -116,18 +117,6 @@ def spelling_keys(codes: Ragged) -> Longs:
     keys = np.empty(codes.num_rows, np.int64)
     _spelling_keys(codes, keys)
     return keys
-
-
-@inline
-def left_shift(genome: Bytes, start: int, end: int, added: Bytes, floor: int) -> int:
-    """How far an indel can move left and give the same sequence; 0 for any other edit."""
-    size, shift = len(added), signed(0)
-    while (size == 0) != (start == end) and start - shift > floor:
-        last = added[size - 1 - shift % size] if size else genome[end - shift - 1]
-        if last != genome[start - shift - 1] or last >= BREAK:
-            break
-        shift += 1
-    return shift
 
 
 @kernel

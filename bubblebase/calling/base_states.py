@@ -1,4 +1,4 @@
-"""What was seen of each base of the reference in each sample. A base that was not is never known."""
+"""What was seen of each base of the reference, in each sample."""
 
 from collections.abc import Sequence
 from enum import IntEnum

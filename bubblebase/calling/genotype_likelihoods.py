@@ -57,7 +57,7 @@ def genotype_table(ploidy: int) -> Ids:
 def weigh(
     sample: SampleReads, allele_sets: AlleleSets, min_frequency: float | None
 ) -> GenotypeLikelihoods:
-    """The sample must have one ploidy at all these loci. Where it has no copy, no read is its own."""
+    """The sample has one ploidy at all these loci. Where it has no copy, no read is its own."""
     ploidy, absent = int(sample.ploidies.max(initial=1)), sample.absent
     reads = sample.reads.without((absent >= sample.ploidies)[sample.reads.loci])
     alleles, table = allele_sets.alleles, genotype_table(ploidy)

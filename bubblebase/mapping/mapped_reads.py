@@ -35,8 +35,8 @@ class Binned(NamedTuple):
 class MappedReads:
     """A read is in the bin of its first place. One thread adds reads, and any may then read.
 
-    A fragment is loose if a read of it is not mapped, or only in part, or not beside its mate. Those
-    are kept whole as well, since they show what the reference lacks.
+    A fragment is loose if a read of it is not mapped, or only in part, or not beside its mate.
+    Those are kept whole as well, since they show what the reference lacks.
     """
 
     def __init__(self, genome: Bytes, read_length: int, spill: SpillFile) -> None:

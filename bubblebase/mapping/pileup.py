@@ -1,10 +1,10 @@
 """Mapped reads as records of whole words, which can wait on disk, and as a pileup to work on.
 
 A record begins with three words. Two have its first and its last place in their low 40 bits, and
-above those its fragment's key, and in the second at last whether its mate maps beside it. The third has, from the
-lowest bit up, its number of bases in 32 bits, of blocks in 24, its lead over other places in 6, and
-its strand. Each block is two words, and the bases follow. A read that equals the reference has
-neither.
+above those half of its fragment's key each. Bit 61 of the second says that its mate maps beside it.
+The third has, from the lowest bit up, its number of bases in 32 bits, of blocks in 24, its lead
+over other places in 6, and its strand. Each block is two words, and the bases follow. A read that
+equals the reference has neither.
 """
 
 from typing import NamedTuple

@@ -9,8 +9,7 @@ import pytest
 
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import ids, longs
-from bubblebase.basis import contraction, frontier, topological
-from bubblebase.basis.elementary import ElementarySearch
+from bubblebase.basis import contraction, elementary, frontier, topological
 from bubblebase.basis.engines import compute_basis
 from bubblebase.basis.frontier import frontier_basis
 from bubblebase.basis.gaussian import Budget
@@ -187,6 +186,7 @@ def test_engine_gives_a_basis(shape, engine):
         assert_is_basis(graph, solve(graph, engine))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_short_bubbles_are_completed_at_any_radius(shape):
     for seed, graph in enumerate(graphs(shape, 200)):
@@ -195,6 +195,7 @@ def test_short_bubbles_are_completed_at_any_radius(shape):
         assert_is_basis(graph, basis)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [Budget(0, 10**6), Budget(300, 10**6), Budget(10**6, 3)])
 def test_a_tight_budget_shrinks_the_radius_but_not_the_basis(budget, monkeypatch):
     monkeypatch.setattr(Budget, "for_graph", lambda graph: budget)
@@ -206,6 +207,7 @@ def test_a_tight_budget_shrinks_the_radius_but_not_the_basis(budget, monkeypatch
     assert sum(radius < 1000 for radius in radii) > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", Engine)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_preferred_bubbles_stay_and_are_completed(shape, engine):
@@ -233,6 +235,7 @@ def test_preferring_a_shortest_basis_costs_no_promise():
         assert basis.is_shortest.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prefers", [False, True])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_bubbles_away_from_cut_searches_are_proven_shortest(shape, prefers, monkeypatch):
@@ -259,6 +262,7 @@ def test_a_tangle_does_not_void_the_promise_for_the_bubbles_beside_it(monkeypatc
     assert (in_chain.sum(), basis.is_shortest[in_chain].sum()) == (20, 19)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("small_frontier", [0, 64])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_frontier_algorithm_without_contraction(shape, small_frontier, monkeypatch):
@@ -326,16 +330,11 @@ def test_normaliser_gives_a_simple_digraph_with_the_same_bubbles(shape):
 
 def test_searches_outlast_their_clock(monkeypatch):
     """It has 32 bits, and counts the arcs of all the searches on one thread."""
-    cases, fresh = graphs("cyclic", 30), ElementarySearch._tree
+    cases = graphs("cyclic", 30)
     expected = [legs_of(solve(graph).bubbles) for graph in cases]
-
-    def nearly_run_out(search):
-        tree = fresh(search)
-        tree.clock[0] = max(tree.clock[0], 2**32 - len(tree.arcs) - 3)
-        return tree
-
-    monkeypatch.setattr(ElementarySearch, "_tree", nearly_run_out)
-    assert [legs_of(solve(graph).bubbles) for graph in cases] == expected
+    for ticks_left in (20, 40, 80):
+        monkeypatch.setattr(elementary, "FIRST_TICK", 2**32 - ticks_left)
+        assert [legs_of(solve(graph).bubbles) for graph in cases] == expected
 
 
 def test_strong_components_and_back_arcs():

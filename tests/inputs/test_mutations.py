@@ -1,6 +1,6 @@
 """Damaged input ends in a result or in one clear error. CI runs this with bounds checks on.
 
-For a long run: NUMBA_BOUNDSCHECK=1 BUBBLEBASE_MUTATIONS=3000 pytest -rP tests/test_mutations.py
+For a long run, set NUMBA_BOUNDSCHECK=1 and BUBBLEBASE_MUTATIONS=800, and give pytest -rP.
 """
 
 import contextlib
@@ -130,6 +130,7 @@ def outcomes(command, arguments, count):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_damage_gives_a_result_or_a_message(case, find, command):
     make, arguments = CASES[case]
@@ -141,6 +142,7 @@ def test_damage_gives_a_result_or_a_message(case, find, command):
 STAGES = ("count", "compact", "thread")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("made_by", ["split", *STAGES])
 def test_every_damaged_shard_is_refused_by_name(made_by, command):
     def stage(*arguments):

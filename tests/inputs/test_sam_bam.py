@@ -10,8 +10,8 @@ import pytest
 
 from bubblebase.arrays.dna import reverse_complement
 from bubblebase.errors import InputError
-from bubblebase.inputs.alignments import Wanted, aligned_reads
 from bubblebase.inputs.detect import open_input
+from bubblebase.inputs.sam_filters import Wanted, aligned_reads
 
 SAMPLES = {"one": "A", "two": "B", "a third": "A"}
 HEADER = {"HD": {"VN": "1.6"}, "RG": [{"ID": key, "SM": name} for key, name in SAMPLES.items()]}
@@ -60,6 +60,7 @@ def by_us(wanted, chunk_size=1000):
     return b"".join(aligned_reads(source, chunks, wanted, None)).decode()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["w", "wb", "wc"])
 def test_the_reads_are_those_that_pysam_finds(mode, shrink):
     shrink(400)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bubblebase.align.differences import normalised
+from bubblebase.align.contig_differences import normalised
 from bubblebase.align.gaps import (
     CLOSED,
     END,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.align.differences import differences
+from bubblebase.align.contig_differences import differences
 from bubblebase.align.edits import Edits
 from bubblebase.align.gaps import (
     CHAIN,

@@ -1,4 +1,4 @@
-"""One sample's local assemblies: paths that set out from the reference, and how they differ from it."""
+"""Local assembly: paths that set out from the reference, and how they differ from it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.align.differences import differences
+from bubblebase.align.contig_differences import differences
 from bubblebase.align.edits import Edits
 from bubblebase.align.gaps import (
     CHAIN,
@@ -35,8 +35,8 @@ from bubblebase.mapping.graph_index import GraphIndex
 LONGEST_PATH = 200_000  # In bases: more than a phage, or a conjugative element.
 _MOST_STEPS = 1 << 15
 _FLANK = 50  # Of the reference, so that an alignment has a firm match at each closed end.
-# Of a chromosome copy's depth, what a deleted stretch must lack. A haploid is held to no more than a
-# diploid, since the reads of a related phage may fill half of a lost one.
+# Of a chromosome copy's depth, what a deleted stretch must lack. A haploid is held to no more
+# than a diploid, since the reads of a related phage may fill half of a lost one.
 _LOST, _SURELY_LOST = 0.55, 0.75
 
 
@@ -193,7 +193,7 @@ class Assembler:
         )
 
     def may_be_refilled(self, start: int, end: int, ploidy: int) -> bool:
-        """Whether a stretch is lost at one end, as a phage is whose relative has reads on the rest."""
+        """Whether one end is lost, as of a phage whose relative has reads on the rest."""
         if not TOO_SHORT_FOR_DEPTH < end - start < LONGEST_PATH:
             return False
         edges = (start, start + TOO_SHORT_FOR_DEPTH), (end - TOO_SHORT_FOR_DEPTH, end)

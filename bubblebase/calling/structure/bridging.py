@@ -30,7 +30,7 @@ def bridge(
         return in_reference[segment] > 1 or graph.depths[segment] >= (needed + 0.5) * one_copy
 
     def cost(segment: int) -> float:
-        """The log odds against one more copy than the reference's, which a common one gains sooner."""
+        """By the odds of one more copy than the reference has. A common one gains it sooner."""
         known = max(in_reference[segment] * ploidy, 0.1)
         odds = graph.depths[segment] * log(1 + 1 / known) - one_copy + log(known + 1)
         return float(graph.lengths[segment] * (0.1 + np.logaddexp(0, -odds)))

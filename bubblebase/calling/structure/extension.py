@@ -1,4 +1,4 @@
-"""Following one copy of the sample's genome through the graph, as far as its fragments tell the way.
+"""Following one copy of a genome through the graph, as far as its fragments tell the way.
 
 At a fork, each recent step of the path is asked where the fragments through it go, if they have
 kept to the path since. A step with few copies whose fragments agree decides, as in exSPAnder.
@@ -125,7 +125,7 @@ def _decide(
 def extend_path(
     graph: SampleGraph, fragments: FragmentIndex, path: Ids, size: int, goal: Goal, votes: Floats
 ) -> tuple[int, bool]:
-    """Add steps to `path[:size]`. Return the new size, and whether the path has reached its goal."""
+    """Add steps to `path[:size]`. Return the new size, and whether it has reached its goal."""
     length = 0
     while size < len(path) and length < goal.longest:
         branches = branches_of(graph, signed(path[size - 1]), goal.one_copy)

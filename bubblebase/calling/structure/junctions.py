@@ -1,4 +1,4 @@
-"""From departures to structural variants: the fewest changes that explain the paths and the depth."""
+"""From departures to structural variants: the fewest changes that explain paths and depth."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -197,7 +197,7 @@ class JunctionCaller:
     def _duplicate(
         self, place: int, target: int, inserted: Bytes, gained: int, ploidy: int
     ) -> None:
-        """The gained copies are spread evenly over the chromosomes if they can be, or else on one."""
+        """The gained copies are shared by all chromosomes if they can be, or else on one."""
         carriers = ploidy if gained % ploidy == 0 else 1
         unit = np.append(inserted, self._assembler.bases(target, place))
         self._events.by_depth.append(
@@ -205,7 +205,7 @@ class JunctionCaller:
         )
 
     def _at_each_copy(self, junction: _Junction) -> Iterator[Extension]:
-        """The path up to its first step in a repeat of the reference, at each copy, nearest first."""
+        """The path up to its first step in a repeat, landed on each copy, nearest first."""
         assembler, path = self._assembler, junction.path
         entries = (
             path.origin - path.skip + offsets_of(assembler.graph.lengths[path.steps >> 1])[:-1]

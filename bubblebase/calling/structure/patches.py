@@ -1,4 +1,4 @@
-"""Patches: the stretches of a haploid that are assembled, because its mapped reads cannot be trusted.
+"""Patches: stretches of a haploid that are assembled, as its mapped reads cannot be trusted.
 
 Reads are mismapped where the sample is far from the reference, or has a copy that it lacks. A path
 from the single-copy sequence on either side spells what the sample really has there, and inside a
@@ -47,7 +47,7 @@ class Troubles(NamedTuple):
     def of(
         starts: Longs, ends: Longs, index: GraphIndex, reference: ReferenceSteps, depths: Depths
     ) -> "Troubles":
-        """From signs of trouble, to which those stretches are added whose k-mers the sample lacks."""
+        """From signs of trouble, and from the stretches whose k-mers the sample lacks."""
         runs, k, genome = index.genome_runs, index.kmers.k, index.genome
         segments, stops = runs.steps >> 1, reference.starts + runs.sizes + k - 1
         counts, single = depths.counts[segments, 0], depths.single_copy[segments, 0]

@@ -7,7 +7,7 @@ That keeps an unrelated stretch in one piece, and finds where the ends of a chai
 
 import numpy as np
 
-from bubblebase.align.edits import STRUCTURAL, left_shift
+from bubblebase.align.edits import STRUCTURAL
 from bubblebase.align.gap_splitting import split_gaps
 from bubblebase.align.gaps import (
     CHAIN,
@@ -24,6 +24,7 @@ from bubblebase.align.gaps import (
     put,
     trim,
 )
+from bubblebase.align.left_alignment import left_shift
 from bubblebase.align.pairwise import Workspace, align_pair
 from bubblebase.align.scores import GENOME_GAPS, gap_cost
 from bubblebase.arrays.dna import BREAK
