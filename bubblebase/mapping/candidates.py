@@ -18,6 +18,7 @@ from bubblebase.walks.threading import Runs
 # Columns of a candidate. Its alignment takes diagonals from LOWEST to HIGHEST, and was found from
 # the base SEED on DIAGONAL. BEGIN and END are those of its bases in the read, on its STRAND.
 STRAND, DIAGONAL, SEED, LOWEST, HIGHEST, BEGIN, END, SCORE, IS_GAPPED = range(9)
+FEW_PLACES = 8  # Runs with no more are all tried. Of commoner ones only the rarest is.
 MOST_CANDIDATES = 16  # Only the best two decide, but the mate may favour another.
 # These bound the work in repeats: gapped alignments of a read, and places of a run near its mate.
 _MOST_ALIGNMENTS, _MOST_NEAR_MATE = 24, 16
@@ -148,6 +149,8 @@ def add_candidates(
                 best = max(best, score)
                 # Errors lead a long read to many other copies of repeats, each for a short way.
                 is_worth_it = min(best // 8, _LONG_WAY) <= score and alignments < _MOST_ALIGNMENTS
+                # Among many copies, one that fits from end to end differs by more than a gap.
+                is_worth_it &= copies <= FEW_PLACES or stop - begin < part.high - part.low
                 if is_worth_it and best < part.high - part.low - read_gap_cost(1):
                     _try_gaps(reference, runs, strands[strand], part, scratch, new)
                     alignments, best = alignments + 1, max(best, new[SCORE])

@@ -19,6 +19,7 @@ from bubblebase.mapping.candidates import (
     BEGIN,
     DIAGONAL,
     END,
+    FEW_PLACES,
     IS_GAPPED,
     SCORE,
     STRAND,
@@ -34,6 +35,7 @@ from bubblebase.mapping.mapq import (
     PAIRED_BONUS,
     PairCandidates,
     choose_place,
+    lead_over_untried,
     partner_score,
 )
 from bubblebase.mapping.pileup import PackedAlignments, Placement, pack_read
@@ -44,8 +46,7 @@ from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.walks.mates import ReadBatch, fragment_key
 from bubblebase.walks.threading import Runs
 
-# Runs with a few places are all tried. Of commoner ones only the rarest is, as each costs as much.
-_FEW, _MANY = 8, 256
+_MANY = 256  # A run with more places is not tried at all, but beside its mate.
 # The least score of a read, and of what is left of one: BWA-MEM asks for 30. A rest needs more,
 # since it is often an adapter, or the edge of an insertion.
 _LEAST_SCORE, _LEAST_REST = 25, 40
@@ -66,6 +67,7 @@ class _PairScratch(NamedTuple):
     strands: Bytes  # By read of the pair, strand and base.
     pair: PairCandidates
     rarities: Longs
+    most_tried: Longs  # By read of the pair: runs with more places have not been tried.
     parts: Longs  # The stretches of a read that are still to be mapped.
     scratch: AlignmentScratch
 
@@ -78,6 +80,7 @@ def map_reads(
     work = _PairScratch(
         np.empty((2, 2, longest), np.uint8),
         PairCandidates(new_candidates(), np.zeros(2, np.int64), library.furthest_mate),
+        np.zeros(2, np.int64),
         np.zeros(2, np.int64),
         np.empty((_MOST_PARTS + 2, 2), np.int64),
         AlignmentScratch.for_length(longest),
@@ -114,7 +117,7 @@ def _search(
 ) -> None:
     """Rounds: the runs with one place; near the mate; the runs with more; near the mate again."""
     for side in range(2):
-        work.pair.counts[side] = 0
+        work.pair.counts[side], work.most_tried[side] = 0, 1
         work.rarities[side] = rarest(reference, runs, parts[side].row) if parts[side].high else 0
     for turn in range(8):
         side, is_by_mate, is_first = turn & 1, turn & 2, turn < 4
@@ -124,7 +127,8 @@ def _search(
         if is_by_mate:
             rarity = signed(2), signed(1 << 62)
         elif not is_first:
-            rarity = signed(2), signed(_FEW if fewest <= _FEW else min(fewest, _MANY))
+            rarity = signed(2), signed(FEW_PLACES if fewest <= FEW_PLACES else min(fewest, _MANY))
+            work.most_tried[side] = rarity[1]
         worth_a_try = (
             best_score(work.pair.found[1 - side], work.pair.counts[1 - side]) - PAIRED_BONUS
         )
@@ -223,11 +227,14 @@ def _map_all(
                 best, lead = choose_place(work.pair, side)
                 chosen, given = work.pair.found[side, max(best, 0)], parts[side]
                 least = _LEAST_REST if done else min(_LEAST_SCORE, given.high // 2)
+                has_mate = best >= 0 and not done and partner_score(work.pair, side, best) > 0
+                if best >= 0 and not chosen[IS_GAPPED]:
+                    sure = lead_over_untried(reference, runs, given, chosen, work.most_tried[side])
+                    lead = min(lead, sure + PAIRED_BONUS * has_mate)
                 if best < 0 or lead < LEAST_LEAD or chosen[SCORE] < least:
                     continue
                 part, read = turned(given, chosen[STRAND]), work.strands[side, chosen[STRAND]]
                 count = _blocks_of(reference, runs, read, part, chosen, work)
-                has_mate = not done and partner_score(work.pair, side, best) > 0
                 clips = batch.clips[part.row, part.strand], batch.clips[part.row, 1 - part.strand]
                 blocks = work.scratch.blocks[:count]
                 _pack(

@@ -2,15 +2,22 @@
 
 from typing import NamedTuple
 
+from bubblebase.align.scores import READ_CLIP, READ_MISMATCH
 from bubblebase.arrays.types import Longs
+from bubblebase.mapping.anchors import ReadPart
 from bubblebase.mapping.candidates import (
+    BEGIN,
+    END,
     HIGHEST,
     LOWEST,
     SCORE,
     STRAND,
     best_score,
+    turned,
 )
+from bubblebase.mapping.reference_index import ReferenceIndex, num_places
 from bubblebase.runtime.jit import inline, signed
+from bubblebase.walks.threading import Runs
 
 PAIRED_BONUS = 18  # About BWA-MEM's penalty for an unpaired read.
 LEAST_LEAD = 3  # With less than one mismatch between its two best places, a read is not mapped.
@@ -49,3 +56,27 @@ def choose_place(pair: PairCandidates, side: int) -> tuple[int, int]:
         if total > best:
             chosen, best = row, total
     return chosen, best - max(second, apart)
+
+
+@inline
+def lead_over_untried(
+    reference: ReferenceIndex, runs: Runs, given: ReadPart, chosen: Longs, most_places: int
+) -> int:
+    """How far a gapless alignment surely leads the places of runs that had too many to try.
+
+    Such a place has none of the read's other k-mers, so it has a mismatch in each. In a satellite
+    one mismatch may be in them all, and then the read may well come from another copy.
+    """
+    part = turned(
+        ReadPart(given.row, given.length, signed(0), chosen[BEGIN], chosen[END]), chosen[STRAND]
+    )
+    clips = (part.low > given.low) + (part.high < given.high)
+    penalty = part.high - part.low - chosen[SCORE] - READ_CLIP * clips
+    start, mismatches, has_untried = part.low, 0, False
+    for run in range(runs.offsets[given.row], runs.offsets[given.row + 1] if penalty > 0 else 0):
+        if num_places(reference.positions, runs.steps[run]) > most_places:
+            while start < min(runs.starts[run], part.high - reference.k + 1):
+                start, mismatches = start + reference.k, mismatches + 1
+            start, has_untried = max(start, runs.starts[run] + runs.sizes[run]), True
+    mismatches += max(part.high - start, 0) // reference.k
+    return (READ_MISMATCH + 1) * mismatches - penalty if has_untried else 1 << 30

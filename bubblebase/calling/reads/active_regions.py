@@ -39,8 +39,7 @@ class ActiveRegions(NamedTuple):
         """A region covers each repeat that one of its indels could slide along, perfect or not."""
         edits = loci.edits
         lows, highs = edits.starts.copy(), edits.ends + edits.slack(genome.codes)
-        if is_joined:
-            _widen(genome.codes, np.abs(edits.ends - edits.starts - edits.bases.sizes), lows, highs)
+        _widen(genome.codes, np.abs(edits.ends - edits.starts - edits.bases.sizes), lows, highs)
         starts = np.minimum.accumulate(np.minimum.reduceat(lows, loci.offsets[:-1])[::-1])[
             ::-1
         ].copy()

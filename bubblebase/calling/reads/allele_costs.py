@@ -36,11 +36,10 @@ def read_likelihoods(
     limits = np.minimum(pileup.mapq[reads.values], _SUREST)
     fits = realign(regions, haplotypes, reads, pileup, error_model)
     if are_long and fits.num_rows:
-        # Small variants are not in these haplotypes, so one mismatch is no sign of a long one.
+        # Small variants are not in these haplotypes, so one of them is no sign of a long one.
         least = np.minimum.reduceat(fits.values, fits.starts)
-        fits.values[fits.starts] = np.maximum(
-            fits.values[fits.starts] - error_model.mismatches.max(), least
-        )
+        one = max(error_model.mismatches.max(), error_model.gaps.max())
+        fits.values[fits.starts] = np.maximum(fits.values[fits.starts] - one, least)
     realigned = _Realigned(reads, fits, limits)
 
     covering = reads.take(np.repeat(np.arange(regions.size), np.diff(regions.offsets)))
