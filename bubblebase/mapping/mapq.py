@@ -22,6 +22,7 @@ from bubblebase.walks.threading import Runs
 PAIRED_BONUS = 18  # About BWA-MEM's penalty for an unpaired read.
 LEAST_LEAD = 3  # With less than one mismatch between its two best places, a read is not mapped.
 MAPQ_PER_LEAD = 4  # A mismatch is five of the score, and at a quality of 20 it is one in a hundred.
+_MOST_OWN_MISMATCHES = 2  # A short read seldom differs from its true place by more.
 
 
 class PairCandidates(NamedTuple):
@@ -79,4 +80,5 @@ def lead_over_untried(
                 start, mismatches = start + reference.k, mismatches + 1
             start, has_untried = max(start, runs.starts[run] + runs.sizes[run]), True
     mismatches += max(part.high - start, 0) // reference.k
-    return (READ_MISMATCH + 1) * mismatches - penalty if has_untried else 1 << 30
+    is_plausible = has_untried and mismatches <= _MOST_OWN_MISMATCHES
+    return (READ_MISMATCH + 1) * mismatches - penalty if is_plausible else 1 << 30

@@ -156,6 +156,20 @@ def _realign(scoring: _Scoring, bases: Bytes, piece: _Piece, haplotype: int) -> 
     return best[length - piece.size + band] if piece.is_closed else result
 
 
+@inline
+def _from_one_side(
+    scoring: _Scoring, pileup: Pileup, read: int, piece: _Piece, haplotype: int
+) -> int:
+    """The cost of a closed piece if one foothold is false, as in the wrong copy of a repeat."""
+    last, cost = piece.first + piece.size - 1, signed(_NEVER)
+    onward = _Piece(piece.first, signed(1), pileup.bases.offsets[read + 1] - piece.first, False)
+    back = _Piece(last, signed(-1), last + 1 - pileup.bases.offsets[read], False)
+    for way in (onward, back):
+        if way.size <= _LONGEST_OVERHANG:
+            cost = min(cost, _realign(scoring, pileup.bases.values, way, haplotype))
+    return cost
+
+
 @kernel
 def _realign_all(
     starts: Longs,
@@ -174,5 +188,9 @@ def _realign_all(
                 if piece.size or piece.is_closed:
                     cost = _realign(
                         scoring, pileup.bases.values, piece, haplotypes[region] + number
+                    )
+                if not number and cost == _NEVER and ends[region] - starts[region] >= STRUCTURAL:
+                    cost = _from_one_side(
+                        scoring, pileup, reads.values[pair], piece, haplotypes[region]
                     )
                 fits.values[fits.offsets[pair] + number] = cost

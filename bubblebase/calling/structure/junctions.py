@@ -345,22 +345,23 @@ class JunctionCaller:
         low, high = sorted(forward(longs([place - reach // 2, place]), self._size).tolist())
         return not self._assembler.coverage.ratio(low, high) < 1 + _EXCESS / junction.ploidy
 
-    def _break(self, junction: _Junction, _: "_Others") -> None:
-        """A junction that is no part of a local event, as of a translocation."""
-        if junction.path.landing >= 0 and not self._is_another_copy(junction):
-            found = self._assembler.breakend_of(junction.path)
-            place = found.place - (
-                found.place >= self._size
-            )  # Or two at one base would be one locus.
-            text = np.append(self._beyond(junction.path, found.place), _UNKNOWN)
-            self._events.breakends.append(
-                (
-                    self._edit(
-                        place, place, np.append(self._assembler.bases(place, found.place), text)
-                    ),
-                    found,
-                )
+    def _break(self, junction: _Junction, others: "_Others") -> None:
+        """A junction that is no part of a local event, as of a translocation.
+
+        Reads must leave the reference at its far side too, or they are only mapped to a wrong copy.
+        """
+        if junction.path.landing < 0 or self._is_another_copy(junction):
+            return
+        found, reach = self._assembler.breakend_of(junction.path), self._assembler.reach
+        far = mirrored(found.target, self._size)
+        if others.between(far - _NEAR, far + reach):
+            place = found.place - (found.place >= self._size)  # Or two at one base share a locus.
+            known = (
+                self._assembler.bases(place, found.place),
+                self._beyond(junction.path, found.place),
             )
+            edit = self._edit(place, place, np.concatenate([*known, _UNKNOWN]))
+            self._events.breakends.append((edit, found))
             self._explain(junction.place)
 
 
