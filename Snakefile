@@ -57,7 +57,7 @@ rule thread:
     input:
         shards=expand(f"{SHARDS}/compact/{{part}}.shard", part=PARTITIONS),
         reads=files_of_sample,
-        references=REFERENCE + CRAM_REFERENCE,
+        references=REFERENCE + CRAM_REFERENCE + PRIMERS,
     output:
         f"{SHARDS}/thread/{{sample}}.shard",
     log:
@@ -80,7 +80,7 @@ rule join:
     input:
         shards=expand(f"{SHARDS}/compact/{{part}}.shard", part=PARTITIONS),
         walks=WALKS,
-        reference=REFERENCE,
+        reference=REFERENCE + PLOIDY_FILE,
     output:
         gfa=f"{OUTPUT}/bubbles.gfa",
         tsv=f"{OUTPUT}/bubbles.tsv",
@@ -99,7 +99,7 @@ rule join:
         mem_mb=memory_for("join"),
     params:
         flags=join_flags,
-        conditions=[sample and sample.condition for sample in SAMPLES.values()],
+        labels=[sample and (sample.condition, sample.sex) for sample in SAMPLES.values()],
     shell:
         "bubblebase stage join {input.shards:q} {params.flags:q} -o {output.gfa:q}"
         " --tsv {output.tsv:q} --summary {output.summary:q}"

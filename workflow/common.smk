@@ -81,7 +81,8 @@ def split_flags(wildcards):
 
 def thread_flags(wildcards):
     reads = [f"--reads={file}" for file in files_of_sample(wildcards)]
-    return [f"--name={SAMPLES[wildcards.sample].name}", *reads, *REFERENCE_FLAGS]
+    primers = [f"--primers={path}" for path in PRIMERS]
+    return [f"--name={SAMPLES[wildcards.sample].name}", *reads, *primers, *REFERENCE_FLAGS]
 
 
 def join_flags(wildcards):
@@ -89,7 +90,8 @@ def join_flags(wildcards):
     given = [key for key in keys if config.get(key) is not None]
     flags = [f"--{key.replace('_', '-')}={config[key]}" for key in given]
     flags += [f"--events={path}" for path in EVENTS[:1]] + [f"--vcf={path}" for path in CALLS[:1]]
-    flags += [f"--sample-sheet={config['samples']}"] * RNA
+    flags += [f"--sample-sheet={config['samples']}"] * bool(RNA or PLOIDY_FILE)
+    flags += [f"--ploidy-file={path}" for path in PLOIDY_FILE]
     flags += [f"--walks={path}" for path in WALKS]
     return flags + [f"--reference={path}" for path in REFERENCE]
 
@@ -109,6 +111,7 @@ EVENTS = [f"{OUTPUT}/events.tsv", f"{OUTPUT}/events.fa"] * RNA
 CALLS = [] if RNA else [f"{OUTPUT}/calls.vcf.gz", f"{OUTPUT}/calls.vcf.gz{INDEX_SUFFIX}"]
 REFERENCE = optional_file("reference")
 CRAM_REFERENCE = optional_file("cram_reference")
+PRIMERS, PLOIDY_FILE = optional_file("primers"), optional_file("ploidy_file")
 REFERENCE_FLAGS = [f"--reference={path}" for path in REFERENCE]
 REFERENCE_FLAGS += [f"--cram-reference={path}" for path in CRAM_REFERENCE]
 SAMPLES = read_samples()

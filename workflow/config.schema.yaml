@@ -6,6 +6,8 @@ properties:
   samples: { type: string, minLength: 1 }
   reference: { type: [string, "null"] }
   cram_reference: { type: [string, "null"] }
+  primers: { type: [string, "null"] }
+  ploidy_file: { type: [string, "null"] }
   output: { type: string, pattern: "^[^-{}][^{}]*$", default: results }
   partitions: { type: integer, minimum: 1, maximum: 1024, default: 4 }
   k: { type: integer, minimum: 3, maximum: 127, default: 31 }

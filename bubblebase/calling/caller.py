@@ -208,7 +208,7 @@ def _of_reads(
     is_novel[index.genome_runs.steps >> 1] = is_novel[graph.steps[taken.values] >> 1] = False
     junctions = sum(structure.num_unexplained for structure in structures)
     left_out = Unwritten(junctions=junctions, novel_bases=int(lengths[is_novel].sum()))
-    return Called(records, changes, unwritten=left_out, states=states)
+    return Called(records, changes, unwritten=left_out if any(left_out) else None, states=states)
 
 
 def _of_assemblies(

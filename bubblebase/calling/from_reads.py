@@ -26,7 +26,7 @@ from bubblebase.calling.reads.candidate_alleles import (
     alleles_of_alt_paths,
     summarise_pileup,
 )
-from bubblebase.calling.reads.coverage import Coverage, StretchDepths
+from bubblebase.calling.reads.coverage import TOO_SHORT_FOR_DEPTH, Coverage, StretchDepths
 from bubblebase.calling.settings import CallSettings
 from bubblebase.calling.structure.assembler import ReferenceSteps
 from bubblebase.calling.structure.departures import SCATTER, Departures
@@ -147,10 +147,13 @@ class ReadCaller:
     def _candidates(
         self, samples: Sequence[_Sample], own: Sequence[CandidateAlleles], certain: Edits
     ) -> CandidateAlleles:
-        """Of two spellings of one variant, an assembled one goes first, and a symbolic one last."""
+        """Of one variant's spellings the assembled goes first; then a read's, a symbol, a guess."""
         index, k, structures = self._index, self._index.kmers.k, [s.structure for s in samples]
         alt_paths = alleles_of_alt_paths(index.long_alt_paths, self._codes, k, _TOO_LONG_FOR_READS)
-        mapped = CandidateAlleles.merged([*own, alt_paths])
+        alt_paths, mapped = (
+            found.take(self._are_borne_out(found.edits, structures))
+            for found in (alt_paths, CandidateAlleles.merged(own))
+        )
         sure = Edits.joined([certain, *(s.patches.edits for s in structures)])
         joined = Edits.joined(
             edits for s in structures for edits in (s.by_reads, s.by_depth)
@@ -161,10 +164,20 @@ class ReadCaller:
         symbolic = joined.take(joined.is_symbolic)
         inserted = mapped.edits.take(mapped.edits.bases.sizes >= _LONG_INSERTION)
         symbolic = symbolic.take(~are_rivals(symbolic, Edits.joined([firm, inserted])))
+        alt_paths = alt_paths.take(~are_rivals(alt_paths.edits, Edits.joined([firm, symbolic])))
         assembled = CandidateAlleles.in_reference(
             Edits.joined([sure, spelled, symbolic]), self._codes, k
         )
-        return CandidateAlleles.merged([mapped, assembled])
+        return CandidateAlleles.merged([mapped, alt_paths, assembled])
+
+    def _are_borne_out(self, edits: Edits, structures: Sequence[Structure]) -> Flags:
+        """Reads also leap to a copy of what was inserted, but only a deletion takes depth away."""
+        is_kept = edits.ends - edits.starts - edits.bases.sizes < TOO_SHORT_FOR_DEPTH
+        least = min(1 / max(int(self._ploidies.widths.max()), 2), self._settings.min_frequency or 1)
+        for row in np.flatnonzero(~is_kept).tolist():
+            ratios = (s.coverage.ratio(edits.starts[row], edits.ends[row]) for s in structures)
+            is_kept[row] = not all(ratio > 1 - least / 2 for ratio in ratios)
+        return is_kept
 
     def _genotype(
         self,
@@ -217,8 +230,9 @@ class ReadCaller:
             reads = structure.corrected(
                 reads, loci, self._codes, ploidies, sample.reads.read_length
             )
-        is_copied = structure.copied.at(loci.starts) > 0
-        is_clonal = (ploidies == 1) & (self._settings.min_frequency is None)
+        is_small = ~loci.edits.is_structural[loci.offsets[:-1]]
+        is_copied = (structure.copied.at(loci.starts) > 0) & is_small
+        is_clonal = (ploidies - absent == 1) & (self._settings.min_frequency is None)
         return SampleReads(reads, ploidies, np.minimum(absent, ploidies), is_clonal | is_copied)
 
 

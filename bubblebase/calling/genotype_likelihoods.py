@@ -70,7 +70,7 @@ def weigh(
         signs = np.zeros_like(counts)
         _add_signs(reads, alleles, shares.clip(max=0.5), signs)
         is_mixed = (shares >= MIXED_SHARE) & (signs.sum(axis=1) > SNP_PRIOR * _SCALE)
-        is_mixed &= signs.min(axis=1) > -ONE_STRAND_PRIOR * _SCALE / 2
+        is_mixed &= signs.min(axis=1) > -ONE_STRAND_PRIOR * _SCALE
         is_mixed &= ((alleles.with_values(is_mixed).sums() > 1) & sample.may_be_mixed)[
             alleles.owners()
         ]

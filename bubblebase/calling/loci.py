@@ -17,8 +17,13 @@ class Loci(NamedTuple):
 
     @staticmethod
     def of(edits: Edits) -> "Loci":
-        """From distinct edits, in order."""
-        return Loci(edits, np.append(np.flatnonzero(run_starts(edits.locus_keys())), edits.size))
+        """From distinct edits, in order. A symbolic one is alone."""
+        return Loci(
+            edits,
+            np.append(
+                np.flatnonzero(run_starts(edits.locus_keys()) | edits.is_symbolic), edits.size
+            ),
+        )
 
     @property
     def size(self) -> int:

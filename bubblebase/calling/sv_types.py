@@ -91,6 +91,7 @@ def with_symbols(records: Records, breakends: Sequence[tuple[Edit, Breakend]]) -
         text, anchors[locus] = b"<DEL>" if end - start >= STRUCTURAL else b"<INS>", start - 1
         if breakend := mates.get((start, bases.tobytes())):
             text = _breakend_text(genome, breakend)
+            anchors[locus] += breakend.place >= len(genome.codes)
         texts.append(text)
     by_edit = Ragged.of_strings(texts).merged(offsets_of(loci.edits.is_symbolic))
     return replace(records, symbols=Symbols(by_edit, anchors))

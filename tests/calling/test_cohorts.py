@@ -208,7 +208,7 @@ def test_a_path_of_a_de_bruijn_graph_as_the_reference(find):
     )
     (record,) = records("x.vcf")
     assert record.pos in (100, 101)
-    assert (record.ref, record.samples[0]["GT"]) == (found.gfa.spell(path)[record.start], (0, 1))
+    assert (record.ref, record.samples[0]["AD"]) == (found.gfa.spell(path)[record.start], (1, 1))
 
 
 def test_no_bubbles_give_an_empty_vcf(find):

@@ -143,10 +143,12 @@ def test_minor_alleles_only_on_request(call):
     assert passing() == []
 
 
-def test_a_mixed_culture_gets_its_major_alleles(call):
+def test_a_mixed_culture_gets_its_major_alleles_only_as_a_population(call):
     variants = [snp(GENOME, position) for position in range(200, 2900, 200)]
     reads = reads_of([mutated(GENOME, variants)], 70) + reads_of([GENOME], 30, seed=1)
     call(reads, HAPLOID)
+    assert [r.start for r in records("x.vcf") if "mixed" in r.filter] == [v[0] for v in variants]
+    call(reads, HAPLOID, "--min-frequency=0.1")
     assert passing() == homozygous(variants)
 
 
@@ -222,7 +224,7 @@ def test_an_insertion_longer_than_the_reads(call):
 
 def test_a_copy_of_nearby_sequence_is_no_deletion(call):
     call(reads_of([GENOME[:800] + GENOME[2000:2600] + GENOME[800:]], 40))
-    assert passing() == []
+    assert [len(new.split("/")[0]) - len(old) for _, old, new in passing()] == [600]
     call(reads_of([GENOME, GENOME[:800] + GENOME[2000:]], 20))
     assert [(r.info["SVLEN"], r.samples[0]["GT"]) for r in records("x.vcf")] == [((-1200,), (0, 1))]
 

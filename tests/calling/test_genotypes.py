@@ -12,7 +12,13 @@ from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import longs
 from bubblebase.calling.genotypes import genotype
 from bubblebase.calling.loci import Loci
-from bubblebase.calling.read_likelihoods import ReadLikelihoods
+from bubblebase.calling.read_likelihoods import ReadLikelihoods, SampleReads
+from bubblebase.calling.records import MISSING
+
+
+def genotype_one(loci, reads, ploidy, min_frequency=None, absent=0):
+    sample = SampleReads(reads, longs([ploidy]), longs([absent]), np.zeros(1, bool))
+    return genotype(loci, [sample], longs([ploidy]), min_frequency)
 
 
 def insertions(count):
@@ -23,7 +29,7 @@ def insertions(count):
 def from_depths(depths, ploidy, **options):
     loci = insertions(len(depths) - 1)
     votes = ReadLikelihoods.of_counts(loci, np.array([[depth, 0] for depth in [*depths, 0]]))
-    return genotype(loci, [votes], ploidy, **options)
+    return genotype_one(loci, votes, ploidy, **options)
 
 
 def alleles_of(calls):
@@ -44,7 +50,7 @@ def alleles_of(calls):
 )
 def test_genotypes_of_depths(depths, ploidy, expected):
     calls = from_depths(depths, ploidy)
-    assert alleles_of(calls) == expected
+    assert alleles_of(calls) == expected if any(expected) else (calls.genotypes == MISSING).all()
     assert calls.filters.tolist() == [0 if any(expected) else 1]
 
 
@@ -55,7 +61,7 @@ def test_unsupported_minor_and_deleted_alleles():
     for ploidy, expected in ((1, [0]), (2, [0, 1])):
         calls = from_depths([900, 60], ploidy, min_frequency=0.05)
         assert (alleles_of(calls), calls.filters) == (expected, 0)
-    assert alleles_of(from_depths([0, 12], 2, absent=longs([[1]]))) == [1, "*"]
+    assert alleles_of(from_depths([0, 12], 2, absent=1)) == [1, "*"]
 
 
 @pytest.mark.parametrize("ploidy", [1, 2, 3])
@@ -74,7 +80,7 @@ def test_likelihoods_are_those_of_the_definition(ploidy):
             np.ones(len(rows)),
             costs.with_values(costs.values.astype(np.uint8)),
         )
-        calls = genotype(insertions(3), [votes], ploidy)
+        calls = genotype_one(insertions(3), votes, ploidy)
         kept = [0, *(calls.origins + 1)]
         genotypes = sorted(
             itertools.combinations_with_replacement(kept, ploidy), key=lambda g: g[::-1]

@@ -34,7 +34,7 @@ def write_records(rng, mode, count=60):
             record.flag |= rng.choice([0] * 8 + [0x100, 0x200, 0x400, 0x800])
             record.query_sequence = "".join(rng.choices("ACGT" * 9 + "NRYKMB", k=size))
             if size > 1 and rng.random() < 0.8:
-                record.query_qualities = array("B", rng.choices(range(94), k=size))
+                record.query_qualities = array("B", rng.choices(range(2, 94), k=size))
             tags = [*rng.sample(TAGS, rng.randint(0, 4)), ("RG", rng.choice(list(SAMPLES)))]
             record.set_tags(rng.sample(tags, len(tags)))
             file.write(record)

@@ -77,7 +77,10 @@ def test_a_graph_in_lower_case_or_with_u_is_threaded_alike():
 
 def pairs_in(*files):
     found = []
-    for bases, mates in read_batches(sample_of(*files), SpillFile(None), Progress()):
+    sample, quiet = sample_of(*files), Progress()
+    for bases, mates, *_ in read_batches(
+        sample.readers, sample.read_again(quiet), SpillFile(None), quiet
+    ):
         reads = [
             ("".join("ACGTN"[b & 7] for b in row), "".join(chr(33 + (b >> 3)) for b in row))
             for row in bases.lists()
@@ -94,7 +97,7 @@ def random_pairs(count):
 
     def read():
         size = rng.randint(1, 90)
-        return naive.random_bases(rng, size), "".join(rng.choices("!#+5@", k=size))
+        return naive.random_bases(rng, size), "".join(rng.choices("#+5@", k=size))
 
     pairs = [(read(), read()) for _ in range(count)]
     return pairs, sorted(pairs + [pair[::-1] for pair in pairs])

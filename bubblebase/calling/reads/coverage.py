@@ -8,13 +8,14 @@ import numpy as np
 from bubblebase.align.chaining import PLACE, SIZE
 from bubblebase.align.edits import STRUCTURAL
 from bubblebase.arrays.tracks import Track
-from bubblebase.arrays.types import Array, Flags, Ids, Longs, run_starts
+from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, run_starts
 from bubblebase.mapping.pileup import Pileup
 from bubblebase.runtime.jit import kernel
 
 WINDOW = 32  # Bases. Half the least structural variant would do, and this divides quickly.
 TOO_SHORT_FOR_DEPTH = 500  # About a fragment. A shorter stretch has the luck of its few reads.
 _FLANK = 2000  # Several fragments, so that a flank's depth is steady, but still a local one.
+_AMPLICON_STARTS = 0.25  # Even a library with many duplicates has more of the starts expected.
 NO_READS, SHALLOW, DEEP = range(3)
 
 
@@ -22,6 +23,7 @@ class StretchDepths(NamedTuple):
     first_window: int
     sums: Longs  # By window.
     classes: Track
+    starts: Floats  # The distinct places where reads begin, and how many chance would give.
 
     @staticmethod
     def of(pileup: Pileup, stretch: slice, least: int) -> "StretchDepths":
@@ -34,34 +36,45 @@ class StretchDepths(NamedTuple):
         classes = (own > 0).view(np.uint8) + (own >= least)
         starts = np.flatnonzero(run_starts(classes))
         sums = depths.reshape(-1, WINDOW).sum(axis=1)
-        return StretchDepths(first, sums, Track(starts + stretch.start, classes[starts]))
+        covered, track = (
+            int(np.count_nonzero(own)) + 1,
+            Track(starts + stretch.start, classes[starts]),
+        )
+        expected = covered * -np.expm1(-len(pileup.starts) / covered)
+        return StretchDepths(
+            first, sums, track, np.array([run_starts(pileup.starts).sum(), expected])
+        )
 
 
 class Coverage(NamedTuple):
     depths: Array  # By window.
     is_unique: Flags  # By window: whether the reference has its k-mers once, so that reads map.
     classes: Track
+    is_amplicon: bool  # Whether reads begin at few places. Depth then follows the primers.
 
     @staticmethod
     def joined(parts: Sequence[StretchDepths], is_unique: Flags) -> "Coverage":
         depths = np.zeros(len(is_unique), np.float32)
-        for first, sums, _ in parts:
+        for first, sums, *_ in parts:
             depths[first : first + len(sums)] += sums / WINDOW
-        return Coverage(depths, is_unique, Track.joined([part.classes for part in parts]))
+        found, expected = np.sum([part.starts for part in parts], axis=0)
+        classes = Track.joined([part.classes for part in parts])
+        return Coverage(depths, is_unique, classes, found < _AMPLICON_STARTS * expected)
 
     def inside(self, start: int, end: int) -> Array:
         windows = slice(max(-(-start // WINDOW), 0), max(end // WINDOW, 0))
         return self.depths[windows][self.is_unique[windows]]
 
-    def around(self, start: int, end: int) -> float:
-        """The usual depth on both sides of a stretch, where there are reads."""
-        flanks = np.append(self.inside(start - _FLANK, start), self.inside(end, end + _FLANK))
-        return float(np.median(flanks[flanks > 0])) if flanks.any() else np.nan
+    def around(self, start: int, end: int) -> list[float]:
+        """The usual depth on each side of a stretch that has reads, the lower first."""
+        flanks = self.inside(start - _FLANK, start), self.inside(end, end + _FLANK)
+        return sorted(float(np.median(side[side > 0])) for side in flanks if side.any()) or [np.nan]
 
     def ratio(self, start: int, end: int) -> float:
-        """A stretch's depth over its flanks'; NaN if it is all repeat."""
-        inside = self.inside(start, end)
-        return float(inside.mean()) / self.around(start, end) if len(inside) else np.nan
+        """A stretch's depth over the nearer of its flanks'; NaN if it is all repeat."""
+        inside, flanks = self.inside(start, end), self.around(start, end)
+        depth = float(inside.mean()) if len(inside) else np.nan
+        return depth / float(np.clip(depth, flanks[0], flanks[-1]))
 
 
 @kernel

@@ -19,7 +19,7 @@ from bubblebase.calling.structure.assembler import (
     Piece,
     align_pieces,
 )
-from bubblebase.calling.structure.bridging import bridge
+from bubblebase.calling.structure.bridging import SpareGraph
 from bubblebase.calling.structure.departures import Departures, forward, mirrored
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.walks.threading import thread
@@ -85,7 +85,9 @@ class JunctionCaller:
             for junction in left:
                 if not self._is_explained(junction):
                     explain(junction, _Others(left, places))
-        self._events.unexplained.extend(j.place for j in junctions if not self._is_explained(j))
+        self._events.unexplained.extend(
+            j.place for j in junctions if not self._is_explained(j) and not self._leads_to_event(j)
+        )
         edits = align_pieces(self._pieces, self._genome, self._max_length).edits
         edits = edits.take(edits.is_structural)
         self._events.by_reads.extend(edits.rows())
@@ -114,6 +116,13 @@ class JunctionCaller:
 
     def _is_explained(self, junction: _Junction) -> bool:
         return any(junction.place + shift in self._ends for shift in range(-12, 13))
+
+    def _leads_to_event(self, junction: _Junction) -> bool:
+        """As the reads of a new copy do, where they are mapped to the old one."""
+        if junction.path.landing < 0:
+            return False
+        target = self._assembler.breakend_of(junction.path).target
+        return self._is_explained(junction._replace(place=mirrored(target, self._size)))
 
     def _explain(self, *places: int) -> None:
         self._ends.update(places)
@@ -256,12 +265,17 @@ class JunctionCaller:
         assembler, place = self._assembler, junction.place
         if self._is_another_copy(junction):
             return
-        bounds = (mirrored(place + shift, self._size) for shift in (LONGEST_PATH, -_NEAR))
+        low, high = assembler.contig_of(place)
+        bounds = (
+            mirrored(at, self._size)
+            for at in (min(place + LONGEST_PATH, high), max(place - _NEAR, low))
+        )
         facing = [o for o in others.between(*bounds)[::-1] if not self._is_explained(o)]
         for other in chain(facing[:_MOST_PARTNERS], self._facing_in_graph(junction)):
             end = mirrored(other.place, self._size)
             is_beside = end <= place + _NEAR or assembler.is_lost(place, end, junction.ploidy)
-            if is_beside and not self._is_another_copy(other):
+            is_moved = self._leads_to_own_copy(junction) and self._leads_to_own_copy(other)
+            if is_beside and not is_moved and not self._is_another_copy(other):
                 self._join(*sorted((junction, other), key=lambda each: each.place))
                 for each in (junction, other):
                     self._explain(each.place)
@@ -306,23 +320,11 @@ class JunctionCaller:
             for j in (left, right)
         ]
         ours, theirs = paths[0].steps.tolist(), (paths[1].steps[::-1] ^ 1).tolist()
-        # Each may have run on beyond the other's end, or have stopped short of it.
-        if ours[-1] in theirs[:-1] and theirs.count(ours[-1]) == 1:
-            way: list[int] | None = theirs[theirs.index(ours[-1]) + 1 :]
-        elif theirs[0] in ours[1:] and ours.count(theirs[0]) == 1:
-            ours, way = ours[: ours.index(theirs[0])], theirs
-        else:
-            way = bridge(
-                assembler.graph,
-                assembler.reference.counts,
-                ours[-1],
-                theirs[0],
-                paths[0].one_copy,
-                left.ploidy,
-            )
-            way = way and way + theirs[1:]
-        if way:
-            whole = paths[0]._replace(steps=ids(ours + way))
+        spare = SpareGraph(
+            assembler.graph, assembler.reference.counts, paths[0].one_copy, left.ploidy
+        )
+        if steps := spare.joined(ours, theirs):
+            whole = paths[0]._replace(steps=ids(steps))
             text = assembler.text_of(whole)
             stop = mirrored(paths[1].origin, self._size)
             self._pieces.append(Piece(whole.origin, stop, text[: len(text) - paths[1].skip]))
@@ -345,6 +347,16 @@ class JunctionCaller:
         low, high = sorted(forward(longs([place - reach // 2, place]), self._size).tolist())
         return not self._assembler.coverage.ratio(low, high) < 1 + _EXCESS / junction.ploidy
 
+    def _leads_to_own_copy(self, junction: _Junction) -> bool:
+        """It lands on a stretch that has gained no depth, so that was moved and not copied."""
+        landing = junction.path.landing
+        ratio = (
+            self._assembler.ratio(landing, landing + TOO_SHORT_FOR_DEPTH)
+            if landing >= 0
+            else np.nan
+        )
+        return ratio < 1 + _EXCESS / 2 / junction.ploidy
+
     def _break(self, junction: _Junction, others: "_Others") -> None:
         """A junction that is no part of a local event, as of a translocation.
 
@@ -355,12 +367,8 @@ class JunctionCaller:
         found, reach = self._assembler.breakend_of(junction.path), self._assembler.reach
         far = mirrored(found.target, self._size)
         if others.between(far - _NEAR, far + reach):
-            place = found.place - (found.place >= self._size)  # Or two at one base share a locus.
-            known = (
-                self._assembler.bases(place, found.place),
-                self._beyond(junction.path, found.place),
-            )
-            edit = self._edit(place, place, np.concatenate([*known, _UNKNOWN]))
+            text = np.append(self._beyond(junction.path, found.place), _UNKNOWN)
+            edit = self._edit(found.place, found.place, text)
             self._events.breakends.append((edit, found))
             self._explain(junction.place)
 

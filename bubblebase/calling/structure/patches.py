@@ -164,11 +164,14 @@ def find_patches(
             continue
         found = list[Extension]()
         for step, goal in ((left, end), (right ^ 1, mirrored(start, assembler.size))):
-            if step >= 0 and not any(path.landing >= 0 for path in found):
+            if step >= 0:
                 found.append(
                     _from_flank(step, goal, troubles.landings, assembler, single[step >> 1])
                 )
-        for path in [path for path in found if path.landing >= 0] or found:
+        closed = [path for path in found if path.landing >= 0]
+        if len(closed) == 2 and _contradict(*closed):
+            continue
+        for path in closed[:1] or found:
             piece = assembler.piece_of(path)
             while path.landing >= 0 and pieces and pieces[-1].start >= piece.start:
                 pieces.pop(), depths.pop()
@@ -178,6 +181,12 @@ def find_patches(
     return _apart(
         align_pieces(pieces, assembler.index.genome, max_length), np.array(depths), pieces
     )
+
+
+def _contradict(rightward: Extension, leftward: Extension) -> bool:
+    """Two ways between the same flanks, so that neither can be trusted."""
+    ours, theirs = rightward.steps, leftward.steps[::-1] ^ 1
+    return np.array_equal(ours[[0, -1]], theirs[[0, -1]]) and not np.array_equal(ours, theirs)
 
 
 def _from_flank(

@@ -7,12 +7,11 @@ import numpy as np
 from bubblebase.align.edits import Edit, Edits
 from bubblebase.arrays.ragged import ranges
 from bubblebase.arrays.tracks import Track
-from bubblebase.arrays.types import Bytes, Flags, Longs, longs
+from bubblebase.arrays.types import Bytes, Flags, Floats, Longs, longs
 from bubblebase.bubbles.depths import Depths
-from bubblebase.calling.genotype_likelihoods import TELLING
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.read_likelihoods import ReadLikelihoods
-from bubblebase.calling.reads.coverage import TOO_SHORT_FOR_DEPTH, Coverage
+from bubblebase.calling.reads.coverage import Coverage
 from bubblebase.calling.records import first_alleles
 from bubblebase.calling.settings import CallSettings
 from bubblebase.calling.structure.assembler import Assembler, Breakend, ReferenceSteps
@@ -52,40 +51,30 @@ class Structure(NamedTuple):
         self, reads: ReadLikelihoods, loci: Loci, genome: Bytes, ploidies: Longs, read_length: int
     ) -> ReadLikelihoods:
         """The reads that the structure bears out, and depth where reads cannot tell."""
-        edits, owners = loci.edits, loci.owners()
+        edits = loci.edits
         if not edits.is_structural.any():
             return self.patches.corrected(reads, loci, np.zeros(loci.size, np.bool_))
         own, counts = self.by_depth.numbers_of(edits), np.zeros((first_alleles(loci)[-1], 1))
         is_patched = self.patches.alleles_at(loci) > 0
         slack = edits.slack(genome)
-        is_blind = (slack > read_length * 2 // 3) | ((own >= 0) & (edits.ends > edits.starts))
-        is_blind = (
-            np.logical_and.reduceat(is_blind & edits.is_structural, loci.offsets[:-1]) & ~is_patched
-        )
+        is_long = (slack > read_length * 2 // 3) & edits.is_structural
+        is_own = (own >= 0) & (is_long | (edits.ends > edits.starts))
+        is_blind = np.logical_and.reduceat(is_long, loci.offsets[:-1])
+        is_blind = (is_blind | np.logical_or.reduceat(is_own, loci.offsets[:-1])) & ~is_patched
         for locus in np.flatnonzero(is_blind).tolist():
             rows, first = np.arange(*loci.offsets[locus : locus + 2]), first_alleles(loci)[locus]
             copies = np.append(self.carriers, 0)[own[rows]]
-            depth = self.coverage.around(loci.starts[locus], (edits.ends + slack)[rows].max())
+            depth = self.coverage.around(loci.starts[locus], (edits.ends + slack)[rows].max())[0]
             shares = np.append(max(ploidies[locus] - copies.sum(), 0), copies) / max(
                 ploidies[locus], 1
             )
             counts[first : first + len(shares), 0] = np.rint(np.nan_to_num(depth) * shares)
 
-        # Reads also leap to a copy of what was inserted, but only a deletion takes depth away.
-        is_leap = np.zeros(loci.size, np.bool_)
-        is_other = reads.costs.values[reads.costs.starts] >= TELLING
-        leaps = np.bincount(reads.loci, is_other * reads.weights, loci.size)
-        removed = edits.ends - edits.starts - edits.bases.sizes
-        for row in np.flatnonzero((removed >= TOO_SHORT_FOR_DEPTH) & (leaps[owners] > 0)).tolist():
-            stretch = edits.starts[row], edits.ends[row]
-            share = min(leaps[owners[row]] / self.coverage.around(*stretch), 1)
-            is_leap[owners[row]] = self.coverage.ratio(*stretch) > 1 - share / 4
-
         is_event = np.logical_or.reduceat(
             edits.is_symbolic | (own >= 0) | (self.by_reads.numbers_of(edits) >= 0),
             loci.offsets[:-1],
         )
-        reads = reads.without(is_blind[reads.loci] | (is_leap[reads.loci] & is_other))
+        reads = reads.without(is_blind[reads.loci])
         reads = ReadLikelihoods.joined([reads, ReadLikelihoods.of_counts(loci, counts)])
         return self.patches.corrected(
             reads, loci, is_event & ~self.patches.is_closed_at(loci.starts)
@@ -111,7 +100,7 @@ def find_structure(
     starts, ends = np.append(places, suspects.starts), np.append(places + 1, suspects.ends + 1)
     troubles = Troubles.of(starts, ends, index, reference, depths)
     # A population, as `--min-frequency` has it, has no one sequence to assemble.
-    is_clonal = has_both_strands and settings.min_frequency is None
+    is_clonal = has_both_strands and settings.min_frequency is None and not coverage.is_amplicon
     troubles = troubles.take((ploidies.at(troubles.starts)[:, 0] == 1) & is_clonal)
 
     patches, events = Patches.none(), SvEvents([], [], [], [])
@@ -137,13 +126,17 @@ def find_structure(
         ]
         events = JunctionCaller(assembler, settings.max_length).call(junctions)
 
+    def kmer_depths(places: Longs) -> Floats:
+        runs = np.searchsorted(reference.starts, places - index.kmers.k // 2, "right") - 1
+        return counts[index.genome_runs.steps[runs.clip(0)] >> 1]
+
     by_reads = Edits.of(events.by_reads + [edit for edit, _ in events.breakends]).distinct()[0]
     large = Edits.joined([patches.edits.take(patches.edits.is_structural), by_reads])
     known = Track.covering(large.starts, large.ends)
     by_depth = events.by_depth + [
         (edit, copies)
         for edit, copies in find_recombinations(
-            coverage, index.genome, ploidies, sample.read_length
+            coverage, index.genome, ploidies, sample.read_length, kmer_depths
         )
         if not known.at(longs([(edit.start + edit.end) // 2]))[0]
     ]
@@ -151,7 +144,9 @@ def find_structure(
     edits, numbers = edits.left_aligned(codes, 0 * edits.starts).distinct()
     carriers = np.zeros(edits.size, np.int64)
     carriers[numbers] = [copies for _, copies in by_depth]
-    copied = _copied_stretches(events.unexplained, coverage, ploidies, sample.reach, size)
+    copied = _copied_stretches(
+        departures.places[list(seeds)].tolist(), coverage, ploidies, sample.reach, size
+    )
     is_outside = patches.at(forward(longs(events.unexplained), size)) < 0
     return Structure(
         coverage,
@@ -169,14 +164,14 @@ def _copied_stretches(
     places: list[int], coverage: Coverage, ploidies: PloidyMap, reach: int, size: int
 ) -> Track:
     """Back from where reads leave, as far as there is more than one copy too many of them."""
-    bounds = []
+    bounds, median = [], float(np.median(coverage.depths[coverage.is_unique])) if places else 0.0
     for place in places:
         here, way = int(forward(place, size)), 1 if place >= size else -1
         excess, far = 1 + 0.6 / max(ploidies.at(here)[0], 1), here
         usual = coverage.inside(*sorted((here, here - 4 * way * reach)))
         while len(usual) and usual.any():
             inside = coverage.inside(*sorted((far, far + way * reach)))
-            if not len(inside) or inside.mean() < excess * np.median(usual):
+            if not len(inside) or inside.mean() < excess * max(np.median(usual), median):
                 break
             far += way * reach
         if far != here:
