@@ -52,7 +52,7 @@ _TOO_LONG_FOR_READS = 20  # The graph proposes edits from this size on, as reads
 _LONG_INSERTION = 200  # Longer than a short read, so that small variants near it are no rivals.
 
 
-class _Sample(NamedTuple):
+class _PreparedSample(NamedTuple):
     reads: MappedReads
     error_model: ErrorModel
     structure: Structure
@@ -106,7 +106,7 @@ class ReadCaller:
         ]
         return ReadCalls(candidates, calls, structures, states)
 
-    def _prepare(self, number: int, reads: MappedReads) -> tuple[_Sample, CandidateAlleles]:
+    def _prepare(self, number: int, reads: MappedReads) -> tuple[_PreparedSample, CandidateAlleles]:
         settings, codes, ploidies = self._settings, self._codes, self._ploidies.of_samples([number])
         ploidy = max(int(ploidies.ploidies.max()), 1)
         share = min(_LEAST_SHARE_OF_A_COPY / max(ploidy, 2), (settings.min_frequency or 1) / 2)
@@ -140,12 +140,12 @@ class ReadCaller:
         structure = find_structure(
             reads, signs, self._index, self._reference, own, ploidies, settings
         )
-        return _Sample(reads, errors, structure), CandidateAlleles.merged(
+        return _PreparedSample(reads, errors, structure), CandidateAlleles.merged(
             s.candidates for s in summaries
         )
 
     def _candidates(
-        self, samples: Sequence[_Sample], own: Sequence[CandidateAlleles], certain: Edits
+        self, samples: Sequence[_PreparedSample], own: Sequence[CandidateAlleles], certain: Edits
     ) -> CandidateAlleles:
         """Of one variant's spellings the assembled goes first; then a read's, a symbol, a guess."""
         index, k, structures = self._index, self._index.kmers.k, [s.structure for s in samples]
@@ -181,7 +181,7 @@ class ReadCaller:
 
     def _genotype(
         self,
-        samples: Sequence[_Sample],
+        samples: Sequence[_PreparedSample],
         loci: Loci,
         chosen: Flags,
         certain: Edits,
@@ -217,7 +217,7 @@ class ReadCaller:
 
     def _evidence(
         self,
-        sample: _Sample,
+        sample: _PreparedSample,
         regions: ActiveRegions,
         ploidies: Longs,
         absent: Longs,
@@ -236,7 +236,7 @@ class ReadCaller:
         return SampleReads(reads, ploidies, np.minimum(absent, ploidies), is_clonal | is_copied)
 
 
-def _tasks(regions: ActiveRegions, samples: Sequence[_Sample]) -> list[slice]:
+def _tasks(regions: ActiveRegions, samples: Sequence[_PreparedSample]) -> list[slice]:
     """Neighbouring regions, for which no sample has too many reads."""
     bins, sizes = regions.starts // samples[0].reads.width, [s.reads.store.sizes for s in samples]
     stretches = np.cumsum(np.max(sizes, axis=0))[bins] // _WORDS_PER_TASK

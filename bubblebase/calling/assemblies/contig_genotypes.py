@@ -48,7 +48,7 @@ class _ContigAlleles(NamedTuple):
 
 
 def genotypes_at(assemblies: Assemblies, loci: Loci) -> Genotypes:
-    columns, coverage = assemblies.columns, _Coverage(assemblies, loci)
+    columns, coverage = assemblies.columns, _CoveringChains(assemblies, loci)
     genotypes = np.full((loci.size, sum(column.ploidy for column in columns)), MISSING, np.int32)
     support, alleles = None, first_alleles(loci)
     if not assemblies.are_paths:
@@ -69,7 +69,7 @@ def genotypes_at(assemblies: Assemblies, loci: Loci) -> Genotypes:
     return Genotypes(columns, genotypes, support, np.unique(np.vstack(conflicts), axis=0))
 
 
-class _Coverage:
+class _CoveringChains:
     """Asks the chains of one carrier after another."""
 
     def __init__(self, assemblies: Assemblies, loci: Loci) -> None:

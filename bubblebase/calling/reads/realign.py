@@ -27,7 +27,7 @@ GAP_EXTENSION, CLIP, PER_CLIPPED = 5, 30, 2
 _NEVER = 1 << 20
 
 
-class _Piece(NamedTuple):
+class _ReadPiece(NamedTuple):
     """The pileup's bases from `first`, going one way. `is_closed` if they cross the region."""
 
     first: int
@@ -82,16 +82,16 @@ def _crossing(pileup: Pileup, read: int, place: int, is_end: bool) -> int:
 
 
 @inline
-def _piece_of(pileup: Pileup, read: int, start: int, end: int) -> _Piece:
+def _piece_of(pileup: Pileup, read: int, start: int, end: int) -> _ReadPiece:
     left, right = _crossing(pileup, read, start, False), _crossing(pileup, read, end, True)
     if left >= 0 and 0 <= right - left <= _LONGEST_PIECE:
-        return _Piece(left, signed(1), right - left, True)
+        return _ReadPiece(left, signed(1), right - left, True)
     if left >= 0:
-        return _Piece(
+        return _ReadPiece(
             left, signed(1), min(pileup.bases.offsets[read + 1] - left, _LONGEST_OVERHANG), False
         )
     size = min(right - pileup.bases.offsets[read], _LONGEST_OVERHANG) if right >= 0 else 0
-    return _Piece(right - 1, signed(-1), size, False)
+    return _ReadPiece(right - 1, signed(-1), size, False)
 
 
 @inline
@@ -101,7 +101,7 @@ def _mismatch(scoring: _Scoring, base: int, code: int) -> int:
 
 
 @inline
-def _realign(scoring: _Scoring, bases: Bytes, piece: _Piece, haplotype: int) -> int:
+def _realign(scoring: _Scoring, bases: Bytes, piece: _ReadPiece, haplotype: int) -> int:
     """The cheapest errors that would make the piece. An open piece may be clipped anywhere."""
     text, way = scoring.texts.values, piece.way
     start, end = (
@@ -158,12 +158,12 @@ def _realign(scoring: _Scoring, bases: Bytes, piece: _Piece, haplotype: int) -> 
 
 @inline
 def _from_one_side(
-    scoring: _Scoring, pileup: Pileup, read: int, piece: _Piece, haplotype: int
+    scoring: _Scoring, pileup: Pileup, read: int, piece: _ReadPiece, haplotype: int
 ) -> int:
     """The cost of a closed piece if one foothold is false, as in the wrong copy of a repeat."""
     last, cost = piece.first + piece.size - 1, signed(_NEVER)
-    onward = _Piece(piece.first, signed(1), pileup.bases.offsets[read + 1] - piece.first, False)
-    back = _Piece(last, signed(-1), last + 1 - pileup.bases.offsets[read], False)
+    onward = _ReadPiece(piece.first, signed(1), pileup.bases.offsets[read + 1] - piece.first, False)
+    back = _ReadPiece(last, signed(-1), last + 1 - pileup.bases.offsets[read], False)
     for way in (onward, back):
         if way.size <= _LONGEST_OVERHANG:
             cost = min(cost, _realign(scoring, pileup.bases.values, way, haplotype))

@@ -39,19 +39,13 @@ class SpareGraph(NamedTuple):
             doubtful += theirs[1:2] * bool(doubtful)
         return whole if doubtful and not self._has_loop(doubtful) else None
 
-    def _onward(self, step: int, goal: int = -1) -> list[int]:
-        depths, steps = self.graph.depths, self.graph.onward[step].tolist()
-        return [
-            other
-            for other in steps
-            if other >= 0
-            and depths[other >> 1] >= _LEAST_DEPTH * self.one_copy
-            and (
-                other == goal
-                or self.in_reference[other >> 1] != 1
-                or depths[other >> 1] >= (self.ploidy + 0.5) * self.one_copy
-            )
-        ]
+    def _onward(self, step: int) -> list[int]:
+        steps, least = self.graph.onward[step].tolist(), _LEAST_DEPTH * self.one_copy
+        return [other for other in steps if other >= 0 and self.graph.depths[other >> 1] >= least]
+
+    def _is_spare(self, step: int) -> bool:
+        needed = self.in_reference[step >> 1] * self.ploidy
+        return not needed or self.graph.depths[step >> 1] >= (needed + 0.5) * self.one_copy
 
     def _cost(self, segment: int) -> float:
         """By Poisson's odds of one copy more than the reference's. A common one gains sooner."""
@@ -66,8 +60,9 @@ class SpareGraph(NamedTuple):
             total, step, last = heapq.heappop(queue)
             if step not in before:
                 before[step] = last
-                for other in self._onward(step, end):
-                    heapq.heappush(queue, (total + self._cost(step >> 1), other, step))
+                for other in self._onward(step):
+                    if other == end or self.in_reference[other >> 1] > 1 or self._is_spare(other):
+                        heapq.heappush(queue, (total + self._cost(step >> 1), other, step))
         way = [end] if end in before else []
         while way and way[-1] != start:
             way.append(before[way[-1]])
@@ -79,7 +74,7 @@ class SpareGraph(NamedTuple):
         for rank in range(len(way) - 1, -1, -1):
             stack = [way[rank]]
             while stack:
-                others = self._onward(stack.pop())
+                others = list(filter(self._is_spare, self._onward(stack.pop())))
                 if len(seen) > _MOST_STEPS or any(ranks.get(o, rank + 1) <= rank for o in others):
                     return True
                 stack += [other for other in others if other not in seen]
