@@ -7,7 +7,7 @@ include: "workflow/common.smk"
 rule all:
     input:
         multiext(f"{OUTPUT}/bubbles", ".gfa", ".tsv"),
-        CALLS + EVENTS,
+        CALLS + EVENTS + COHORT,
         f"{OUTPUT}/report.html",
         f"{OUTPUT}/verified.txt",
 
@@ -53,9 +53,27 @@ rule compact:
         "bubblebase stage compact {input:q} -o {output:q} -t {threads} 2> {log:q}"
 
 
+rule glue:
+    input:
+        expand(f"{SHARDS}/compact/{{part}}.shard", part=PARTITIONS),
+    output:
+        GRAPH,
+    log:
+        f"{OUTPUT}/logs/glue.log",
+    benchmark:
+        f"{OUTPUT}/benchmarks/glue.tsv"
+    conda:
+        "workflow/environment.yaml"
+    threads: config["threads"]["join"]
+    resources:
+        mem_mb=memory_for("join"),
+    shell:
+        "bubblebase stage glue {input:q} -o {output:q} -t {threads} 2> {log:q}"
+
+
 rule thread:
     input:
-        shards=expand(f"{SHARDS}/compact/{{part}}.shard", part=PARTITIONS),
+        shards=graph_of_sample,
         reads=files_of_sample,
         references=REFERENCE + CRAM_REFERENCE + PRIMERS,
     output:
@@ -78,13 +96,14 @@ rule thread:
 
 rule join:
     input:
-        shards=expand(f"{SHARDS}/compact/{{part}}.shard", part=PARTITIONS),
+        shards=GRAPH,
         walks=WALKS,
         reference=REFERENCE + PLOIDY_FILE,
     output:
         gfa=f"{OUTPUT}/bubbles.gfa",
         tsv=f"{OUTPUT}/bubbles.tsv",
         found=CALLS + EVENTS,
+        cohort=[directory(path) for path in COHORT],
         legs=[] if REFERENCE or RNA else f"{OUTPUT}/calls.legs.fa",
         summary=f"{OUTPUT}/summary.json",
         page=f"{OUTPUT}/report.html",

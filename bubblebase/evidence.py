@@ -49,7 +49,7 @@ def gather_evidence(
     elif is_genome and depths:
         on_reference = call_on_genome(index, samples, depths, settings, progress)
 
-    walks, observed = [sample.walks for sample in samples], None
+    walks, observed = [sample.walks for sample in samples if sample.walks], None
     if plan.observes:
         progress.stage("Finding the bubbles that walks take")
         rule = BalanceRule.of(settings.ploidy, settings.min_frequency)

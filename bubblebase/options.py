@@ -106,6 +106,8 @@ class Options:
     library_type: Library = Library.UNSTRANDED
     min_share: float | None = None
     events: str | None = None
+    cohort: str | None = None
+    drop_dense_snps: bool = False
     command: str = "bubblebase"  # As the report names it.
     tsv: str | None = None
     vcf: str | None = None
@@ -127,6 +129,10 @@ class Options:
             raise UsageError("--primers gives places on a genome. Add --reference.")
         if self.min_share is not None and not self.rna:
             raise UsageError("--min-share is for transcriptomes. Add --rna.")
+        if self.drop_dense_snps and self.cohort is None:
+            raise UsageError("--drop-dense-snps changes a cohort's distances. Add --cohort.")
+        if self.rna and self.cohort is not None:
+            raise UsageError("--cohort compares genomes. With --rna, use --events.")
         if self.rna and self.prefer == Preference.OBSERVED:
             raise UsageError("--prefer observed needs even depth. With --rna, use --events.")
         if self.rna and self.vcf is not None and self.reference is not None:

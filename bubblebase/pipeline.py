@@ -15,7 +15,7 @@ from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.length_defaults import scale_of
 from bubblebase.graph.path_names import free_bubble_numbers
 from bubblebase.options import Options
-from bubblebase.results import Result, judge_bubbles
+from bubblebase.results import Result, compare_samples, judge_bubbles
 from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
@@ -70,8 +70,12 @@ def _analyse(source: Source, options: Options, progress: Progress) -> Result:
     )
     verdicts = judge_bubbles(table, basis, support, evidence, plan, settings, progress)
 
+    checks, cohort = compare_samples(
+        table, support, verdicts, evidence, stats, plan, settings, progress
+    )
+
     splicing = None
     if plan.finds_splicing and isinstance(source, SampleSource) and stats:
         reads = source.junction_reads(graph, progress)
         splicing = find_events(reads, stats, table.bubbles, progress)
-    return Result(options, stats, basis, table, sites, support, verdicts, splicing)
+    return Result(options, stats, basis, table, sites, support, verdicts, splicing, checks, cohort)

@@ -10,6 +10,7 @@ from bubblebase.options import Options, Preference
 class InputKind(Enum):
     GRAPH = auto()
     READS = auto()  # Or contigs, or the workflow's shards with their walks.
+    MAPPED = auto()  # The workflow's shards, where each sample was mapped alone: it has no walks.
     COUNTS = auto()  # The workflow's shards without walks: k-mer depths are all that is known.
 
 
@@ -28,6 +29,7 @@ class Plan:
     observes: bool  # Whether the bubbles that walks take go first in the basis.
     labels: bool  # Labels assume even depth, which a transcriptome lacks.
     finds_splicing: bool
+    checks_samples: bool
 
     @staticmethod
     def of(options: Options, kind: InputKind) -> "Plan":
@@ -36,17 +38,22 @@ class Plan:
         if kind == InputKind.GRAPH and options.reference is not None:
             calling = Calling.ON_PATH
         elif options.reference is not None and not options.rna:
-            calling = Calling.FROM_READS if kind == InputKind.READS else Calling.FROM_DEPTHS
+            calling = Calling.FROM_DEPTHS if kind == InputKind.COUNTS else Calling.FROM_READS
         else:
             calling = Calling.NONE if options.vcf is None else Calling.ON_LEGS
+        if calling == Calling.FROM_DEPTHS and options.cohort is not None:
+            raise UsageError("--cohort with a reference needs --walks, from stage thread.")
         observes = options.prefer == Preference.OBSERVED
+        if observes and kind == InputKind.MAPPED:
+            raise UsageError("--prefer observed needs walks. Give stage thread the whole graph.")
         wants_walks = not options.rna and (observes or calling != Calling.NONE)
         return Plan(
             calling,
-            threads_reads=kind == InputKind.READS and wants_walks,
+            threads_reads=kind in (InputKind.READS, InputKind.MAPPED) and wants_walks,
             observes=observes,
             labels=not options.rna or calling != Calling.NONE,
             finds_splicing=options.events is not None,
+            checks_samples=not options.rna and kind != InputKind.GRAPH,
         )
 
     @property

@@ -1,6 +1,6 @@
 """The basis held against the evidence: all that a run has found, as the exporters get it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,10 @@ from bubblebase.calling.caller import call_legs
 from bubblebase.calling.from_legs import call_on_legs
 from bubblebase.calling.records import Records
 from bubblebase.calling.settings import CallSettings
+from bubblebase.cohort.checks import SampleCheck, check_samples
+from bubblebase.cohort.comparison import Cohort, ReferenceCalls, compare_members
+from bubblebase.cohort.members import SampleMembers, members_of
+from bubblebase.cohort.presence import Presence
 from bubblebase.debruijn.kmer_stats import KmerStats
 from bubblebase.evidence import Evidence
 from bubblebase.mapping.error_model import BalanceRule
@@ -42,6 +46,8 @@ class Result:
     support: LegSupport
     verdicts: Verdicts
     splicing: SplicingResult | None
+    checks: list[SampleCheck]  # By sample. Empty for a graph, and for RNA.
+    cohort: Cohort | None
 
 
 def judge_bubbles(
@@ -82,3 +88,38 @@ def judge_bubbles(
     if unwritten and (warning := unwritten.warning()):
         progress.warn(warning)
     return Verdicts(labels, places, records, unwritten)
+
+
+def compare_samples(
+    table: BubbleTable,
+    support: LegSupport,
+    verdicts: Verdicts,
+    evidence: Evidence,
+    stats: KmerStats | None,
+    plan: Plan,
+    settings: CallSettings,
+    progress: Progress,
+) -> tuple[list[SampleCheck], Cohort | None]:
+    """Warn of each sample that is not what it should be. A cohort is made only if wanted."""
+    if not (plan.checks_samples or settings.for_cohort):
+        return [], None
+    members, on_reference = members_of(table.graph, evidence.depths), evidence.on_reference
+    presence, checks = None, []
+    if settings.for_cohort or on_reference or len(members.names) > 1:
+        progress.stage("Comparing samples")
+        presence = Presence.of(members, on_reference and on_reference.walk.copies > 0)
+    if plan.checks_samples and stats and isinstance(members, SampleMembers):
+        is_clonal = settings.ploidy == 1 and not (
+            settings.min_frequency or settings.ploidy_file.rules
+        )
+        checks = check_samples(members, presence, table, support, stats, is_clonal)
+        for check in checks:
+            if check.explanation:
+                progress.warn(check.explanation)
+    if not (settings.for_cohort and presence):
+        return checks, None
+    reference = None
+    if on_reference and on_reference.called and verdicts.records and verdicts.places:
+        called = replace(on_reference.called, records=verdicts.records)
+        reference = ReferenceCalls(called, on_reference.walk, verdicts.places)
+    return checks, compare_members(table, support, members, presence, checks, reference, settings)

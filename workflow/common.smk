@@ -79,6 +79,14 @@ def split_flags(wildcards):
     return flags + REFERENCE_FLAGS
 
 
+def graph_of_sample(wildcards):
+    """A cohort's samples are mapped alone, so that a new one leaves the others as they are."""
+    if not COHORT:
+        return GRAPH
+    folders = "reference", wildcards.sample
+    return [f"{SHARDS}/count/{folder}/{n}.shard" for folder in folders for n in PARTITIONS]
+
+
 def thread_flags(wildcards):
     reads = [f"--reads={file}" for file in files_of_sample(wildcards)]
     primers = [f"--primers={path}" for path in PRIMERS]
@@ -92,6 +100,8 @@ def join_flags(wildcards):
     flags += [f"--events={path}" for path in EVENTS[:1]] + [f"--vcf={path}" for path in CALLS[:1]]
     flags += [f"--sample-sheet={config['samples']}"] * bool(RNA or PLOIDY_FILE)
     flags += [f"--ploidy-file={path}" for path in PLOIDY_FILE]
+    flags += [f"--cohort={path}" for path in COHORT]
+    flags += ["--drop-dense-snps"] * config["drop_dense_snps"]
     flags += [f"--walks={path}" for path in WALKS]
     return flags + [f"--reference={path}" for path in REFERENCE]
 
@@ -103,6 +113,8 @@ def memory_for(*steps):
 
 OUTPUT = os.path.normpath(config["output"])
 SHARDS = os.path.join(OUTPUT, "shards")
+GRAPH = f"{SHARDS}/graph.shard"
+COHORT = [f"{OUTPUT}/cohort"] * config["cohort"]
 PARTITIONS = range(config["partitions"])
 INDEX_SUFFIX = f".{config['vcf_index']}"
 RNA = config["rna"]
@@ -116,3 +128,4 @@ REFERENCE_FLAGS = [f"--reference={path}" for path in REFERENCE]
 REFERENCE_FLAGS += [f"--cram-reference={path}" for path in CRAM_REFERENCE]
 SAMPLES = read_samples()
 WALKS = [f"{SHARDS}/thread/{folder}.shard" for folder, sample in SAMPLES.items() if sample]
+WALKS *= bool(REFERENCE or not COHORT)

@@ -24,6 +24,8 @@ properties:
   ploidy: { type: integer, minimum: 1, maximum: 8, default: 2 }
   min_frequency: { type: [number, "null"], exclusiveMinimum: 0, maximum: 1 }
   max_length: { type: integer, minimum: 0, default: 2000 }
+  cohort: { type: boolean, default: false }
+  drop_dense_snps: { type: boolean, default: false }
   vcf_index: { enum: [tbi, csi], default: tbi }
   threads:
     type: object

@@ -52,11 +52,9 @@ def label_bubbles(
     is_on_reference: Flags | None,
 ) -> Longs:
     """By bubble: its labels, or -1 for a cycle. A leg on the reference is no error."""
-    leg_depths, reads = np.nan_to_num(support.depths), support.reads
-    legs = np.arange(0, 2 * len(bubbles) + 1, 2)
-    by_leg = Ragged(leg_depths.reshape(-1, len(depths.names)), legs)
+    by_leg, reads = support.by_leg, support.reads
     counts = by_leg.with_values(reads.reshape(by_leg.values.shape)) if reads.size else by_leg
-    is_real = _credible(counts, depths, rule).any(axis=1).reshape(-1, 2)
+    is_real = are_credible(counts, depths.is_assembled, rule).any(axis=1).reshape(-1, 2)
     if is_on_reference is not None:
         is_real |= is_on_reference
     is_error = ~is_real.all(axis=1)
@@ -98,10 +96,10 @@ def _by_site(alleles: Ragged) -> Floats:
     return np.add.reduceat(alleles.values, alleles.starts, dtype=np.float64)
 
 
-def _credible(alleles: Ragged, depths: Depths, rule: BalanceRule) -> Flags:
+def are_credible(alleles: Ragged, is_assembled: Flags, rule: BalanceRule) -> Flags:
     """By allele and sample: whether it has more reads than errors would explain."""
     counts, totals = alleles.values, _by_site(alleles)[alleles.owners()]
     odds = counts * rule.gain - (totals - counts) * rule.loss
     is_likely = (counts >= rule.share * totals) & (odds > rule.prior)
     is_ample = counts >= rule.ample_share * totals
-    return (counts >= PRESENT) & (is_likely | is_ample | depths.is_assembled)
+    return (counts >= PRESENT) & (is_likely | is_ample | is_assembled)

@@ -12,7 +12,7 @@ from bubblebase.bubbles.depths import Depths
 from bubblebase.bubbles.table import BubbleTable
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
-from bubblebase.graph.path_names import owners_of
+from bubblebase.graph.path_names import haplotype_paths, owners_of
 from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.walks.leg_occurrences import WalkIndex
@@ -47,6 +47,12 @@ class LegSupport(NamedTuple):
         return LegSupport(leg_depths, reads, _count_haplotypes(graph, bubbles, threads), anchors)
 
     @property
+    def by_leg(self) -> Ragged:
+        """The depths, with each bubble's two legs as a row."""
+        rows = np.nan_to_num(self.depths).reshape(-1, self.depths.shape[2])
+        return Ragged(rows, np.arange(0, len(rows) + 1, 2))
+
+    @property
     def are_taken(self) -> Flags:
         """By bubble: whether each of its legs has a read in some sample."""
         return self.reads.max(axis=2).min(axis=1) > 0
@@ -73,11 +79,11 @@ def _reads_of_legs(
 
 
 def _count_haplotypes(graph: ModelledGraph, bubbles: Bubbles, threads: int) -> Longs | None:
-    """Those that take the whole leg. The leg that a cycle lacks has -1."""
-    paths = graph.sequence_graph.paths
+    """Those that take the leg, or nearly all of a long one. The leg that a cycle lacks has -1."""
+    paths = haplotype_paths(graph.sequence_graph.paths)
     if not paths.steps.num_rows:
         return None
-    index, owners = WalkIndex.of_paths(graph, threads), owners_of(paths).of_path
+    index, owners = WalkIndex.of_paths(graph, paths, threads), owners_of(paths).of_path
 
     def count(some: Bubbles) -> Longs:
         takers = index.takers(graph.digraph, some.legs, owners, np.repeat(some.is_cycle, 2))

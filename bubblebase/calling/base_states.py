@@ -7,7 +7,7 @@ import numpy as np
 
 from bubblebase.arrays.dna import BREAK
 from bubblebase.arrays.tracks import Track
-from bubblebase.arrays.types import Array, Bytes, Floats, longs
+from bubblebase.arrays.types import Array, Bytes, Floats
 from bubblebase.bubbles.depths import PRESENT
 from bubblebase.bubbles.labels import Filter
 from bubblebase.calling.assemblies.haplotypes import Assemblies
@@ -30,32 +30,33 @@ class State(IntEnum):
 def states_of_reads(
     structure: Structure, index: GraphIndex, reference: ReferenceSteps, depths: Floats
 ) -> Track:
-    """By depth alone. Where reads are few, the sample's k-mer `depths`, by segment, tell why."""
+    """By depth alone. Where reads are few, the k-mer `depths` tell if a repeat is there."""
     runs, k = index.genome_runs, index.kmers.k
-    is_present = depths[runs.steps >> 1] >= PRESENT
-    reasons = np.where(reference.counts[runs.steps >> 1] > 1, State.REPEAT, State.SHALLOW)
-    reasons = np.append(State.ABSENT, np.where(is_present, reasons, State.ABSENT)).astype(np.uint8)
-    by_kmers = Track(np.append(0, reference.starts + k // 2), reasons).merged()
+    is_repeat = (depths[runs.steps >> 1] >= PRESENT) & (reference.counts[runs.steps >> 1] > 1)
+    repeats = Track(
+        np.append(0, reference.starts + k // 2), np.append(False, is_repeat).view(np.uint8)
+    )
 
-    def rule(depth: Bytes, reason: Bytes) -> Array:
-        is_faint = (depth == SHALLOW) & (reason == State.ABSENT)
-        return np.select([depth == DEEP, is_faint], [State.CALLED, State.SHALLOW], reason)
+    def rule(depth: Bytes, is_repeat: Bytes) -> Array:
+        cases = [depth == DEEP, is_repeat > 0, depth == SHALLOW]
+        return np.select(cases, [State.CALLED, State.REPEAT, State.SHALLOW], State.ABSENT)
 
     patches = structure.patches
-    return structure.coverage.classes.combined(by_kmers, rule).painted(
+    return structure.coverage.classes.combined(repeats.merged(), rule).painted(
         patches.starts, patches.ends, State.CALLED
     )
 
 
-def states_of_contigs(assemblies: Assemblies, column: int) -> Track:
-    """Called where a chain of the sample lies, but for its runs of N."""
+def states_of_contigs(assemblies: Assemblies, carrier: int) -> Track:
+    """Called where one of its chains lies, but for runs of N. Carrier -1 is the reference."""
+    if carrier < 0:
+        return Track.constant(State.CALLED)
     spans, edits, owners = (
         assemblies.variants.spans,
         assemblies.variants.edits,
         assemblies.variants.owners,
     )
-    columns = longs([carrier.column for carrier in assemblies.carriers])
-    is_own = (columns[assemblies.of_sequence[spans.sequences]] == column) & ~assemblies.is_paralog
+    is_own = (assemblies.of_sequence[spans.sequences] == carrier) & ~assemblies.is_paralog
     is_gap = is_own[owners] & assemblies.variants.is_unknown
     states = Track.constant(State.ABSENT).painted(
         spans.starts[is_own], spans.ends[is_own], State.CALLED
@@ -82,12 +83,8 @@ def with_calls(states: Sequence[Track], records: Records) -> list[Track]:
         )
         is_doubtful &= ~loci.edits.is_structural[loci.offsets[:-1]]
         track = track.painted(loci.starts[is_doubtful], ends[is_doubtful], State.MIXED)
-        is_edit = (genotypes > 0) & (genotypes <= loci.num_edits[:, None])
-        edits = np.where(is_edit, loci.offsets[:-1, None] + genotypes - 1, 0)
-        is_whole = (
-            (records.filters == 0) & (genotypes == genotypes[:, :1]).all(axis=1) & is_edit[:, 0]
-        )
-        edits = edits[is_whole, 0][is_lost[edits[is_whole, 0]]]
+        edits = records.fixed_edits(column)
+        edits = edits[is_lost[edits]]
         track = track.painted(loci.edits.starts[edits], loci.edits.ends[edits], State.ABSENT)
         found.append(track.painted(*unknown.stretches(unknown.values > 0, size), State.ABSENT))
     return found

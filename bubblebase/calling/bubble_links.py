@@ -47,7 +47,7 @@ class Changes(NamedTuple):
 
 def _net(graph: Digraph, own: Ragged, theirs: Ragged, weights: Array) -> Changes:
     """`weights` are those of our own arcs, and then those of the reference's, negated."""
-    keys = [arcs.owners() << 32 | _either_strand(graph, arcs.values) for arcs in (own, theirs)]
+    keys = [arcs.owners() << 32 | graph.either_strand(arcs.values) for arcs in (own, theirs)]
     distinct, numbers = np.unique(np.concatenate(keys), return_inverse=True)
     net = np.bincount(numbers, weights, len(distinct))
     return Changes(*(by_high_half(distinct[side], own.num_rows) for side in (net > 0, net < 0)))
@@ -58,10 +58,10 @@ def bubbles_behind(changes: Changes, graph: Digraph, bubbles: Bubbles) -> Ragged
 
     If there is none, the edit is part of a sum, and the shortest bubble through its arcs stands in.
     """
-    taken, left_out = (s.with_values(_either_strand(graph, s.values)) for s in changes)
+    taken, left_out = (s.with_values(graph.either_strand(s.values)) for s in changes)
     # In a tandem repeat an allele only takes a cycle more often, or less often.
     sought = choose(taken.sizes > 0, taken, left_out)
-    legs = bubbles.legs.with_values(_either_strand(graph, bubbles.legs.values))
+    legs = bubbles.legs.with_values(graph.either_strand(bubbles.legs.values))
     is_sought = np.zeros(graph.num_arcs, np.bool_)
     is_sought[sought.values] = True
     places = np.flatnonzero(is_sought[legs.values])
@@ -104,7 +104,3 @@ def _share_a_value(a: Ragged, rows_a: Longs, b: Ragged, rows_b: Longs, out: Flag
                 middle = (low + high) >> 1
                 low, high = (middle + 1, high) if long[middle] < value else (low, middle)
             out[pair] |= long[low] == value
-
-
-def _either_strand(graph: Digraph, arcs: Array) -> Array:
-    return arcs if graph.mirrors is None else np.minimum(arcs, graph.mirrors[arcs])

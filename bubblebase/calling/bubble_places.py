@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Flags, Ids, Longs, no_ids
+from bubblebase.arrays.types import Array, Flags, Ids, Longs, no_ids
 from bubblebase.bubbles.batching import in_batches
 from bubblebase.bubbles.labels import Filter
 from bubblebase.calling.records import Records
@@ -78,6 +78,24 @@ def _reached(reference: ReferenceWalk, vertices: Ids, side: int) -> Ids:
     return reached
 
 
+def places_of_vertices(reference: ReferenceWalk, vertices: Ids) -> Places:
+    """Where each lies, or else where the deepest way to it leaves the reference."""
+    stops, images = (
+        _reached(reference, vertices, 0),
+        reference.graph.digraph.vertex_mirrors[vertices],
+    )
+    is_open = (stops < 0) & (images >= 0)
+    stops[is_open] = _reached(reference, images[is_open], 1)
+    return _at_stops(reference, stops)
+
+
+def _at_stops(reference: ReferenceWalk, stops: Array) -> Places:
+    numbers = np.append(reference.contig_numbers, 0)[stops]
+    starts = np.array([contig.start for contig in reference.contigs])
+    positions = np.where(stops >= 0, starts[numbers] + np.append(reference.positions, 0)[stops], -1)
+    return Places(reference.contigs, numbers, positions)
+
+
 def locate(
     reference: ReferenceWalk,
     found: Occurrences,
@@ -86,10 +104,7 @@ def locate(
     explanation: Explanation | None,
 ) -> tuple[Places, Longs]:
     """The bubbles' places and labels. `doubts` are the labels that their own legs' depths give."""
-    stops = found.stops
-    numbers = np.append(reference.contig_numbers, 0)[stops]
-    starts = np.array([contig.start for contig in reference.contigs])
-    positions = np.where(stops >= 0, starts[numbers] + np.append(reference.positions, 0)[stops], -1)
+    _, numbers, positions = _at_stops(reference, stops := found.stops)
     is_unsure = np.where(found.counts.any(axis=1), found.counts.sum(axis=1) > 1, found.is_in_repeat)
     is_weak = np.maximum(doubts, 0) & Filter.ERROR > 0
     labels = np.where(is_unsure, Filter.AMBIGUOUS, 0)

@@ -9,7 +9,7 @@ import numpy as np
 from bubblebase.align.edits import Edits
 from bubblebase.arrays.ragged import Ragged, by_high_half
 from bubblebase.arrays.tracks import Track
-from bubblebase.arrays.types import Longs
+from bubblebase.arrays.types import Longs, longs
 from bubblebase.bubbles.depths import PRESENT, Depths
 from bubblebase.bubbles.labels import Filter
 from bubblebase.bubbles.table import BubbleTable
@@ -57,7 +57,9 @@ class Called:
     # The label of a bubble whose place was judged, and which no allele explains.
     unexplained: Filter | None = Filter.UNCALLED
     unwritten: Unwritten | None = None
-    states: list[Track] | None = None  # By column: the `State` of each base, if that is known.
+    # For a cohort, by sample or haplotype: the `State` of each base, if that is known.
+    states: list[Track] | None = None
+    copies: Longs | None = None  # By haplotype of a graph: its place in GT, or -1.
 
     def with_bubbles(self, table: BubbleTable) -> Records:
         behind = bubbles_behind(self.changes, table.graph.digraph, table.bubbles)
@@ -92,13 +94,13 @@ def call_on_path(
     progress: Progress,
 ) -> OnReference:
     """From the graph's other paths, or else from its k-mer depths."""
-    if settings.writes_vcf:
+    if settings.writes_vcf or settings.for_cohort:
         path.require_sequence()
     if path.has_sequence:
         progress.stage("Comparing paths with the reference")
         paths = assemblies_of_paths(path, settings.path_name, settings.max_length, settings.threads)
         if paths is not None:
-            return OnReference(path, _of_assemblies(paths, None))
+            return OnReference(path, _of_assemblies(paths, None, settings))
     return OnReference(path, _of_depths(index, depths, settings, progress) if depths else None)
 
 
@@ -158,7 +160,7 @@ def _of_samples(
     )
     if len(contigs) == len(samples):
         # An assembly has no errors, so what is left over is another copy of a repeat.
-        return _of_assemblies(assemblies, Filter.REPEAT, ploidies)
+        return _of_assemblies(assemblies, Filter.REPEAT, settings, ploidies)
 
     found = _of_reads(index, samples, depths, carried_loci(assemblies)[0].edits, settings, progress)
     loci, is_assembled = found.records.loci, depths.is_assembled
@@ -212,12 +214,23 @@ def _of_reads(
 
 
 def _of_assemblies(
-    assemblies: Assemblies, unexplained: Filter | None, ploidies: PloidyMap | None = None
+    assemblies: Assemblies,
+    unexplained: Filter | None,
+    settings: CallSettings,
+    ploidies: PloidyMap | None = None,
 ) -> Called:
     loci, genotypes = carried_loci(assemblies)
     if ploidies is not None:
         genotypes = at_ploidies(genotypes, ploidies.at(loci.starts))
     records = with_conflicts(records_of(assemblies, loci, genotypes), genotypes)
     changes = Changes.of_assemblies(assemblies, loci.edits)
-    states = [states_of_contigs(assemblies, column) for column in range(len(records.columns))]
-    return Called(records, changes, unexplained, unwritten(assemblies, loci), states)
+    called = Called(records, changes, unexplained, unwritten(assemblies, loci))
+    if not settings.for_cohort:
+        return called
+    carriers, copies = assemblies.of_haplotype, None
+    if carriers is not None:
+        copies = longs([*(carrier.first_copy for carrier in assemblies.carriers), -1])[carriers]
+    members = range(len(assemblies.carriers)) if carriers is None else carriers.tolist()
+    return replace(
+        called, states=[states_of_contigs(assemblies, n) for n in members], copies=copies
+    )

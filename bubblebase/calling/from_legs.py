@@ -28,11 +28,14 @@ from bubblebase.calling.records import MISSING, Column, Records, first_alleles
 from bubblebase.calling.settings import CallSettings
 from bubblebase.graph.genome import Genome
 from bubblebase.graph.models import ModelledGraph
-from bubblebase.graph.path_names import owners_of
+from bubblebase.graph.path_names import haplotype_paths, owners_of
+from bubblebase.graph.sequence_graph import Paths
 from bubblebase.mapping.error_model import ASSEMBLY_COST, READ_COST
 from bubblebase.walks.leg_occurrences import WalkIndex
 from bubblebase.walks.leg_reads import count_reads
 from bubblebase.walks.spilled_walks import SpilledWalks
+
+_LONGEST_ALLELE = 200_000  # Longer than a prophage or a resistance island.
 
 
 def call_on_legs(
@@ -42,29 +45,49 @@ def call_on_legs(
     walks: Sequence[SpilledWalks],
     support: LegSupport,
     settings: CallSettings,
-    is_observed: Flags | None,
+    is_chosen: Flags | None,
 ) -> Records:
     """From a graph's paths, or else from reads, or else from depths. The contigs are the legs.
 
     A variant is a repeat's if all its bubbles are, by their `labels`.
     """
-    rows = np.flatnonzero(table.is_aligned & (True if is_observed is None else is_observed))
-    genome = legs_as_genome(table, rows)
+    is_spelled = table.is_aligned | _are_long_alleles(table, labels, support)
+    rows = np.flatnonzero(is_spelled & (True if is_chosen is None else is_chosen))
     is_used = support.are_taken[rows] if walks else np.ones(len(rows), np.bool_)
-    sites = find_leg_loci(table, rows, genome, is_used, settings.threads)
+    table = replace(table.take(rows), max_length=max(table.max_length, _LONGEST_ALLELE))
+    genome, paths = legs_as_genome(table), haplotype_paths(table.graph.sequence_graph.paths)
+    sites = find_leg_loci(table, genome, is_used, settings.threads)
     twins = first_twins(sites)
     is_first = twins == np.arange(len(twins))
-    if depths is None or table.graph.sequence_graph.paths.steps.num_rows:
-        records, kept = _from_paths(table.graph, genome, sites, is_first)
+    if depths is None or paths.steps.num_rows:
+        records, kept = _from_paths(table.graph, paths, genome, sites, is_first)
     else:
         records, kept = _from_counts(
-            table, genome, sites, is_first, depths, settings, walks, support.anchors
+            table,
+            genome,
+            sites,
+            is_first,
+            depths,
+            settings,
+            walks,
+            support.anchors and support.anchors.take(rows),
         )
     bubbles = _bubbles(sites, twins, kept)
+    bubbles = bubbles.with_values(ids(rows[bubbles.values]))
     is_single = np.maximum(labels, 0) & Filter.REPEAT == 0
     is_repeat = bubbles.with_values(is_single[bubbles.values]).sums() == 0
     filters = np.where(is_repeat, Filter.REPEAT, records.filters)
     return replace(records, filters=filters, bubbles=bubbles)
+
+
+def _are_long_alleles(table: BubbleTable, labels: Longs, support: LegSupport) -> Flags:
+    """Bubbles with one leg beyond `--max-length`, where the evidence says that both are real."""
+    shorter, longer = np.sort(table.lengths, axis=1).T
+    is_real = labels == 0 if support.haplotypes is None else (support.haplotypes > 0).all(axis=1)
+    is_real &= ~table.bubbles.is_cycle & (shorter <= table.max_length)
+    is_real &= (table.max_length < longer) & (longer <= _LONGEST_ALLELE)
+    arcs = table.bubbles.arcs.only(is_real)
+    return is_real & (arcs.with_values(table.graph.lacks_sequence[arcs.values]).sums() == 0)
 
 
 def _bubbles(sites: LegLoci, twins: Longs, kept: Flags) -> Ragged:
@@ -143,19 +166,19 @@ def _from_counts(
 
 
 def _from_paths(
-    graph: ModelledGraph, genome: Genome, sites: LegLoci, is_first: Flags
+    graph: ModelledGraph, paths: Paths, genome: Genome, sites: LegLoci, is_first: Flags
 ) -> tuple[Records, Flags]:
     """A haplotype has the allele whose arcs it takes, and none if it takes those of several.
 
     Without paths, there are only sites.
     """
-    loci, firsts, paths = sites.loci, first_alleles(sites.loci), graph.sequence_graph.paths
+    loci, firsts = sites.loci, first_alleles(sites.loci)
     haplotypes = owners_of(paths)
     ends = [_telling(probes, firsts, is_first) for probes in sites.probes]
     alleles, arcs, _ = (np.append(*pair) for pair in zip(*ends, strict=True))
     numbers = ranges(0 * loci.num_edits, loci.num_edits + 2)
     genotypes = np.empty((loci.size, len(haplotypes.samples)), np.int32)
-    index = WalkIndex.of_paths(graph, 1)
+    index = WalkIndex.of_paths(graph, paths, 1)
     takers = index.takers(graph.digraph, Ragged.singletons(arcs), haplotypes.of_path)
     is_carried = np.full(firsts[-1], not genotypes.shape[1])
     taken = group(takers.values, genotypes.shape[1])

@@ -44,19 +44,17 @@ class _DistinctLegs(NamedTuple):
     of_leg: Ids
 
 
-def legs_as_genome(table: BubbleTable, rows: Longs) -> Genome:
-    names, legs = table.names.take(rows).strings(), table.sequences.take(2 * rows).strings()
+def legs_as_genome(table: BubbleTable) -> Genome:
+    names, legs = table.names.strings(), table.sequences.take(slice(0, None, 2)).strings()
     return Genome(
         [Contig(name.decode(), 0, plain_bases(leg)) for name, leg in zip(names, legs, strict=True)]
     )
 
 
-def find_leg_loci(
-    table: BubbleTable, rows: Longs, genome: Genome, is_used: Flags, threads: int
-) -> LegLoci:
-    """`genome` has a contig for each of `rows`. Only the rows that are used give loci."""
-    haplotypes = _haplotypes(table, rows[is_used])
-    origins = genome.starts[np.searchsorted(rows, haplotypes.homes)]
+def find_leg_loci(table: BubbleTable, genome: Genome, is_used: Flags, threads: int) -> LegLoci:
+    """`genome` has a contig for each bubble. Only those that are used give loci."""
+    haplotypes = _haplotypes(table, rows := np.flatnonzero(is_used))
+    origins = genome.starts[haplotypes.homes]
     found = align_legs(
         interleave(table.sequences.take(2 * haplotypes.homes), haplotypes.sequences), threads
     )
@@ -69,10 +67,10 @@ def find_leg_loci(
     is_plain = sum(r.with_values(r.values >= BREAK).sums() for r in (bases, removed)) == 0
     edits, numbers = changes.take(np.flatnonzero(is_plain)).distinct()
     loci = Loci.of(edits)
-    homes = rows[genome.contigs_at(loci.starts)]
+    homes = genome.contigs_at(loci.starts)
 
     legs = group(haplotypes.of_leg, len(origins)).take(owners[is_plain])
-    carriers = np.column_stack([numbers[legs.owners()], rows[is_used][legs.values >> 1]])
+    carriers = np.column_stack([numbers[legs.owners()], rows[legs.values >> 1]])
 
     # Every haplotype of a contig has some allele at each of its loci.
     first, end = (np.searchsorted(homes, haplotypes.homes, side) for side in ("left", "right"))

@@ -71,6 +71,14 @@ class Records:
         """By locus and column."""
         return np.add.reduceat(self.genotypes[rows] != NO_COPY, self.first_copies[:-1], 1, np.int64)
 
+    def fixed_edits(self, column: int) -> Longs:
+        """The passing edits that all the copies of a column have."""
+        copies = self.genotypes[:, slice(*self.first_copies[column : column + 2])]
+        first = copies[:, 0]
+        is_fixed = ((copies == first[:, None]) | (copies == NO_COPY)).all(axis=1)
+        is_fixed &= (first > 0) & (first <= self.loci.num_edits) & (self.filters == 0)
+        return (self.loci.offsets[:-1] + first - 1)[is_fixed]
+
     @property
     def has_star(self) -> Flags:
         return (self.genotypes == self.loci.num_edits[:, None] + 1).any(axis=1)

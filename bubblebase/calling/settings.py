@@ -15,6 +15,8 @@ class CallSettings(NamedTuple):
     threads: int
     path_name: str  # Of the reference, where the input is a graph.
     writes_vcf: bool
+    for_cohort: bool
+    drops_dense_snps: bool
 
     @staticmethod
     def of(options: Options, ploidy_file: PloidyFile, max_length: int) -> "CallSettings":
@@ -26,6 +28,8 @@ class CallSettings(NamedTuple):
             options.resources.threads,
             options.reference or "",
             options.vcf is not None,
+            options.cohort is not None,
+            options.drop_dense_snps,
         )
 
     def ploidies(self, genome: Genome, samples: list[str]) -> PloidyMap:

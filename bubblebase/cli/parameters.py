@@ -18,7 +18,7 @@ from bubblebase.options import (
 )
 
 INPUT, GRAPH, BASIS, VARIANTS = "Input", "De Bruijn graph", "Basis", "Variant calls"
-RNA, OUTPUT, RUNNING = "RNA-seq", "Output", "Running"
+COHORT, RNA, OUTPUT, RUNNING = "Cohorts", "RNA-seq", "Output", "Running"
 
 
 def new_app() -> typer.Typer:
@@ -121,6 +121,16 @@ MinShare = Annotated[
 Events = Annotated[
     str | None,
     option(RNA, "TSV", "Write splicing events with their PSI, and beside it a .fa for kissDE."),
+]
+CohortFolder = Annotated[
+    str | None,
+    option(COHORT, "DIR", "Write distances, alignments, a tree and more into this folder."),
+]
+DropDenseSnps = Annotated[
+    bool,
+    option(
+        COHORT, None, "Leave clusters, as from recombination, out of them.", "--drop-dense-snps"
+    ),
 ]
 Output = Annotated[
     str,

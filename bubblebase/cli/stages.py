@@ -29,8 +29,8 @@ Shards = Annotated[list[str], typer.Argument(metavar="SHARD", help="From the sta
 
 @app.callback()
 def stages() -> None:
-    """The main job in steps that can run on different machines: split, count, compact, thread
-    and join."""
+    """The main job in steps that can run on different machines: split, count, compact, glue,
+    thread and join."""
 
 
 @app.command(no_args_is_help=True)
@@ -118,8 +118,28 @@ def compact(
 
 
 @app.command(no_args_is_help=True)
+def glue(
+    shards: Shards, output: Shard, threads: shared.Threads = None, quiet: shared.Quiet = False
+) -> None:
+    """Join the unitigs of all partitions once, for the stages that follow."""
+    from bubblebase.cli.exit_codes import session
+
+    with session(quiet) as display:
+        from bubblebase.stages.partitions import glue_stage
+
+        glue_stage(shards, output, Resources.given(threads, None, None).threads, display)
+
+
+@app.command(no_args_is_help=True)
 def thread(
-    shards: Annotated[list[str], typer.Argument(metavar="SHARD", help="All from compact.")],
+    shards: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="SHARD",
+            help="From glue, or all from compact. To map the sample alone, its own and the "
+            "reference's from count.",
+        ),
+    ],
     reads: Annotated[list[str], option(INPUT, "FILE", "What split was given. Repeatable.")],
     output: Shard,
     name: Name = POOLED_SAMPLE,
@@ -148,7 +168,9 @@ def thread(
 
 @app.command(no_args_is_help=True)
 def join(
-    shards: Annotated[list[str], typer.Argument(metavar="SHARD", help="All from compact.")],
+    shards: Annotated[
+        list[str], typer.Argument(metavar="SHARD", help="From glue, or all from compact.")
+    ],
     output: shared.Output,
     walks: Annotated[
         list[str] | None,
@@ -162,6 +184,8 @@ def join(
     ploidy: shared.Ploidy = 2,
     ploidy_file: shared.PloidyTable = None,
     min_frequency: shared.MinFrequency = None,
+    cohort: shared.CohortFolder = None,
+    drop_dense_snps: shared.DropDenseSnps = False,
     events: shared.Events = None,
     sample_sheet: Annotated[
         str | None, option(INPUT, "TSV", "For the conditions of --events, and sexes.")
@@ -174,7 +198,7 @@ def join(
     tmp_dir: shared.TmpDir = None,
     quiet: shared.Quiet = False,
 ) -> None:
-    """Join the unitigs of all partitions, compute the basis, and write the outputs."""
+    """Compute the basis of the whole graph, call variants, and write the outputs."""
     from bubblebase.cli.exit_codes import session
 
     with session(quiet) as display:
@@ -191,6 +215,8 @@ def join(
             ploidy_file=ploidy_file,
             min_frequency=min_frequency,
             events=events,
+            cohort=cohort,
+            drop_dense_snps=drop_dense_snps,
             sample_sheet=sample_sheet,
             tsv=tsv,
             summary=summary,

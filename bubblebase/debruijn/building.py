@@ -5,7 +5,7 @@ from contextlib import closing
 
 import numpy as np
 
-from bubblebase.arrays.ragged import batches, side_by_side
+from bubblebase.arrays.ragged import Ragged, batches, side_by_side
 from bubblebase.arrays.text import integers
 from bubblebase.arrays.types import Longs
 from bubblebase.debruijn.bin_store import BinStore
@@ -171,6 +171,17 @@ def join_fragments(
 ) -> tuple[ModelledGraph, KmerStats]:
     sequences, counts = glue(parts, shape.k, shape.stranded, threads)
     release_memory(sequences.values.nbytes)
+    return graph_of_unitigs(sequences, counts, samples, end_histograms, shape, threads)
+
+
+def graph_of_unitigs(
+    sequences: Ragged,
+    counts: Longs,
+    samples: list[SampleInfo],
+    end_histograms: Longs,
+    shape: Shape,
+    threads: int,
+) -> tuple[ModelledGraph, KmerStats]:
     if not sequences.num_rows:
         raise BubblebaseError(
             "No k-mer is seen often enough to pass --min-count. Lower it, or leave it out."

@@ -13,12 +13,12 @@ import secrets
 import shutil
 import stat
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import TracebackType
 from typing import BinaryIO, Self
 
-from bubblebase.errors import BubblebaseError, UsageError
+from bubblebase.errors import BubblebaseError, UsageError, quoted
 from bubblebase.exporters.compression import PACKERS, packer_suffix
 from bubblebase.options import STANDARD_STREAM
 
@@ -35,6 +35,7 @@ class Outputs:
         self._inputs = {_identity(path, 0): path for path in inputs if path is not None}
         self._claimed: set[object] = set()
         self._drafts: dict[str, Path] = {}
+        self._files = [path for path in self._inputs.values() if path != STANDARD_STREAM]
 
     def __enter__(self) -> Self:
         _active.append(self)
@@ -58,6 +59,7 @@ class Outputs:
         if identity in self._claimed and path != os.devnull:
             raise UsageError(f"Two outputs would both be written to {path}. Rename one of them.")
         self._claimed.add(identity)
+        self._files.append(path)
         with explaining_failure(path):
             if (number := _descriptor(path)) is not None:
                 _require_writable(number)
@@ -68,9 +70,32 @@ class Outputs:
                 raise UsageError(f"The output {path} is a folder. Give the name of a file.")
             if target.exists():
                 target.open("ab").close()
-            draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.tmp")
+            draft = _hidden_beside(target)
             with _renaming:
                 draft.touch(exist_ok=False)
+                self._drafts[path] = draft
+
+    def claim_folder(self, path: str, stranger_in: Callable[[Path], Path | None]) -> None:
+        """After the files. It replaces an earlier one, unless a stranger there would be lost."""
+        with explaining_failure(path):
+            target = _destination(path)
+            if inside := next(
+                (f for f in self._files if _destination(f).is_relative_to(target)), None
+            ):
+                raise UsageError(
+                    f"The folder {path} is replaced as a whole, so it cannot hold {inside}. "
+                    "Choose a folder of its own."
+                )
+            if path == STANDARD_STREAM or (target.exists() and not target.is_dir()):
+                raise UsageError(f"The output {path} is not a folder. Choose another name for it.")
+            if stranger := stranger_in(target):
+                raise UsageError(
+                    f"The folder {path} would be replaced, and {quoted(str(stranger))} in it is "
+                    "not from an earlier run. Move that away, or choose another folder."
+                )
+            draft = _hidden_beside(target)
+            with _renaming:
+                draft.mkdir()
                 self._drafts[path] = draft
 
     def draft(self, path: str) -> str:
@@ -102,12 +127,12 @@ class Outputs:
                 with explaining_failure(path):
                     with contextlib.suppress(FileNotFoundError):
                         shutil.copymode(_destination(path), draft)
-                    draft.replace(_destination(path))
+                    _put_in_place(draft, _destination(path))
 
     def _discard(self) -> None:
         for draft in list(self._drafts.values()):
             with contextlib.suppress(OSError):
-                draft.unlink()
+                shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
 
 
 def abandon_outputs() -> None:
@@ -141,6 +166,19 @@ def explaining_failure(path: str) -> Iterator[None]:
             f"{path}: cannot write it: {cause}. Check that its folder exists, may be written to "
             "and has free space."
         ) from None
+
+
+def _hidden_beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.tmp")
+
+
+def _put_in_place(draft: Path, target: Path) -> None:
+    if not (draft.is_dir() and target.is_dir()):
+        draft.replace(target)
+        return
+    earlier = target.rename(_hidden_beside(target))
+    draft.rename(target)
+    shutil.rmtree(earlier, ignore_errors=True)
 
 
 def _destination(path: str) -> Path:

@@ -22,7 +22,7 @@ MOST_ROWS = 20_000  # So that a browser sorts and searches the table at once.
 _MOST_BARS = 250  # So that each is still over a pixel wide.
 _SCRIPTS = ("table.js", "bubbles.js", "calls.js", "events.js")
 # Where results go, and on how many cores they were found, must not change their bytes.
-_WITHOUT_BEARING = {"output", "tsv", "vcf", "summary", "report", "events", "resources"}
+_WITHOUT_BEARING = {"output", "tsv", "vcf", "summary", "report", "events", "cohort", "resources"}
 _SPELLED_APART = {"command", "inputs", "samples"}
 
 

@@ -19,6 +19,7 @@ def summarise(result: Result) -> dict[str, Any]:
         None if result.options.vcf is None else result.verdicts.records,
     )
     type_counts = np.bincount(result.table.types, minlength=len(TYPE_NAMES)).tolist()
+    verdicts = {check.name: str(check.verdict) for check in result.checks}
     observes = result.options.prefer == Preference.OBSERVED
     return {
         "version": __version__,
@@ -33,6 +34,7 @@ def summarise(result: Result) -> dict[str, Any]:
                 "bases": sample.num_bases,
                 "min_count": sample.min_count,
                 "min_count_reason": sample.reason,
+                "verdict": verdicts.get(sample.name),
             }
             for sample in samples
         ],

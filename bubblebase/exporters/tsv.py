@@ -65,7 +65,7 @@ def table_columns(result: Result, rows: Longs | slice) -> dict[str, Ragged]:
     columns["contig"], columns["position"] = (
         (nothing, nothing)
         if result.verdicts.places is None
-        else _coordinates(result.verdicts.places, rows)
+        else place_columns(result.verdicts.places, rows)
     )
     if result.support.depths.shape[2]:
         for index, name in _named_samples(result):
@@ -96,10 +96,14 @@ def _named_samples(result: Result) -> list[tuple[int, str]]:
     return [(n, s.name) for n, s in enumerate(samples) if s.is_named or len(samples) > 1]
 
 
-def _coordinates(places: Places, rows: Longs | slice) -> tuple[Ragged, Ragged]:
+def as_cell(name: str) -> str:
+    """The apostrophe keeps a spreadsheet from taking a name for a formula."""
+    return "'" * name.startswith(FORMULA_STARTS) + name
+
+
+def place_columns(places: Places, rows: Longs | slice) -> tuple[Ragged, Ragged]:
     positions = places.positions[rows]
     used, numbers = np.unique(places.numbers[rows], return_inverse=True)
     names = [places.contigs[number].name for number in used.tolist()]
-    # The apostrophe keeps a spreadsheet from taking a name for a formula.
-    texts = [encoded("'" * name.startswith(FORMULA_STARTS) + name) for name in names]
+    texts = [encoded(as_cell(name)) for name in names]
     return words(texts, numbers).only(positions >= 0), integers(positions + (positions >= 0))

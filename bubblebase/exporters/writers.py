@@ -1,9 +1,11 @@
 """All the files that a run was asked for: claimed before the work, and written after it."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, Self
 
-from bubblebase.exporters.atomic_files import Outputs, sibling
+from bubblebase.exporters.atomic_files import Outputs, explaining_failure, sibling
+from bubblebase.exporters.cohort import stranger_in, write_cohort
 from bubblebase.exporters.events import fasta_beside, write_events, write_events_fasta
 from bubblebase.exporters.gfa import write_gfa
 from bubblebase.exporters.report import write_report
@@ -42,6 +44,8 @@ class Writers(Outputs):
                 self.claim(path)
             if options.vcf is not None:
                 self._vcf = VcfWriter(self, options, self._contigs, self._progress)
+            if options.cohort is not None:
+                self.claim_folder(options.cohort, stranger_in)
         except BaseException as error:
             self.__exit__(type(error), error, None)
             raise
@@ -64,6 +68,9 @@ class Writers(Outputs):
         self._write(options.report, write_report, result, summary, self._files)
         self._write(options.events, write_events, result.splicing, table)
         self._write(self._events_fasta, write_events_fasta, result.splicing)
+        if options.cohort is not None:
+            with explaining_failure(options.cohort):
+                write_cohort(Path(self.draft(options.cohort)), result)
         return summary
 
     def _write(self, path: str | None, writer: Callable[..., None], *contents: object) -> None:

@@ -46,6 +46,10 @@ class Digraph:
             result[self.heads] = self.tails[self.mirrors]
         return result
 
+    def either_strand(self, arcs: Array) -> Array:
+        """One number for an arc and its mirror."""
+        return arcs if self.mirrors is None else np.minimum(arcs, self.mirrors[arcs])
+
     def reversed(self) -> "Digraph":
         return Digraph(self.num_vertices, self.heads, self.tails, self.lengths)
 

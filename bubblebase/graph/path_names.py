@@ -51,6 +51,13 @@ def owners_of(paths: Paths) -> PathOwners:
     )
 
 
+def haplotype_paths(paths: Paths) -> Paths:
+    """Without the legs that an earlier run wrote."""
+    names = (name.removeprefix(b"input.") for name in paths.names.strings())
+    is_leg = np.array([bool(LEG_NAME.fullmatch(name)) for name in names], np.bool_)
+    return paths.take(np.flatnonzero(~is_leg)) if is_leg.any() else paths
+
+
 def split_subrange(name: bytes) -> tuple[bytes, int | None]:
     """The name of the whole sequence, and the 0-based start of the subrange if there is one."""
     match = _SUBRANGE.search(name)

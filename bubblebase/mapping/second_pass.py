@@ -34,7 +34,7 @@ _USUAL_FURTHEST_MATE = 1000  # Where too few pairs map to tell.
 
 @dataclass(frozen=True)
 class SampleEvidence:
-    walks: SpilledWalks
+    walks: SpilledWalks | None  # None if the reads were mapped on another graph.
     mapped_reads: MappedReads | None  # Of reads, if there is a reference.
     contigs: Ragged | None  # The codes of an assembled sample.
 

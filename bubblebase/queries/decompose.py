@@ -2,21 +2,18 @@
 
 import re
 from fractions import Fraction
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from bubblebase.arrays.types import Ids, ids
-from bubblebase.basis.selection import Selection
-from bubblebase.basis.topological import Topology
+from bubblebase.basis.coefficients import BasisSolver, difference
 from bubblebase.errors import BubblebaseError, quoted
 from bubblebase.graph.path_names import paths_named
-from bubblebase.queries.coefficients import Solver, difference
 from bubblebase.queries.given_legs import walks_of
-from bubblebase.queries.path_pairs import Pair, default_reference, pair_paths
 from bubblebase.queries.stored_basis import StoredBasis
 from bubblebase.runtime.progress import Progress
+from bubblebase.walks.path_pairs import NamedPair, default_reference, pair_paths
 
 _LEG = re.compile(r"\s*([<>].*|.*[+-]|[ACGTUNRYKMSWBDHV]+)\s*", re.IGNORECASE)
 
@@ -41,10 +38,7 @@ class Multiple(NamedTuple):
 class Decomposer:
     def __init__(self, stored: StoredBasis) -> None:
         stored.require_bubbles()
-        self._stored, graph = stored, stored.graph.digraph
-        self._selection = Selection(graph, Topology(graph).coordinate_arcs)
-        self._rows = np.flatnonzero(self._selection.offer(stored.bubbles) > 0)
-        self._generators = self._selection.generators()
+        self._stored, self._solver = stored, BasisSolver(stored.graph.digraph, stored.bubbles)
 
     def are_names(self, words: list[str]) -> bool:
         """Whether these are meant as names of paths, rightly spelled or not, and not as legs."""
@@ -57,17 +51,17 @@ class Decomposer:
 
     def decompose(self, legs: list[str]) -> list[Term]:
         """Over GF(2)."""
-        columns = self._selection.span.express(np.concatenate(self._walks(legs)))
-        if columns is None:
+        terms = self._solver.terms(np.concatenate(self._walks(legs)))
+        if terms is None:
             raise BubblebaseError(
                 f"{self._stored.file}: no sum of its bubbles gives this one, so it holds no basis. "
                 "Run bubblebase on this file to get one."
             )
-        return [self._term(column) for column in columns.tolist()]
+        return [self._term(*term) for term in terms]
 
     def legs_exactly(self, legs: list[str], progress: Progress) -> list[Multiple]:
         """The second leg less the first, or a cycle."""
-        return self._multiples(Pair("A", "B", *self._walks(legs)), progress)
+        return self._multiples(NamedPair("A", "B", *self._walks(legs)), progress)
 
     def why_empty(self, legs: list[str]) -> str:
         if not len(difference(*self._walks(legs)).arcs):
@@ -106,33 +100,24 @@ class Decomposer:
             raise BubblebaseError("This is not a bubble: the two legs are the same walk.")
         return [ids(walk) for walk in [[], *walks][-2:]]
 
-    def _multiples(self, pair: Pair, progress: Progress) -> list[Multiple]:
-        solution = self._solver.solve(difference(pair.reference_arcs, pair.arcs))
+    def _multiples(self, pair: NamedPair, progress: Progress) -> list[Multiple]:
+        solution = self._solver.multiples(difference(pair.reference_arcs, pair.arcs))
         if solution is None:
             raise BubblebaseError(
                 f"{self._stored.file}: no multiples of its bubbles add up to {quoted(pair.path)} "
                 f"less {quoted(pair.reference)}. Run bubblebase on this file to get a basis. If "
                 "bubblebase verify accepts it, this graph has such a sum only over GF(2)."
             )
-        if any(value.denominator > 1 for value in solution.values()):
+        if any(value.denominator > 1 for *_, value in solution):
             progress.warn(
                 f"The sum for {quoted(pair.path)} has fractions. It is exact and the only one: "
                 "this basis cannot give that difference in whole numbers."
             )
+        names = pair.path, pair.reference
         return [
-            Multiple(*self._term(c), n if n.denominator > 1 else int(n), pair.path, pair.reference)
-            for c, n in solution.items()
+            Multiple(*self._term(row, strand), n if n.denominator > 1 else int(n), *names)
+            for row, strand, n in solution
         ]
 
-    def _term(self, column: int) -> Term:
-        row, strand = divmod(self._generators[column], 2)
-        return Term(f"bubble{self._stored.numbers[self._rows[row]]}", "+-"[strand])
-
-    @cached_property
-    def _solver(self) -> Solver:
-        bubbles = self._stored.bubbles.take(self._rows[self._generators >> 1])
-        if (mirrors := self._stored.graph.digraph.mirrors) is not None:
-            bubbles = bubbles.mirrored(mirrors, self._generators & 1 == 1)
-        by_leg = np.column_stack([np.where(bubbles.is_cycle, 1, -1), np.ones(len(bubbles), int)])
-        signs = np.repeat(by_leg.ravel(), bubbles.legs.sizes)
-        return Solver(self._selection.span, bubbles.arcs, bubbles.arcs.with_values(signs))
+    def _term(self, row: int, strand: int) -> Term:
+        return Term(f"bubble{self._stored.numbers[row]}", "+-"[strand])

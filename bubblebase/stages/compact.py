@@ -22,53 +22,58 @@ _NO_FRAGMENTS = [np.zeros(size, np.int64) for size in (0, 1, 0, 0, 0)]
 
 def compact_stage(paths: list[str], output: str, threads: int, progress: Progress) -> None:
     """One shard for each sample, in the order that the outputs should list the samples."""
-    sources = _open(paths)
-    samples = [source.header.samples[0] for source in sources]
-    fingerprints = [source.header.fingerprints[0] for source in sources]
-    header = replace(sources[0].header, stage="compact", samples=samples, fingerprints=fingerprints)
-    counters = [Counter(header.shape) for _ in sources]
-    tasks = batches(np.max([source.bin_sizes for source in sources], axis=0), _BYTES_PER_BATCH)
-
-    def work(blocks: list[list[Array]]) -> tuple[Fragments, Longs]:
-        histograms = np.array([new_histogram() for _ in sources])
-        counted = list(map(_counted, sources, blocks, counters, histograms))
-        return compact_samples(counted, samples, header.shape), histograms
-
-    def read() -> Iterator[list[list[Array]]]:
-        return ([_blocks(source, bins.stop - bins.start) for source in sources] for bins in tasks)
-
+    partition = Partition([ShardReader(path, "count") for path in paths])
     with Outputs(paths) as outputs:
         outputs.claim(output)
-        progress.stage("Compacting k-mers", len(header.bins))
-        totals = np.array([new_histogram() for _ in sources])
-        with writing_shard(outputs, output, header) as shard:
-            results = ordered_map(work, read(), threads)
-            for bins, (part, histograms) in zip(tasks, results, strict=True):
+        progress.stage("Compacting k-mers", len(partition.header.bins))
+        with writing_shard(outputs, output, partition.header) as shard:
+            for num_bins, part in partition.compacted(threads):
                 # The first bin of a batch gets the fragments of all.
-                others = _NO_FRAGMENTS * (bins.stop - bins.start - 1)
-                shard.write(*part.sequences, *part[1:], *others)
-                totals += histograms
-                progress.advance(bins.stop - bins.start)
-            for source, total in zip(sources, totals, strict=True):
-                if source.version == 1:
-                    total += source.read(np.int64)[0]
-                source.finish()
-            shard.write(totals)
+                shard.write(*part.sequences, *part[1:], *_NO_FRAGMENTS * (num_bins - 1))
+                progress.advance(num_bins)
+            shard.write(partition.histograms)
 
 
-def _open(paths: list[str]) -> list[ShardReader]:
-    sources = [ShardReader(path, "count") for path in paths]
-    samples = [source.header.samples[0] for source in sources]
-    seen: dict[tuple[str, bool], str] = {}
-    for index, (source, sample) in enumerate(zip(sources, samples, strict=True)):
-        source.require_same(sources[0], *SAME_GRAPH, "partition")
-        earlier = seen.setdefault((sample.name, sample.is_reference), source.path)
-        if len(seen) <= index:
-            cause = f"it holds sample {quoted(sample.name)}, and so does {earlier}"
-            raise InputError(source.path, None, cause, "Give one shard for each sample")
-    if all(sample.is_reference for sample in samples):
-        raise UsageError("Give the shard of at least one sample besides the reference's.")
-    return sources
+class Partition:
+    """The count shards of one. Its histograms are complete once it is compacted."""
+
+    def __init__(self, sources: list[ShardReader]) -> None:
+        samples = [source.header.samples[0] for source in sources]
+        seen: dict[tuple[str, bool], str] = {}
+        for index, (source, sample) in enumerate(zip(sources, samples, strict=True)):
+            source.require_same(sources[0], *SAME_GRAPH, "partition")
+            earlier = seen.setdefault((sample.name, sample.is_reference), source.path)
+            if len(seen) <= index:
+                cause = f"it holds sample {quoted(sample.name)}, and so does {earlier}"
+                raise InputError(source.path, None, cause, "Give one shard for each sample")
+        if all(sample.is_reference for sample in samples):
+            raise UsageError("Give the shard of at least one sample besides the reference's.")
+        fingerprints = [source.header.fingerprints[0] for source in sources]
+        self.header = replace(
+            sources[0].header, stage="compact", samples=samples, fingerprints=fingerprints
+        )
+        self.sources, self.histograms = sources, np.array([new_histogram() for _ in sources])
+
+    def compacted(self, threads: int) -> Iterator[tuple[int, Fragments]]:
+        """For a few bins at a time: their number, and their fragments."""
+        sources, header = self.sources, self.header
+        counters = [Counter(header.shape) for _ in sources]
+        tasks = batches(np.max([source.bin_sizes for source in sources], axis=0), _BYTES_PER_BATCH)
+        sizes = [bins.stop - bins.start for bins in tasks]
+
+        def work(blocks: list[list[Array]]) -> tuple[Fragments, Longs]:
+            histograms = np.array([new_histogram() for _ in sources])
+            counted = list(map(_counted, sources, blocks, counters, histograms))
+            return compact_samples(counted, header.samples, header.shape), histograms
+
+        read = ([_blocks(source, size) for source in sources] for size in sizes)
+        for size, (part, histograms) in zip(sizes, ordered_map(work, read, threads), strict=True):
+            self.histograms += histograms
+            yield size, part
+        for source, total in zip(sources, self.histograms, strict=True):
+            if source.version == 1:
+                total += source.read(np.int64)[0]
+            source.finish()
 
 
 def _blocks(source: ShardReader, num_bins: int) -> list[Array]:

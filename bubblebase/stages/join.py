@@ -20,8 +20,8 @@ from bubblebase.runtime.temporary import SpillFile
 from bubblebase.sources import Dataset, SampleSource
 from bubblebase.splicing.result import JunctionReads, conditions_of
 from bubblebase.splicing.threading import index_splice_graph
-from bubblebase.stages.partitions import SAME_RUN, joined_graph, open_partitions
-from bubblebase.stages.shards import ShardReader
+from bubblebase.stages.partitions import SAME_RUN, StoredGraph
+from bubblebase.stages.shards import SAME_GRAPH, ShardReader
 from bubblebase.stages.thread_shards import (
     load_evidence,
     load_read_paths,
@@ -31,36 +31,35 @@ from bubblebase.stages.thread_shards import (
 def join_stage(
     paths: list[str], walk_paths: list[str], options: Options, progress: Progress
 ) -> dict[str, Any]:
-    partitions, contigs = open_partitions(paths, options)
-    walks = _open_walks(walk_paths, partitions[0])
-    options = replace(options, rna=partitions[0].header.rna, command="bubblebase stage join")
+    stored = StoredGraph(paths, "compact", "glue")
+    contigs, walks = stored.reference(options.reference), _open_walks(walk_paths, stored.shards[0])
+    options = replace(options, rna=stored.header.rna, command="bubblebase stage join")
     if options.events is not None and not (options.rna and walks):
         raise UsageError("--events needs shards that were split with --rna, and --walks.")
     with closing(SpillFile(options.resources.tmp_dir)) as spill:
-        return run_source(
-            ShardSource(partitions, walks, contigs, options, spill), options, progress
-        )
+        return run_source(ShardSource(stored, walks, contigs, options, spill), options, progress)
 
 
 class ShardSource(SampleSource):
     def __init__(
         self,
-        partitions: list[ShardReader],
+        stored: StoredGraph,
         walks: list[ShardReader],
         contigs: list[Contig] | None,
         options: Options,
         spill: SpillFile,
     ) -> None:
-        self._partitions, self._walks, self._spill = partitions, walks, spill
+        self._stored, self._walks, self._spill = stored, walks, spill
         self._threads, sheet = options.resources.threads, options.sample_sheet
-        self.plan = Plan.of(options, InputKind.READS if walks else InputKind.COUNTS)
-        self.files, self.contigs = [shard.path for shard in (*partitions, *walks)], contigs
+        kind = InputKind.MAPPED if walks and walks[0].header.is_alone else InputKind.READS
+        self.plan = Plan.of(options, kind if walks else InputKind.COUNTS)
+        self.files, self.contigs = [shard.path for shard in (*stored.shards, *walks)], contigs
         listed = () if sheet is None else read_sample_sheet(sheet)
         self.conditions = conditions_of(listed)
         self.ploidy_file = read_ploidy_file(options.ploidy_file, listed, contigs)
 
     def load(self, progress: Progress) -> Dataset:
-        return joined_graph(self._partitions, self._threads, progress)
+        return self._stored.load(self._threads, progress)
 
     def evidence(
         self, stats: KmerStats, index: GraphIndex, progress: Progress
@@ -73,16 +72,22 @@ class ShardSource(SampleSource):
         return JunctionReads(graph, splice_graph, paths, self.conditions, self.contigs)
 
 
-def _open_walks(paths: list[str], partition: ShardReader) -> list[ShardReader]:
-    """In the order of the samples. A header's partition is the number of its sample here."""
-    sources = sorted((ShardReader(p, "thread") for p in paths), key=lambda s: s.header.partition)
+def _open_walks(paths: list[str], graph: ShardReader) -> list[ShardReader]:
+    """In the order of the samples. A header's partition is the number of its sample there."""
+    sources = [ShardReader(path, "thread") for path in paths]
+    members = list(zip(graph.header.samples, graph.header.fingerprints, strict=True))
+    given = []
     for source in sources:
-        source.require_same(partition, *SAME_RUN)
-    given = [source.header.partition for source in sources]
-    for number, sample in enumerate(partition.header.samples if sources else ()):
+        source.require_same(sources[0], "is_alone")
+        source.require_same(graph, *SAME_GRAPH if source.header.is_alone else SAME_RUN)
+        own = list(zip(source.header.samples, source.header.fingerprints, strict=True))
+        if any(member not in members for member in own):
+            raise source.error(f"it was made from other samples or reads than {graph.path}")
+        given.append(members.index(own[source.header.partition]))
+    for number, sample in enumerate(graph.header.samples if sources else ()):
         if given.count(number) != (not sample.is_reference):
             raise BubblebaseError(
                 f"--walks has {given.count(number)} shards of sample {quoted(sample.name)}. "
                 "Give one for each sample, or none."
             )
-    return sources
+    return [sources[given.index(number)] for number in sorted(given)]

@@ -1,63 +1,112 @@
-"""The whole graph from the shards of stage compact, which stages thread and join both need."""
+"""The whole graph from shards, which stages thread and join both need. Stage glue stores it."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from dataclasses import replace
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, batches
-from bubblebase.debruijn.building import join_fragments
+from bubblebase.arrays.types import Longs, longs
+from bubblebase.debruijn.building import graph_of_unitigs
 from bubblebase.debruijn.compaction import Fragments
 from bubblebase.debruijn.counting import HISTOGRAM_SIZE
+from bubblebase.debruijn.glue import glue
 from bubblebase.debruijn.pruning import prune
 from bubblebase.errors import BubblebaseError, InputError
+from bubblebase.exporters.atomic_files import Outputs
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.reference import read_reference
-from bubblebase.options import Options
+from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.sources import Dataset
-from bubblebase.stages.shards import SAME_GRAPH, ShardReader, reference_fingerprint
+from bubblebase.stages.compact import Partition
+from bubblebase.stages.shards import SAME_GRAPH, ShardReader, reference_fingerprint, writing_shard
 
 SAME_RUN = (*SAME_GRAPH, "samples", "fingerprints")
 _BYTES_PER_READ = 1 << 22
 
 
-def open_partitions(
-    paths: list[str], options: Options
-) -> tuple[list[ShardReader], list[Contig] | None]:
-    sources = sorted((ShardReader(p, "compact") for p in paths), key=lambda s: s.header.partition)
-    header = sources[0].header
-    for source in sources:
-        source.require_same(sources[0], *SAME_RUN)
-    for before, source in pairwise(sources):
-        if before.header.partition == source.header.partition:
-            cause = f"it holds partition {source.header.partition}, and so does {before.path}"
-            raise InputError(source.path, None, cause, "Give each partition once")
-    if missing := set(range(header.num_partitions)) - {s.header.partition for s in sources}:
-        raise BubblebaseError(
-            f"Partition {min(missing)} of {header.num_partitions} is missing beside "
-            f"{sources[0].path}. Give the shards of all partitions."
+class StoredGraph:
+    """All partitions from stage compact or count, or the one shard of stage glue."""
+
+    def __init__(self, paths: list[str], *stages: str) -> None:
+        shards = sorted((ShardReader(path, *stages) for path in paths), key=_partition_of)
+        self.shards, self.header = shards, shards[0].header
+        for shard in shards:
+            shard.require_same(shards[0], "stage", *SAME_GRAPH)
+        self._counted: list[Partition] = []
+        if self.header.stage == "count":
+            self._counted = [Partition(list(same)) for _, same in groupby(shards, _partition_of)]
+            self.header, shards = self._counted[0].header, [p.sources[0] for p in self._counted]
+            for partition in self._counted:
+                if partition.header.fingerprints != self.header.fingerprints:
+                    raise partition.sources[0].error(
+                        "its partition has other samples than the first"
+                    )
+        for before, shard in pairwise(shards):
+            shard.require_same(before, *SAME_RUN)
+            if before.header.partition == shard.header.partition:
+                cause = f"it holds partition {shard.header.partition}, and so does {before.path}"
+                raise InputError(shard.path, None, cause, "Give each partition once")
+        missing = set(range(self.header.num_partitions)) - set(map(_partition_of, shards))
+        if missing and self.header.stage != "glue":
+            raise BubblebaseError(
+                f"Partition {min(missing)} of {self.header.num_partitions} is missing beside "
+                f"{shards[0].path}. Give the shards of all partitions."
+            )
+
+    def reference(self, path: str | None) -> list[Contig] | None:
+        """Read it, and refuse one that the graph was not made with."""
+        contigs, header = None if path is None else read_reference(path)[0], self.header
+        counted = [
+            f for s, f in zip(header.samples, header.fingerprints, strict=True) if s.is_reference
+        ]
+        if counted != ([] if contigs is None or header.rna else [reference_fingerprint(contigs)]):
+            cause = "it was not made with the same reference as this step is given"
+            remedy = "Give both the same --reference, or neither"
+            raise InputError(self.shards[0].path, None, cause, remedy)
+        return contigs
+
+    def load(self, threads: int, progress: Progress) -> Dataset:
+        header, (sequences, counts, histograms) = self.header, self.unitigs(threads, progress)
+        graph, stats = graph_of_unitigs(
+            sequences, counts, header.samples, histograms, header.shape, threads
         )
-    contigs = None if options.reference is None else read_reference(options.reference)[0]
-    counted = [
-        f for s, f in zip(header.samples, header.fingerprints, strict=True) if s.is_reference
-    ]
-    if counted != ([] if contigs is None or header.rna else [reference_fingerprint(contigs)]):
-        cause = "it was not made with the same reference as this step is given"
-        raise InputError(sources[0].path, None, cause, "Give both the same --reference, or neither")
-    return sources, contigs
+        return Dataset(*prune(graph, stats, header.min_share, threads))
+
+    def unitigs(self, threads: int, progress: Progress) -> tuple[Ragged, Longs, Longs]:
+        """With their counts by sample, and the samples' histograms."""
+        header, parts, width = self.header, list[Fragments](), len(self.header.samples)
+        if header.stage == "glue":
+            text, offsets, counts, histograms = self.shards[0].read(np.uint8, *[np.int64] * 3)
+            self.shards[0].finish()
+            return Ragged(text, offsets), counts.reshape(-1, width), histograms.reshape(width, -1)
+        progress.stage("Joining unitigs")
+        histograms = np.zeros((width, HISTOGRAM_SIZE), np.int64)
+        for partition in self._counted:
+            parts.extend(part for _, part in partition.compacted(threads))
+            histograms += partition.histograms
+        for shard in () if self._counted else self.shards:
+            parts.extend(_fragments(shard))
+            histograms += shard.read(np.int64)[0].reshape(histograms.shape)
+            shard.finish()
+        sequences, counts = glue(parts, header.k, header.stranded, threads)
+        release_memory(sequences.values.nbytes)
+        return sequences, counts, histograms
 
 
-def joined_graph(sources: list[ShardReader], threads: int, progress: Progress) -> Dataset:
-    progress.stage("Joining unitigs")
-    header, parts = sources[0].header, list[Fragments]()
-    histograms = np.zeros((len(header.samples), HISTOGRAM_SIZE), np.int64)
-    for source in sources:
-        parts.extend(_fragments(source))
-        histograms += source.read(np.int64)[0].reshape(histograms.shape)
-        source.finish()
-    graph, stats = join_fragments(parts, header.samples, histograms, header.shape, threads)
-    return Dataset(*prune(graph, stats, header.min_share, threads))
+def glue_stage(paths: list[str], output: str, threads: int, progress: Progress) -> None:
+    stored = StoredGraph(paths, "compact")
+    with Outputs(paths) as outputs:
+        outputs.claim(output)
+        sequences, counts, histograms = stored.unitigs(threads, progress)
+        with writing_shard(outputs, output, replace(stored.header, stage="glue")) as shard:
+            shard.write(longs([4]), *sequences, longs(counts), histograms)
+
+
+def _partition_of(shard: ShardReader) -> int:
+    return shard.header.partition
 
 
 def _fragments(source: ShardReader) -> Iterator[Fragments]:

@@ -21,7 +21,7 @@ from bubblebase.exporters.atomic_files import Outputs
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.options import Library
 
-_VERSIONS = {"split": 1, "count": 2, "compact": 1, "thread": 2}  # Earlier ones are read too.
+_VERSIONS = {"split": 1, "count": 2, "compact": 1, "glue": 1, "thread": 2}  # Or earlier ones.
 # What all shards of one run agree on.
 SAME_GRAPH = ("k", "stranded", "num_partitions", "rna", "library_type", "min_share")
 _MAGIC = b"BUBBLESH"
@@ -46,6 +46,7 @@ class Header:
     library_type: str = Library.UNSTRANDED
     min_share: float = 0
     splice_graph: dict[str, int] | None = None  # What a thread shard of RNA was made with.
+    is_alone: bool = False  # Whether a thread shard's reads were mapped without the others' graph.
 
     @property
     def shape(self) -> Shape:
@@ -89,7 +90,7 @@ def writing_shard(outputs: Outputs, path: str, header: Header) -> Iterator[Shard
 class ShardReader:
     """Opens its file for each read, so that a thousand samples need no thousand descriptors."""
 
-    def __init__(self, path: str, stage: str) -> None:
+    def __init__(self, path: str, *stages: str) -> None:
         self.path, self._position, self._checksum = path, _START.size, 0
         with self._open() as file:
             start, self._size = file.read(_START.size), file.seek(0, 2)
@@ -103,12 +104,12 @@ class ShardReader:
                 raise self.error("it is truncated, or damaged at its end")
         fields = json.loads(self.read(np.uint8)[0].tobytes())
         self.header = Header(**fields | {"samples": [SampleInfo(**s) for s in fields["samples"]]})
-        if self.header.stage != stage:
-            cause = f"it comes from stage {self.header.stage}, not from stage {stage}"
+        if self.header.stage not in stages:
+            cause = f"it comes from stage {self.header.stage}, not from stage {stages[0]}"
             raise InputError(
                 path, None, cause, "Run the stages in order: split, count, compact, thread, join"
             )
-        self._require_version(_VERSIONS[stage])
+        self._require_version(_VERSIONS[self.header.stage])
         self.bin_sizes = self._measure_bins()
 
     def _require_version(self, newest: int) -> None:
@@ -117,7 +118,7 @@ class ShardReader:
 
     def _measure_bins(self) -> Longs:
         """No checksum sees an empty block that is lost or doubled, yet it shifts all the rest."""
-        # A shard of stage thread says in its first block how many follow.
+        # A shard of stage glue or thread says in its first block how many follow.
         layout, num_bins = _BLOCKS.get((self.header.stage, self.version)), len(self.header.bins)
         per_bin, last = layout or (0, int(self.read(np.int64)[0].sum()))
         position, end, sizes = self._position, self._size - _BLOCK.size, []

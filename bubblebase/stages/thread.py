@@ -15,7 +15,7 @@ from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.splicing.read_paths import recipe_of
 from bubblebase.splicing.threading import index_splice_graph, thread_rna
-from bubblebase.stages.partitions import joined_graph, open_partitions
+from bubblebase.stages.partitions import StoredGraph
 from bubblebase.stages.shards import writing_shard
 from bubblebase.stages.thread_shards import (
     write_evidence,
@@ -24,8 +24,14 @@ from bubblebase.stages.thread_shards import (
 
 
 def thread_stage(paths: list[str], sample: Sample, options: Options, progress: Progress) -> None:
-    sources, contigs = open_partitions(paths, options)
-    header = sources[0].header
+    """Given count shards, it needs no other sample, and keeps only what holds in any graph."""
+    stored = StoredGraph(paths, "compact", "glue", "count")
+    header, contigs = stored.header, stored.reference(options.reference)
+    is_alone = stored.shards[0].header.stage == "count"
+    if is_alone and (contigs is None or header.rna):
+        raise UsageError(
+            "Count shards serve only to map a genome's reads. Run stage compact first."
+        )
     options = replace(options, library_type=Library(header.library_type))
     info = next((s for s in header.samples if s.name == sample.name and not s.is_reference), None)
     if info is None:
@@ -38,7 +44,7 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
         primers = read_primers(options.primers, contigs)
         opened = open_sample(sample, options, spill)
         threads = options.resources.threads
-        graph = joined_graph(sources, threads, progress).graph
+        graph = stored.load(threads, progress).graph
         if header.rna:
             index = index_splice_graph(graph, progress)
             read_paths = thread_rna(opened, index, threads, progress)
@@ -53,9 +59,13 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
             cause = f"these are not the reads that sample {quoted(sample.name)} was split from"
             remedy = "Give the same files, or run the stages again from split"
             raise InputError(", ".join(sample.files), None, cause, remedy)
-        header = replace(header, stage="thread", partition=header.samples.index(info))
+        header = replace(
+            header, stage="thread", partition=header.samples.index(info), is_alone=is_alone
+        )
         with writing_shard(outputs, options.output, header) as shard:
             if header.rna:
                 write_read_paths(shard, read_paths)
             else:
-                write_evidence(shard, evidence, threads)
+                write_evidence(
+                    shard, replace(evidence, walks=None) if is_alone else evidence, threads
+                )

@@ -30,7 +30,10 @@ _SPLICE_GRAPH_OF_0_2_0 = {
 
 
 def write_evidence(shard: ShardWriter, evidence: SampleEvidence, threads: int) -> None:
-    arrays: list[Array] = [*evidence.walks.whole(threads), *(evidence.contigs or ())]
+    arrays: list[Array] = [
+        *(evidence.walks or SpilledWalks(None)).whole(threads),
+        *(evidence.contigs or ()),
+    ]
     if (mapped_reads := evidence.mapped_reads) is None:
         shard.write(longs([len(arrays)]), *arrays)
         return
@@ -64,7 +67,7 @@ def load_evidence(source: ShardReader, graph_index: GraphIndex, spill: SpillFile
                 codes, offsets, keys = source.read(np.uint8, np.int64, np.int64)
                 mapped_reads.add_loose(Ragged(codes, offsets), keys)
     source.finish()
-    return SampleEvidence(walks, mapped_reads, contigs)
+    return SampleEvidence(None if source.header.is_alone else walks, mapped_reads, contigs)
 
 
 def write_read_paths(shard: ShardWriter, read_paths: ReadPaths) -> None:

@@ -1,5 +1,6 @@
 """Where long walks, such as haplotypes or the reference, take the whole of a leg."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,15 @@ from bubblebase.arrays.ragged import Ragged, batches, by_high_half, group, row_a
 from bubblebase.arrays.types import Flags, Ids, Longs, require_ids
 from bubblebase.graph.digraph import Digraph
 from bubblebase.graph.models import ModelledGraph
+from bubblebase.graph.sequence_graph import Paths
 from bubblebase.runtime.jit import inline, kernel, signed
 from bubblebase.runtime.threads import ordered_map
 
 _STEPS_PER_BATCH = 1 << 17
 _ALL = 1 << 62
+# From this length on a leg has variants inside, so it is taken by a walk with most of its bases.
+LONG_LEG, _ALIKE = 500, 0.9
+_LOOK_AHEAD = 64  # Arcs of a leg that a walk may pass by at once.
 
 
 class WalkIndex(NamedTuple):
@@ -29,8 +34,8 @@ class WalkIndex(NamedTuple):
         return WalkIndex(walks, group(keys, graph.num_arcs + 1))
 
     @staticmethod
-    def of_paths(graph: ModelledGraph, threads: int) -> "WalkIndex":
-        steps = graph.sequence_graph.paths.steps
+    def of_paths(graph: ModelledGraph, paths: Paths, threads: int) -> "WalkIndex":
+        steps = paths.steps
         parts = batches(steps.sizes, _STEPS_PER_BATCH)
         arcs = ordered_map(lambda rows: graph.arcs_along(steps.take(rows)), parts, threads)
         return WalkIndex.of(stack_and_free(list(arcs), np.int32, threads), graph.digraph)
@@ -40,13 +45,11 @@ class WalkIndex(NamedTuple):
     ) -> Ragged:
         """By leg: the places where a walk begins it. A cycle may be gone round from any point."""
         is_cycle = np.zeros(legs.num_rows, np.bool_) if is_cycle is None else is_cycle
-        found = Ragged(np.empty(0, np.int64), np.zeros(legs.num_rows + 1, np.int64))
-        room = 2 * legs.num_rows + 1
-        while room > len(found.values):
-            found = found.with_values(np.empty(room, np.int64))
-            _find(self, legs, is_cycle, most_tried, found)
-            room = found.offsets[-1]
-        return found.with_values(found.values[:room])
+        return _found(legs, lambda out: _find(self, legs, is_cycle, most_tried, out))
+
+    def starts_of_alike(self, legs: Ragged, lengths: Longs) -> Ragged:
+        """The same for walks that have a leg's first and last arc, and most of it between."""
+        return _found(legs, lambda out: _find_alike(self, legs, lengths, out))
 
     def takers(
         self, graph: Digraph, legs: Ragged, owners: Longs, is_cycle: Flags | None = None
@@ -57,9 +60,60 @@ class WalkIndex(NamedTuple):
             if graph.mirrors is None
             else [legs.with_values(graph.mirrors[legs.values]).reversed()]
         )
-        found = side_by_side(*(self.starts_of(way, is_cycle) for way in (legs, *images)))
+        sizes = legs.with_values(graph.lengths[legs.values]).sums()
+        is_long = (sizes >= LONG_LEG) & (True if is_cycle is None else ~is_cycle) & (legs.sizes > 2)
+        found = side_by_side(
+            *(self.starts_of(way.only(~is_long), is_cycle) for way in (legs, *images)),
+            *(self.starts_of_alike(way.only(is_long), graph.lengths) for way in (legs, *images)),
+        )
         walks = np.searchsorted(self.walks.ends, found.values, "right")
         return by_high_half(np.unique(found.owners() << 32 | owners[walks]), legs.num_rows)
+
+
+def _found(legs: Ragged, find: Callable[[Ragged], None]) -> Ragged:
+    found = Ragged(np.empty(0, np.int64), np.zeros(legs.num_rows + 1, np.int64))
+    room = 2 * legs.num_rows + 1
+    while room > len(found.values):
+        find(found := found.with_values(np.empty(room, np.int64)))
+        room = found.offsets[-1]
+    return found.with_values(found.values[:room])
+
+
+@inline
+def _is_alike(leg: Ids, walk: Ids, lengths: Longs, allowed: float) -> bool:
+    """Whether a walk comes to a leg's last arc, and neither has too many bases of its own."""
+    reached, passed, strayed = signed(0), 0, 0
+    for arc in walk:
+        ahead, end = reached, min(reached + _LOOK_AHEAD, len(leg))
+        while ahead < end and leg[ahead] != arc:
+            ahead += 1
+        if ahead < end:
+            for skipped in range(reached, ahead):
+                passed += lengths[leg[skipped]]
+            reached = ahead + 1
+        elif arc >= 0:
+            strayed += lengths[arc]
+        if arc < 0 or max(passed, strayed) > allowed:
+            return False
+        if reached == len(leg):
+            return True
+    return False
+
+
+@kernel
+def _find_alike(index: WalkIndex, legs: Ragged, lengths: Longs, out: Ragged) -> None:
+    (arcs, offsets), (places, bounds), count = index.walks, index.places, 0
+    for row in range(len(legs.offsets) - 1):
+        leg, allowed = legs.values[legs.offsets[row] : legs.offsets[row + 1]], 0.0
+        for arc in leg:
+            allowed += (1 - _ALIKE) * lengths[arc]
+        for place in places[bounds[leg[0]] : bounds[leg[0] + 1]] if len(leg) else places[:0]:
+            walk = arcs[place : offsets[row_at(offsets, signed(place)) + 1]]
+            if _is_alike(leg, walk, lengths, allowed):
+                if count < len(out.values):
+                    out.values[count] = place
+                count += 1
+        out.offsets[row + 1] = count
 
 
 @inline

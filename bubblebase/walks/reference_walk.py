@@ -75,8 +75,8 @@ class ReferenceWalk:
         """Positions need only the segments' lengths, but a VCF spells the reference."""
         if not self.has_sequence:
             raise UsageError(
-                "--vcf needs the reference's sequence, and --reference names a path whose "
-                "segments have none. Leave --vcf out to get positions in the TSV."
+                "--vcf and --cohort need the reference's sequence, and --reference names a path "
+                "whose segments have none. Leave them out to get positions in the TSV."
             )
 
     @cached_property

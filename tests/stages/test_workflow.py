@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pysam
 import pytest
+from cohorts import Outbreak, contents, distances
 from simulation import mutated, passing, snp
 from support import DATA, EXAMPLE, ROOT, Found, fasta, write
 
@@ -226,6 +227,26 @@ def test_snakemake_as_a_module_with_awkward_names_and_a_new_sample(find):
         "my results", find("--sample-sheet", "my sheet.tsv", "-k", 25, "--vcf", "out.vcf")
     )
     assert not list(Path().rglob("pwned"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_reference", [False, True])
+def test_snakemake_adds_an_isolate_without_the_others_reads(has_reference, find):
+    outbreak = Outbreak(1, count=3)
+    find(*outbreak.flags(25, has_reference), "--prefer", "shortest")
+    rows = [f"{name}\tsample{n}.txt\n" for n, name in enumerate(outbreak.genomes)]
+    keys = "samples=samples.tsv", "ploidy=1", "cohort=True", "partitions=2"
+    words = "-s", ROOT / "Snakefile", "--config", *keys, *["reference=ref.fa"] * has_reference
+    write("samples.tsv", "".join(["sample\tfile\n", *rows[:2]]))
+    snakemake(*words)
+    for name in ("sample0.txt", "sample1.txt"):
+        before = Path(name).stat()
+        write(name, "?" * before.st_size)
+        os.utime(name, ns=(before.st_atime_ns, before.st_mtime_ns))
+    write("samples.tsv", "".join(["sample\tfile\n", *rows]))
+    snakemake(*words)
+    assert distances("results/cohort") == outbreak.distances
+    assert contents("results/cohort") == contents("out")
 
 
 @pytest.mark.slow

@@ -9,12 +9,12 @@ import numpy as np
 from bubblebase.align.edits import Edits
 from bubblebase.arrays.dna import CODES
 from bubblebase.arrays.ragged import Ragged, batches, offsets_of
-from bubblebase.arrays.types import Flags, Longs, longs, no_ids
+from bubblebase.arrays.types import Flags, Ids, Longs, longs, no_ids
 from bubblebase.calling.assemblies.contig_variants import ContigVariants, find_contig_variants
 from bubblebase.calling.assemblies.traversals import walks_in
 from bubblebase.calling.records import Column
 from bubblebase.errors import BubblebaseError
-from bubblebase.graph.path_names import LEG_NAME, owners_of, paths_named
+from bubblebase.graph.path_names import haplotype_paths, owners_of, paths_named
 from bubblebase.graph.spelling import spell_paths
 from bubblebase.mapping.contig_chains import KMERS, PATHS
 from bubblebase.mapping.contig_matches import Backbone, runs_of_paths
@@ -47,6 +47,7 @@ class Assemblies:
     of_sequence: Longs  # Its carrier.
     variants: ContigVariants
     are_paths: bool
+    of_haplotype: Ids | None = None  # Of a graph's: its carrier, or -1 for the reference.
 
     @cached_property
     def is_allele(self) -> Flags:
@@ -136,9 +137,7 @@ def assemblies_of_paths(
     reference: ReferenceWalk, name: str, max_length: int, threads: int
 ) -> Assemblies | None:
     """The graph's paths other than the reference, which is called `name`; None if it has none."""
-    paths = reference.graph.sequence_graph.paths
-    legs = [LEG_NAME.fullmatch(own.removeprefix(b"input.")) for own in paths.names.strings()]
-    paths = paths.take(longs([row for row, match in enumerate(legs) if not match]))
+    paths = haplotype_paths(reference.graph.sequence_graph.paths)
     owners, is_other = owners_of(paths), np.ones(paths.steps.num_rows, np.bool_)
     is_other[paths_named(paths, name)] = False
     if not is_other.any():
@@ -160,7 +159,7 @@ def assemblies_of_paths(
     backbone = Backbone.of_paths(reference)
     variants = variants_of_walks(backbone, paths.steps.take(rows), max_length, threads)
     of_sequence = longs(of_haplotype[owners.of_path[rows]])
-    return Assemblies(backbone, columns, carriers, of_sequence, variants, are_paths=True)
+    return Assemblies(backbone, columns, carriers, of_sequence, variants, True, of_haplotype)
 
 
 def variants_of_walks(

@@ -7,6 +7,7 @@ odd. The digits converge to it, and each guess is checked in whole numbers.
 
 import math
 from fractions import Fraction
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
@@ -15,6 +16,9 @@ import numpy as np
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Array, Ids, ids
 from bubblebase.basis.gf2 import Span
+from bubblebase.basis.selection import Selection
+from bubblebase.basis.topological import Topology
+from bubblebase.graph.digraph import Bubbles, Digraph
 
 
 class Flow(NamedTuple):
@@ -35,6 +39,41 @@ class Flow(NamedTuple):
 def difference(first: Array, second: Array) -> Flow:
     """The second walk less the first."""
     return Flow(first, np.full(len(first), -1)).plus(Flow(second, np.ones(len(second), np.int64)))
+
+
+class BasisSolver:
+    """Sums of a basis's bubbles. A term is a bubble's row, and 1 for its mirror or else 0."""
+
+    def __init__(self, graph: Digraph, bubbles: Bubbles) -> None:
+        self._graph, self._bubbles = graph, bubbles
+        selection = Selection(graph, Topology(graph).coordinate_arcs)
+        rows, generators = np.flatnonzero(selection.offer(bubbles) > 0), selection.generators()
+        self._span, self._rows, self._strands = (
+            selection.span,
+            rows[generators >> 1],
+            generators & 1,
+        )
+
+    def terms(self, arcs: Ids) -> list[tuple[int, int]] | None:
+        """Over GF(2)."""
+        columns = self._span.express(arcs)
+        return None if columns is None else [self._term(column) for column in columns.tolist()]
+
+    def multiples(self, wanted: Flow) -> list[tuple[int, int, Fraction]] | None:
+        solution = self._solver.solve(wanted)
+        return None if solution is None else [(*self._term(c), n) for c, n in solution.items()]
+
+    def _term(self, column: int) -> tuple[int, int]:
+        return int(self._rows[column]), int(self._strands[column])
+
+    @cached_property
+    def _solver(self) -> "Solver":
+        bubbles = self._bubbles.take(self._rows)
+        if self._graph.mirrors is not None:
+            bubbles = bubbles.mirrored(self._graph.mirrors, self._strands == 1)
+        by_leg = np.column_stack([np.where(bubbles.is_cycle, 1, -1), np.ones(len(bubbles), int)])
+        signs = np.repeat(by_leg.ravel(), bubbles.legs.sizes)
+        return Solver(self._span, bubbles.arcs, bubbles.arcs.with_values(signs))
 
 
 class Solver(NamedTuple):

@@ -12,7 +12,7 @@ from bubblebase.align.chaining import ChainParams, chain_of
 from bubblebase.align.scores import GapCosts
 from bubblebase.arrays.ragged import Ragged, group
 from bubblebase.arrays.text import decoded
-from bubblebase.arrays.types import Ids, Longs, positions_in
+from bubblebase.arrays.types import Ids, Longs, longs, positions_in
 from bubblebase.errors import BubblebaseError, quoted
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.path_names import no_such_path, owners_of, paths_named
@@ -20,11 +20,21 @@ from bubblebase.graph.spelling import walk_texts
 from bubblebase.runtime.progress import Progress
 
 
-class Pair(NamedTuple):
+class NamedPair(NamedTuple):
     """Two walks of arcs with the same ends."""
 
     reference: str
     path: str
+    reference_arcs: Ids
+    arcs: Ids
+
+
+class PathPair(NamedTuple):
+    """The same, as they are cut out of a path and its partner among the reference's."""
+
+    partner: int
+    steps: Ids
+    num_reference_steps: int
     reference_arcs: Ids
     arcs: Ids
 
@@ -44,6 +54,25 @@ class _Match(NamedTuple):
         return min(self.end - self.start, len(self.steps))
 
 
+class ReferencePaths:
+    def __init__(self, graph: ModelledGraph, rows: Longs) -> None:
+        steps = graph.sequence_graph.paths.steps.take(rows)
+        self._graph, self.num_steps = graph, len(steps.values)
+        self._paths = [_ReferencePath(graph, steps.row(row)) for row in range(steps.num_rows)]
+        visits = group(steps.values >> 1, graph.segments.count)
+        self._visitors = visits.with_values(steps.owners()[visits.values])
+
+    def pair(self, steps: Ids) -> PathPair | None:
+        """With the one that shares most segments with it."""
+        shared = np.bincount(self._visitors.take(np.unique(steps >> 1)).values, minlength=1)
+        partner = int(shared.argmax())
+        if (match := self._paths[partner].match(steps)) is None:
+            return None
+        walks = self._paths[partner].steps[match.start : match.end], match.steps
+        theirs, own = (self._graph.arcs_along(Ragged(w, longs([0, len(w)]))).values for w in walks)
+        return PathPair(partner, match.steps, len(walks[0]), theirs, own)
+
+
 def default_reference(graph: ModelledGraph) -> str:
     """The first sample of the header's RS tag, or else that of the first path."""
     paths = graph.sequence_graph.paths
@@ -55,37 +84,28 @@ def default_reference(graph: ModelledGraph) -> str:
 
 def pair_paths(
     graph: ModelledGraph, reference: str, name: str, progress: Progress
-) -> Iterator[Pair]:
+) -> Iterator[NamedPair]:
     """Each path of that name, against the reference's path that shares most segments with it."""
     paths, lead = graph.sequence_graph.paths, "A name must be that of a path or a sample"
     rows, reference_rows = paths_named(paths, name), paths_named(paths, reference)
     for wanted, found in ((name, rows), (reference, reference_rows)):
         if not len(found):
             raise no_such_path(wanted, [paths], lead)
-    labels, steps = _labels(graph), paths.steps.take(reference_rows)
-    references = [_ReferencePath(graph, steps.row(row)) for row in range(steps.num_rows)]
-    visits = group(steps.values >> 1, graph.segments.count)
-    visitors = visits.with_values(steps.owners()[visits.values])
-    unpaired = []
+    labels, references, unpaired = _labels(graph), ReferencePaths(graph, reference_rows), []
     for row in rows.tolist():
-        own = paths.steps.row(row)
-        shared = np.bincount(visitors.take(np.unique(own >> 1)).values, minlength=1)
-        partner = int(shared.argmax())
-        match, whole = references[partner].match(own), references[partner].steps
-        if match is None:
+        if (pair := references.pair(paths.steps.row(row))) is None:
             unpaired.append(labels[row])
             continue
-        names = labels[reference_rows[partner]], labels[row]
-        walks = [whole[match.start : match.end], match.steps]
-        if (len(walks[0]), len(walks[1])) != (len(whole), len(own)):
-            first, last = walk_texts(graph, Ragged.singletons(match.steps[[0, -1]])).strings()
+        partner = reference_rows[pair.partner]
+        whole, own = (len(paths.steps.row(each)) for each in (partner, row))
+        if (pair.num_reference_steps, len(pair.steps)) != (whole, own):
+            first, last = walk_texts(graph, Ragged.singletons(pair.steps[[0, -1]])).strings()
             progress.warn(
-                f"{quoted(names[1])} and {quoted(names[0])} have different ends, so they are "
-                f"compared from {quoted(first)} to {quoted(last)}: {len(walks[1]):,} of "
-                f"{len(own):,} steps, and {len(walks[0]):,} of {len(whole):,}."
+                f"{quoted(labels[row])} and {quoted(labels[partner])} have different ends, so they "
+                f"are compared from {quoted(first)} to {quoted(last)}: {len(pair.steps):,} of "
+                f"{own:,} steps, and {pair.num_reference_steps:,} of {whole:,}."
             )
-        arcs = (graph.arcs_along(Ragged(walk, np.array([0, len(walk)]))).values for walk in walks)
-        yield Pair(*names, *arcs)
+        yield NamedPair(labels[partner], labels[row], pair.reference_arcs, pair.arcs)
     if unpaired:
         cause = (
             f"{quoted(unpaired[0])} cannot be compared with {quoted(reference)}: they share no two "
