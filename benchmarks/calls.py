@@ -38,10 +38,11 @@ _CALLING = (
 
 
 def score(folder, run):
-    truth, regions = next(folder.glob("truth.vcf*")), folder / "confident.bed"
+    truth = next(folder.glob("truth.vcf*"))
+    regions = [path for name in ("confident.bed", "aligned.bed") for path in folder.glob(name)]
     truth = truth.with_suffix("") if truth.suffix == ".tbi" else truth
     command = [TOOLS / "score-calls", truth, run.folder / "calls.vcf", folder / "ref.fa"]
-    return json.loads(subprocess.check_output(command + ["--regions", regions] * regions.exists()))
+    return json.loads(subprocess.check_output(command + [f"--regions={path}" for path in regions]))
 
 
 def figures(folder, run):

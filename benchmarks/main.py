@@ -5,6 +5,7 @@ import sys
 import calls
 import completeness
 import engines
+import isolates
 import observed
 import scale
 import speed
@@ -24,6 +25,7 @@ SECTIONS = {
     "callers": calls.against_peers,
     "real": calls.real_reads,
     "growth": calls.growth,
+    "isolates": isolates.from_reads,
     "strains": strains.against_minimap2,
     "paths": strains.growth,
     "observed": observed.accuracy,

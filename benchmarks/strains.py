@@ -6,7 +6,7 @@ import subprocess
 from itertools import pairwise
 
 from measure import THREADS, TOOLS, WORK, alternate, bubblebase, header, measure, median, ratio, row
-from workloads import once, random_bases
+from workloads import made, once, random_bases
 
 PAIRS = {
     "N315": "COL",
@@ -19,10 +19,7 @@ _LENGTH, _HAPLOTYPES, _SPACING = 500_000, 20, 100
 
 
 def strain(name):
-    with once(f"strain-{name}") as folder:
-        if folder:
-            subprocess.run([TOOLS / "make-strain", folder, name, PAIRS[name]], check=True)
-    return WORK / f"strain-{name}" / name
+    return made(f"strain-{name}", "make-strain", name, PAIRS[name]) / name
 
 
 def against_minimap2():

@@ -74,6 +74,14 @@ def once(name):
     partial.rename(WORK / name)
 
 
+def made(name, tool, *arguments):
+    """The folder that one of the tools fills."""
+    with once(name) as folder:
+        if folder:
+            subprocess.run([TOOLS / tool, folder, *map(str, arguments)], check=True)
+    return WORK / name
+
+
 def read_fasta(text):
     records = (record.split("\n", 1) for record in text.split(">")[1:])
     return {title.split()[0]: lines.replace("\n", "").upper() for title, lines in records}
