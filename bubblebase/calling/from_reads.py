@@ -132,7 +132,7 @@ class ReadCaller:
         )
         summaries = tuple(summary.beyond(errors) for summary in summaries)
         signs = Signs(
-            Coverage.joined(depths, self._reference.is_unique),
+            Coverage.joined(depths, self._index.genome, self._reference.is_unique),
             Departures.joined(departures),
             Edits.joined(summary.suspects for summary in summaries),
         )

@@ -162,13 +162,14 @@ def with_structural_tags(records: Records) -> Records:
         genome.codes[large.ends] != OUTSIDE
     )
 
+    last_positions = genome.coordinates(large.ends - 1 + takes_next)[1] + 1
     groups = offsets_of(is_record)
     names = side_by_side(b"sv", integers(groups[1:])).only(is_record)
     parents, levels = _nesting(loci, is_record & (records.filters == 0))
     texts = (
         words([kind.name.encode() for kind in SvType], shared).merged(groups),
         side_by_side(delimited(lengths, large.offsets, b","), stars).merged(groups),
-        integers(genome.coordinates(large.ends - 1 + takes_next)[1] + 1).merged(groups),
+        integers(last_positions).only(shared != SvType.BND).merged(groups),
         integers(levels),
         gather(
             names.values,

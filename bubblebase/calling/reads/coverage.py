@@ -9,6 +9,7 @@ from bubblebase.align.chaining import PLACE, SIZE
 from bubblebase.align.edits import STRUCTURAL
 from bubblebase.arrays.tracks import Track
 from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, run_starts
+from bubblebase.graph.genome import Genome
 from bubblebase.mapping.pileup import Pileup
 from bubblebase.runtime.jit import kernel
 
@@ -47,27 +48,33 @@ class StretchDepths(NamedTuple):
 
 
 class Coverage(NamedTuple):
+    genome: Genome
     depths: Array  # By window.
     is_unique: Flags  # By window: whether the reference has its k-mers once, so that reads map.
     classes: Track
     is_amplicon: bool  # Whether reads begin at few places. Depth then follows the primers.
 
     @staticmethod
-    def joined(parts: Sequence[StretchDepths], is_unique: Flags) -> "Coverage":
+    def joined(parts: Sequence[StretchDepths], genome: Genome, is_unique: Flags) -> "Coverage":
         depths = np.zeros(len(is_unique), np.float32)
         for first, sums, *_ in parts:
             depths[first : first + len(sums)] += sums / WINDOW
         found, expected = np.sum([part.starts for part in parts], axis=0)
         classes = Track.joined([part.classes for part in parts])
-        return Coverage(depths, is_unique, classes, found < _AMPLICON_STARTS * expected)
+        return Coverage(genome, depths, is_unique, classes, found < _AMPLICON_STARTS * expected)
 
     def inside(self, start: int, end: int) -> Array:
         windows = slice(max(-(-start // WINDOW), 0), max(end // WINDOW, 0))
         return self.depths[windows][self.is_unique[windows]]
 
     def around(self, start: int, end: int) -> list[float]:
-        """The usual depth on each side of a stretch that has reads, the lower first."""
-        flanks = self.inside(start - _FLANK, start), self.inside(end, end + _FLANK)
+        """The usual depth on each side of a stretch that has reads, the lower first.
+
+        The next contig does not count, as it may be a plasmid of any depth.
+        """
+        low, high = self.genome.bounds_at(start)
+        before, after = (max(start - _FLANK, low), start), (end, min(end + _FLANK, high))
+        flanks = self.inside(*before), self.inside(*after)
         return sorted(float(np.median(side[side > 0])) for side in flanks if side.any()) or [np.nan]
 
     def ratio(self, start: int, end: int) -> float:

@@ -46,6 +46,10 @@ class ReferenceSteps(NamedTuple):
     counts: Ids  # By segment.
     starts: Longs  # By run of the reference: its first k-mer. Runs are in order.
     places: Longs  # By step: that of its first base if the reference takes it once; or -1.
+    # By step, if the reference has no k-mer of it twice: the place of the first that it has, and
+    # how many come before that. A segment may begin before a contig, or run over a circle's origin.
+    entries: Longs
+    leads: Ids
     is_unique: Flags  # By window of `Coverage`.
 
     @staticmethod
@@ -60,12 +64,31 @@ class ReferenceSteps(NamedTuple):
         is_once, places = counts[runs.steps >> 1] == 1, np.full(2 * len(lengths), -1)
         steps, origins = runs.steps[is_once], (starts - runs.skips)[is_once]
         places[steps], places[steps ^ 1] = origins, mirrored(origins + lengths[steps >> 1], size)
+
+        in_kmers = lengths - index.graph.overlap
+        is_once = np.bincount(runs.steps >> 1, runs.sizes, len(lengths)) <= in_kmers
+        is_once, stops = is_once[runs.steps >> 1], starts + runs.sizes + index.graph.overlap
+        steps, firsts, skips = (
+            np.append(forth[is_once], back[is_once])
+            for forth, back in (
+                (runs.steps, runs.steps ^ 1),
+                (starts, mirrored(stops, size)),
+                (runs.skips, in_kmers[runs.steps >> 1] - runs.skips - runs.sizes),
+            )
+        )
+        entries, leads = (
+            np.full(len(places), -1),
+            np.full(len(places), np.iinfo(np.int32).max, np.int32),
+        )
+        np.minimum.at(leads, steps, ids(skips))
+        is_first = skips == leads[steps]
+        entries[steps[is_first]] = firsts[is_first]
         middles = np.arange(0, size, WINDOW) + (WINDOW - index.kmers.k) // 2
         rows = np.searchsorted(starts, middles, "right") - 1
         is_unique = np.append(is_once, False)[rows] & (
             middles < np.append(starts + runs.sizes, 0)[rows]
         )
-        return ReferenceSteps(counts, starts, places, is_unique)
+        return ReferenceSteps(counts, starts, places, entries, leads * (entries >= 0), is_unique)
 
 
 class Extension(NamedTuple):
@@ -84,6 +107,13 @@ class Breakend(NamedTuple):
     place: int
     target: int
     inserted: Bytes
+
+    def on_forward_strand(self, genome_size: int) -> "Breakend":
+        """Of a junction whose two sides are on one strand."""
+        if self.place < genome_size:
+            return self
+        place, target = (mirrored(side, genome_size) for side in (self.target, self.place))
+        return Breakend(place, target, COMPLEMENTS[self.inserted[::-1]])
 
 
 class Piece(NamedTuple):
@@ -108,6 +138,10 @@ class Assembler:
     def size(self) -> int:
         return len(self.index.genome.codes)
 
+    @property
+    def k(self) -> int:
+        return self.index.kmers.k
+
     def extended(
         self, path: Extension, landings: Longs, low: int = 0, high: int = 1 << 62
     ) -> Extension:
@@ -123,10 +157,12 @@ class Assembler:
         return path._replace(steps=steps[:size].copy(), landing=landing)
 
     def text_of(self, path: Extension, last_bases: int = LONGEST_PATH) -> Bytes:
-        """With no more of its last step than its first k-mer and so many bases."""
-        segments, k = self.index.graph.segments, self.index.kmers.k
+        """With no more of its last step than the k-mer that it lands on, and so many bases."""
+        segments, k = self.index.graph.segments, self.k
         skips = np.full(len(path.steps), k - 1)
         skips[0], ends = path.skip, segments.lengths[path.steps >> 1]
+        if path.landing == self.reference.entries[path.steps[-1]]:
+            last_bases += int(self.reference.leads[path.steps[-1]])
         ends[-1] = min(ends[-1], max(skips[-1], k) + last_bases)
         return CODES[oriented_slices(segments.sequences, path.steps, skips, ends - skips).values]
 
@@ -134,11 +170,7 @@ class Assembler:
         """On the forward strand. Without a landing, its far end is open."""
         is_open = path.landing < 0
         text = self.text_of(path, self.reach * is_open)
-        end = (
-            path.origin + len(text) * 5 // 4 + 1000
-            if is_open
-            else path.landing + self.index.kmers.k
-        )
+        end = path.origin + len(text) * 5 // 4 + 1000 if is_open else path.landing + self.k
         if path.origin < self.size:
             return Piece(path.origin, end, text, (False, is_open))
         start, end = mirrored(end, self.size), mirrored(path.origin, self.size)
@@ -148,9 +180,7 @@ class Assembler:
         """Of a path that has landed: what lies between its two exact matches."""
         text = self.text_of(path, 0)
         left = self.bases(path.origin, path.origin + len(text))
-        right = self.bases(
-            path.landing + self.index.kmers.k - len(text), path.landing + self.index.kmers.k
-        )
+        right = self.bases(path.landing + self.k - len(text), path.landing + self.k)
         # Small variants on either side are no part of it, so each side goes as far as it gains.
         gains = [
             np.append(0, np.cumsum(np.where(own == text, 1, -READ_MISMATCH)[::way]))
@@ -160,7 +190,7 @@ class Assembler:
         rest = int(np.argmax(gains[1][: len(text) - kept + 1]))
         return Breakend(
             path.origin + kept,
-            path.landing + self.index.kmers.k - rest,
+            path.landing + self.k - rest,
             text[kept : len(text) - rest],
         )
 
@@ -201,7 +231,7 @@ class Assembler:
 
     def is_lost(self, start: int, end: int, ploidy: int) -> bool:
         """Whether the depth alone shows it, all along, where no path does."""
-        is_ahead = start < end < self.contig_of(start)[1]
+        is_ahead = start < end <= self.contig_of(start)[1]
         return is_ahead and self.ratio(start, end) < 1 - _SURELY_LOST / ploidy
 
 
@@ -217,13 +247,16 @@ class Aligned(NamedTuple):
 def align_pieces(pieces: Sequence[Piece], genome: Genome, max_length: int) -> Aligned:
     """As the same stretches of a finished genome would be."""
     codes, texts, rows, at = genome.codes, [], [], 1
+    bare: tuple[list[int], ...] = [], []
     for number, (start, end, text, (is_open_left, is_open_right)) in enumerate(pieces):
-        low, high = genome.bounds_at(start if is_open_right else end - 1)
+        low, high = genome.bounds_at(start if is_open_right or start == end else end - 1)
         start, end = max(start, low), min(end, high)
         left, right = (
             max(start - _FLANK * (not is_open_left), low),
             min(end + _FLANK * (not is_open_right), high),
         )
+        bare[0].extend([number] * (start == low and not is_open_left))
+        bare[1].extend([number] * (end == high and not is_open_right))
         texts.append(np.concatenate([codes[left:start], text, codes[end:right]]))
         first, last = at + start - left, at + start - left + len(text)
         kind = LEADING if is_open_left else TRAILING if is_open_right else CLOSED
@@ -236,6 +269,10 @@ def align_pieces(pieces: Sequence[Piece], genome: Genome, max_length: int) -> Al
     if pieces:
         found = differences(found, Texts(codes, strands.codes), max_length)
     starts, ends = found[found[:, KIND] == LEADING, END], found[found[:, KIND] == TRAILING, START]
+    # A closed piece has no flank where its contig ends, and what does not align there is an edit.
+    for side, kind in enumerate((LEADING, TRAILING)):
+        is_bare = (found[:, KIND] == kind) & np.isin(found[:, CHAIN], bare[side])
+        found[is_bare & (found[:, START::2] < found[:, END::2]).any(axis=1), KIND] = CLOSED
     found = found[found[:, KIND] == CLOSED]
     bases, owners = gather(strands.codes, found[:, FROM], found[:, TO]), found[:, CHAIN].copy()
     edits = Edits(found[:, START].copy(), found[:, END].copy(), bases)

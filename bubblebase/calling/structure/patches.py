@@ -197,14 +197,17 @@ def _from_flank(
     skip = int(assembler.graph.lengths[step >> 1]) - 1
     path = Extension(ids([step]), skip, int(landings[step]) + skip, float(one_copy))
     path = assembler.extended(path, landings)
+    is_own = goal <= assembler.contig_of(path.origin)[1]  # The far flank may be of a later contig.
     if (
         path.landing < 0
-        or path.landing + k == goal
+        or (is_own and path.landing + k == goal)
         or assembler.may_skip(path.origin, path.landing, 1)
     ):
         return path
-    onward = assembler.extended(path, landings, goal - k, goal - k + 1)
-    if onward.landing >= 0:
+    if (
+        is_own
+        and (onward := assembler.extended(path, landings, goal - k, goal - k + 1)).landing >= 0
+    ):
         return onward
     place, target, _ = assembler.breakend_of(path)
     return path if assembler.may_be_refilled(place, target, 1) else path._replace(landing=-1)

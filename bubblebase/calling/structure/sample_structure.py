@@ -18,9 +18,10 @@ from bubblebase.calling.structure.assembler import Assembler, Breakend, Referenc
 from bubblebase.calling.structure.departures import Departures, forward
 from bubblebase.calling.structure.extension import SampleGraph
 from bubblebase.calling.structure.fragments import MOST_COPIES, FragmentIndex
-from bubblebase.calling.structure.junctions import JunctionCaller, SvEvents, seed_paths
+from bubblebase.calling.structure.junctions import seed_paths
 from bubblebase.calling.structure.patches import Patches, Troubles, find_patches
 from bubblebase.calling.structure.recombination import find_recombinations
+from bubblebase.calling.structure.sv_events import JunctionCaller, SvEvents
 from bubblebase.inputs.ploidy_file import PloidyMap
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.mapped_reads import MappedReads
@@ -113,7 +114,7 @@ def find_structure(
             sample, *windows.stretches(windows.values > 0, size), index.kmers, is_rare
         )
         lengths = index.graph.segments.lengths - index.graph.overlap
-        landings = np.where(np.repeat(lengths >= _LANDING, 2), reference.places, -1)
+        landings = np.where(np.repeat(lengths >= _LANDING, 2), reference.entries, -1)
         graph = SampleGraph(index.kmers.onward, lengths, counts, landings)
         assembler = Assembler(index, reference, graph, fragments, coverage, sample.reach)
 
