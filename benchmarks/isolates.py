@@ -37,6 +37,10 @@ def reads_in(folder):
     return sorted(folder.glob("reads*.fq*"))
 
 
+def _filtered(run, rule):
+    return measure(["bcftools", "view", "-i", rule, "-o", "calls.vcf", run.folder / "calls.vcf"])
+
+
 def _strains():
     titles = "SNP precision / recall", "indel precision / recall", "mistakes"
     header("sample on reference", "SNPs", "caller", *titles)
@@ -46,8 +50,7 @@ def _strains():
             "bubblebase": measure(ours(folder, reads_in(folder), 1), f"isolate-{name}"),
             "bwa + bcftools": (peer := measure(mapped(folder, reads_in(folder), 1), "peer")),
         }
-        strict = ["bcftools", "view", "-i", _STRICT, "-o", "calls.vcf", peer.folder / "calls.vcf"]
-        runs["the same, filtered"] = measure(strict)
+        runs["the same, filtered"] = _filtered(peer, _STRICT)
         for caller, run in runs.items():
             cells = *figures(folder, run)[:2], mistakes(folder, run)
             row(f"{name} on {reference}", score(folder, run)["snp"]["true"], caller, *cells)
@@ -66,7 +69,8 @@ def _clones():
         if ploidy == 2:
             folder = made(f"{folder.name}-diploid", "make-diploid", folder)
         run = measure(ours(folder, reads_in(folder), ploidy), folder.name)
-        row(genome, ploidy, "bubblebase", *_events(folder, run), mistakes(folder, run))
+        small = _filtered(run, 'SVTYPE="."')  # Or an inversion would be scored as SNPs.
+        row(genome, ploidy, "bubblebase", *_events(folder, run), mistakes(folder, small))
         peer = measure(["bash", "-c", _DELLY, "-", folder / "ref.fa", *reads_in(folder)], "peer")
         row(genome, ploidy, "bwa + delly", *_events(folder, peer), "")
 

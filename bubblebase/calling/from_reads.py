@@ -31,6 +31,7 @@ from bubblebase.calling.settings import CallSettings
 from bubblebase.calling.structure.assembler import ReferenceSteps
 from bubblebase.calling.structure.departures import SCATTER, Departures
 from bubblebase.calling.structure.sample_structure import (
+    LONG_INSERTION,
     Signs,
     Structure,
     are_rivals,
@@ -49,7 +50,6 @@ _READS_PER_TASK = 1 << 20
 _TASKS_TO_LEARN_GAPS = 24  # A few million bases show the rates, and more would only cost time.
 _LEAST_SHARE_OF_A_COPY = 0.24  # An allele with less than a quarter of its reads is not genotyped.
 _TOO_LONG_FOR_READS = 20  # The graph proposes edits from this size on, as reads may not span them.
-_LONG_INSERTION = 200  # Longer than a short read, so that small variants near it are no rivals.
 
 
 class _PreparedSample(NamedTuple):
@@ -86,7 +86,7 @@ class ReadCaller:
         candidates = self._candidates(samples, own, certain)
 
         loci, edits = Loci.of(candidates.edits), candidates.edits
-        is_long = (edits.ends - edits.starts >= STRUCTURAL) | (edits.bases.sizes >= _LONG_INSERTION)
+        is_long = (edits.ends - edits.starts >= STRUCTURAL) | (edits.bases.sizes >= LONG_INSERTION)
         is_long = np.logical_or.reduceat(is_long | edits.is_symbolic, loci.offsets[:-1])[
             loci.owners()
         ]
@@ -162,7 +162,7 @@ class ReadCaller:
         firm = Edits.joined([sure.take(sure.is_structural), spelled])
         mapped = mapped.take(~are_rivals(mapped.edits, firm))
         symbolic = joined.take(joined.is_symbolic)
-        inserted = mapped.edits.take(mapped.edits.bases.sizes >= _LONG_INSERTION)
+        inserted = mapped.edits.take(mapped.edits.bases.sizes >= LONG_INSERTION)
         symbolic = symbolic.take(~are_rivals(symbolic, Edits.joined([firm, inserted])))
         alt_paths = alt_paths.take(~are_rivals(alt_paths.edits, Edits.joined([firm, symbolic])))
         assembled = CandidateAlleles.in_reference(

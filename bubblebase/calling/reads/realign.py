@@ -20,7 +20,7 @@ from bubblebase.mapping.pileup import Pileup
 from bubblebase.runtime.jit import inline, kernel, signed
 
 FOOTHOLD = 8  # Aligned bases outside a region that make a read's entry certain.
-_LONGEST_PIECE, _LONGEST_OVERHANG = 4000, 400  # Of a read that is realigned. They bound the work.
+LONGEST_PIECE, _LONGEST_OVERHANG = 4000, 400  # Of a read that is realigned. They bound the work.
 _BAND, _WIDEST_BAND = 8, 64  # The drift of errors alone, since each haplotype has its own text.
 # Phred-scaled: one gap in three goes on, and one read in 1,000 ends in something else.
 GAP_EXTENSION, CLIP, PER_CLIPPED = 5, 30, 2
@@ -84,7 +84,7 @@ def _crossing(pileup: Pileup, read: int, place: int, is_end: bool) -> int:
 @inline
 def _piece_of(pileup: Pileup, read: int, start: int, end: int) -> _ReadPiece:
     left, right = _crossing(pileup, read, start, False), _crossing(pileup, read, end, True)
-    if left >= 0 and 0 <= right - left <= _LONGEST_PIECE:
+    if left >= 0 and 0 <= right - left <= LONGEST_PIECE:
         return _ReadPiece(left, signed(1), right - left, True)
     if left >= 0:
         return _ReadPiece(

@@ -68,6 +68,15 @@ def followed(assembler: Assembler, place: int, ploidy: int, seed: Extension) -> 
     return Junction(place, ploidy, path)
 
 
+def is_tandem(assembler: Assembler, junction: Junction) -> bool:
+    """Whether it leads back along its contig, over a stretch that has gained a copy."""
+    if not assembler.contig_of(junction.place)[0] <= junction.path.landing < junction.place:
+        return False
+    place, target, inserted = assembler.breakend_of(junction.path)
+    is_unit = place - target > max(len(inserted), NEAR)
+    return is_unit and assembler.ratio(target, place) > 1 + 0.5 / junction.ploidy
+
+
 def at_each_copy(assembler: Assembler, junction: Junction) -> Iterator[Extension]:
     """The path up to its first step in a repeat, landed on each copy, nearest first."""
     path = junction.path

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.align.edits import Edits
+from bubblebase.align.edits import STRUCTURAL, Edits
 from bubblebase.arrays.tracks import Track
 from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, ids, longs
 from bubblebase.bubbles.depths import PRESENT, Depths
@@ -116,6 +116,11 @@ class Patches(NamedTuple):
     def is_closed_at(self, places: Array) -> Flags:
         return np.append(self.is_closed, False)[self.at(places)]
 
+    def opened_at(self, places: Longs) -> "Patches":
+        """Those over a duplication that they do not spell: their path has missed a turn."""
+        rows = np.setdiff1d(self.at(places), self.at(self.edits.starts[self.edits.is_structural]))
+        return self._replace(is_closed=self.is_closed & ~np.isin(np.arange(len(self.starts)), rows))
+
     def alleles_at(self, loci: Loci) -> Longs:
         """Numbered as in `Records`; MISSING where no patch says."""
         starts, edits = loci.starts, self.edits
@@ -219,12 +224,15 @@ def _apart(aligned: Aligned, depths: Floats, pieces: list[Piece]) -> Patches:
     is_open = np.array([any(piece.is_open) for piece in pieces], np.bool_)
     order = np.flatnonzero(starts < ends)
     order = order[np.argsort((starts + ends)[order], kind="stable")]
-    last = -1
+    last, is_kept = -1, np.ones(edits.size, np.bool_)
     for row in order.tolist():
         if last >= 0 and starts[row] < ends[last]:
             cut = (max(starts[row], starts[last]) + min(ends[last], ends[row])) // 2
             if is_open[row] != is_open[last]:
                 cut = ends[last] if is_open[row] else max(starts[row], starts[last])
+            elif is_open[row] and ends[last] - starts[row] < STRUCTURAL:
+                # Both have run over a junction, by chance matches beyond a mismatch.
+                is_kept &= (edits.ends <= starts[row]) | (ends[last] <= edits.starts)
             ends[last], starts[row] = cut, cut
         last = row if starts[row] < ends[row] else last
     # An edit that is cut takes its stretch with it.
@@ -232,7 +240,8 @@ def _apart(aligned: Aligned, depths: Floats, pieces: list[Piece]) -> Patches:
     np.minimum.at(ends, owners, np.where(edits.ends > ends[owners], edits.starts, ends[owners]))
     order = order[starts[order] < ends[order]]
     edits = edits.take(
-        (starts[owners] <= edits.starts)
+        is_kept
+        & (starts[owners] <= edits.starts)
         & (edits.ends <= ends[owners])
         & (edits.starts < ends[owners])
     )

@@ -11,14 +11,15 @@ from bubblebase.arrays.types import Bytes, Flags, Floats, Longs, longs
 from bubblebase.bubbles.depths import Depths
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.read_likelihoods import ReadLikelihoods
-from bubblebase.calling.reads.coverage import Coverage
+from bubblebase.calling.reads.coverage import TOO_SHORT_FOR_DEPTH, Coverage
+from bubblebase.calling.reads.realign import LONGEST_PIECE
 from bubblebase.calling.records import first_alleles
 from bubblebase.calling.settings import CallSettings
 from bubblebase.calling.structure.assembler import Assembler, Breakend, ReferenceSteps
 from bubblebase.calling.structure.departures import Departures, forward
 from bubblebase.calling.structure.extension import SampleGraph
 from bubblebase.calling.structure.fragments import MOST_COPIES, FragmentIndex
-from bubblebase.calling.structure.junctions import seed_paths
+from bubblebase.calling.structure.junctions import followed, is_tandem, seed_paths
 from bubblebase.calling.structure.patches import Patches, Troubles, find_patches
 from bubblebase.calling.structure.recombination import find_recombinations
 from bubblebase.calling.structure.sv_events import JunctionCaller, SvEvents
@@ -27,6 +28,8 @@ from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.mapped_reads import MappedReads
 
 _LANDING = 20  # k-mers in a row that the reference has once, and that chance cannot supply.
+LONG_INSERTION = 200  # Longer than a short read, so that small variants near it are no rivals.
+_GAINED = 1.4  # A diploid with one more copy has 1.5 times its flanks' depth.
 _ALIKE_PLACE, _ALIKE_SIZE = 100, 0.1  # Two structural variants this close are one.
 
 
@@ -59,6 +62,7 @@ class Structure(NamedTuple):
         is_patched = self.patches.alleles_at(loci) > 0
         slack = edits.slack(genome)
         is_long = (slack > read_length * 2 // 3) & edits.is_structural
+        is_long |= (own >= 0) & (slack + edits.bases.sizes > LONGEST_PIECE)
         is_own = (own >= 0) & (is_long | (edits.ends > edits.starts))
         is_blind = np.logical_and.reduceat(is_long, loci.offsets[:-1])
         is_blind = (is_blind | np.logical_or.reduceat(is_own, loci.offsets[:-1])) & ~is_patched
@@ -69,17 +73,25 @@ class Structure(NamedTuple):
             shares = np.append(max(ploidies[locus] - copies.sum(), 0), copies) / max(
                 ploidies[locus], 1
             )
+            if not copies.any() and self._has_gained(loci.starts[locus], slack[rows].max()):
+                continue
             counts[first : first + len(shares), 0] = np.rint(np.nan_to_num(depth) * shares)
 
-        is_event = np.logical_or.reduceat(
-            edits.is_symbolic | (own >= 0) | (self.by_reads.numbers_of(edits) >= 0),
-            loci.offsets[:-1],
-        )
+        # A path stops where an insertion begins, so it says nothing against one that reads spell.
+        is_last = self.patches.at(edits.starts + _ALIKE_PLACE) != self.patches.at(edits.starts)
+        is_first = self.patches.at(edits.starts - _ALIKE_PLACE) != self.patches.at(edits.starts)
+        is_event = (edits.bases.sizes >= LONG_INSERTION) & (is_first | is_last)
+        is_event |= edits.is_symbolic | (own >= 0) | (self.by_reads.numbers_of(edits) >= 0)
+        is_event = np.logical_or.reduceat(is_event, loci.offsets[:-1])
         reads = reads.without(is_blind[reads.loci])
         reads = ReadLikelihoods.joined([reads, ReadLikelihoods.of_counts(loci, counts)])
         return self.patches.corrected(
             reads, loci, is_event & ~self.patches.is_closed_at(loci.starts)
         )
+
+    def _has_gained(self, start: int, size: int) -> bool:
+        """Then another sample's duplication may be there too, though no junction shows it."""
+        return size >= TOO_SHORT_FOR_DEPTH and self.coverage.ratio(start, start + size) > _GAINED
 
 
 def find_structure(
@@ -119,20 +131,25 @@ def find_structure(
         assembler = Assembler(index, reference, graph, fragments, coverage, sample.reach)
 
         patches = find_patches(troubles, assembler, single, settings.max_length)
-        is_open = ~patches.is_closed_at(places) & (ploidies.at(places)[:, 0] > 0)
         junctions = [
-            (int(departures.places[row]), int(ploidies.at(places[row])[0]), path)
+            followed(assembler, int(departures.places[row]), ploidy, path)
             for row, path in seeds.items()
-            if is_open[row]
+            if (ploidy := int(ploidies.at(places[row])[0]))
         ]
+        tandem = longs([each.place for each in junctions if is_tandem(assembler, each)])
+        patches = patches.opened_at(forward(tandem, size))
+        junctions = [j for j in junctions if not patches.is_closed_at(forward(j.place, size))]
         events = JunctionCaller(assembler, settings.max_length).call(junctions)
 
     def kmer_depths(places: Longs) -> Floats:
         runs = np.searchsorted(reference.starts, places - index.kmers.k // 2, "right") - 1
         return counts[index.genome_runs.steps[runs.clip(0)] >> 1]
 
-    by_reads = Edits.of(events.by_reads + [edit for edit, _ in events.breakends]).distinct()[0]
-    large = Edits.joined([patches.edits.take(patches.edits.is_structural), by_reads])
+    large = Edits.joined(
+        [patches.edits.take(patches.edits.is_structural), Edits.of(events.by_reads)]
+    )
+    breakends = [pair for pair in events.breakends if not _joins_ends_of(pair[1], large, size)]
+    by_reads = Edits.of(events.by_reads + [edit for edit, _ in breakends]).distinct()[0]
     known = Track.covering(large.starts, large.ends)
     by_depth = events.by_depth + [
         (edit, copies)
@@ -155,10 +172,17 @@ def find_structure(
         by_reads,
         edits,
         carriers,
-        events.breakends,
+        breakends,
         copied,
         int(is_outside.sum()),
     )
+
+
+def _joins_ends_of(breakend: Breakend, edits: Edits, size: int) -> bool:
+    """As the inner junctions of an inversion do, which a path has gone right through."""
+    low, high = sorted(forward(longs(breakend[:2]), size).tolist())
+    distances = np.maximum(np.abs(edits.starts - low), np.abs(edits.ends - high))
+    return bool((distances <= _ALIKE_PLACE).any())
 
 
 def _copied_stretches(

@@ -24,7 +24,6 @@ from bubblebase.calling.structure.junctions import (
     Junction,
     at_each_copy,
     facing_in_graph,
-    followed,
 )
 from bubblebase.calling.structure.origin import copied_over_origin, lost_over_origin
 
@@ -48,11 +47,8 @@ class JunctionCaller:
         self._events, self._pieces = SvEvents([], [], [], []), list[Piece]()
         self._ends = set[int]()  # The oriented places at which some event leaves the reference.
 
-    def call(self, seeds: list[tuple[int, int, Extension]]) -> SvEvents:
-        """Each has a departure's place, the ploidy there, and its path."""
-        junctions = [
-            followed(self._assembler, *seed) for seed in sorted(seeds, key=lambda seed: seed[0])
-        ]
+    def call(self, junctions: list[Junction]) -> SvEvents:
+        junctions = sorted(junctions, key=lambda junction: junction.place)
         rules = self._cross_origin, self._rejoin, self._invert, self._insert, self._end_in_repeat
         for explain in (*rules, self._break):
             left = [junction for junction in junctions if not self._is_explained(junction)]
