@@ -203,9 +203,10 @@ def _of_reads(
     changes = Changes.of_candidates(candidates.take(calls.origins), index)
 
     graph, taken = index.graph, changes.taken.take(calls.filters[calls.loci.owners()] == 0)
-    lengths = graph.segments.lengths - graph.overlap
+    runs, lengths = index.genome_runs, graph.segments.lengths - graph.overlap
+    lengths = lengths - np.bincount(runs.steps >> 1, runs.sizes, len(lengths))
     is_novel = (lengths >= _NOVEL * index.kmers.k) & (own.counts >= PRESENT).any(axis=1)
-    is_novel[index.genome_runs.steps >> 1] = is_novel[graph.steps[taken.values] >> 1] = False
+    is_novel[graph.steps[taken.values] >> 1] = False
     junctions = sum(structure.num_unexplained for structure in structures)
     left_out = Unwritten(junctions=junctions, novel_bases=int(lengths[is_novel].sum()))
     return Called(records, changes, unwritten=left_out if any(left_out) else None, states=states)

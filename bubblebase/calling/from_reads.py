@@ -226,7 +226,9 @@ class ReadCaller:
         loci, structure, reads = regions.loci, sample.structure, ReadLikelihoods.joined([])
         if regions.size:
             pileup = sample.reads.pileup(*regions.edges())
-            reads = read_likelihoods(regions, pileup, self._codes, sample.error_model, are_long)
+            reads = read_likelihoods(
+                regions, pileup, self._index.genome, sample.error_model, are_long
+            )
             reads = structure.corrected(
                 reads, loci, self._codes, ploidies, sample.reads.read_length
             )

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from naive import reverse_complement
 from simulation import mutated, passing, random_genome, records, reference, snp, with_errors
-from support import fastq, write
+from support import fasta, fastq, write
 
 GENOME = random_genome(12_000, "structure")
 ELEMENT, NOVEL = random_genome(900, "element"), random_genome(3000, "novel")
@@ -138,12 +138,97 @@ def test_an_insertion_whose_length_is_open_is_symbolic(call):
     assert "that the reference lacks" in found.err
 
 
+def round_of(text):
+    """A circle, laid out so that fragments cross its origin at the usual depth."""
+    return text[-150:] + text + text[:150]
+
+
+OVER_THE_ORIGIN = {
+    "lost": GENOME[700:-900],
+    "short and lost": GENOME[30:-40],
+    "lost up to it": GENOME[:-1500],
+    "lost but for 20 bases": GENOME[:20] + GENOME[1500:],
+    "inserted beside it": GENOME[:25] + NOVEL + GENOME[25:],
+    "copied": GENOME + GENOME[:900] + GENOME[-700:],
+    "copied from it on": GENOME[:1500] + GENOME,
+}
+
+
+@pytest.mark.parametrize("ploidy", [1, 2])
+@pytest.mark.parametrize("event", OVER_THE_ORIGIN)
+def test_an_event_at_the_origin_of_a_circle(event, ploidy, call):
+    sample = OVER_THE_ORIGIN[event]
+    call(GENOME, *map(round_of, [sample, GENOME][:ploidy]))
+    found = spelled(GENOME)
+    assert len(found) == len(sample)
+    assert found in sample + sample
+    assert {r.samples[0]["GT"] for r in records("x.vcf") if "PASS" in r.filter} == {
+        ((1,), (0, 1))[ploidy - 1]
+    }
+
+
+def test_an_induced_phage_is_no_loss_of_the_rest(find):
+    reads = pairs_of("reads.fq", [GENOME, *[round_of(GENOME[5000:7000])] * 6])
+    find(reads, *reference(GENOME), "--ploidy", 1)
+    assert not [old for _, old, _ in passing() if len(old) > 1]
+
+
+def test_new_sequence_beyond_a_contig_gets_the_warning(call):
+    assert "that the reference lacks (2," in call(GENOME[:3000], GENOME[:3000] + NOVEL).err
+
+
+def test_depth_beside_an_event_is_not_that_of_the_next_contig(find):
+    one, two = GENOME[:3000], GENOME[3000:6000]
+    sample = one[:2700] + one[1900:]
+    reads = pairs_of("reads.fq", [round_of(sample), *[round_of(two)] * 2])
+    find(reads, *reference(one, two), "--ploidy", 1)
+    assert spelled(one) == sample
+
+
+@pytest.mark.slow
+def test_a_duplication_in_a_graph_that_another_sample_has_cut_up(find):
+    genome, sample = EVENTS["DUP long"]
+    for seed in range(3):
+        own = pairs_of("own.fq", [sample], 12, seed=seed)
+        other = write("other.fa", fasta([diverged(genome, 70)]))
+        find(f"--sample=own={own}", f"--sample=other={other}", *reference(genome), "--ploidy", 1)
+        (record,) = (r for r in records("x.vcf") if r.info.get("SVTYPE") == "DUP")
+        assert record.samples[0]["GT"] == (1,)
+
+
+def test_a_short_inversion_has_no_breakends(call):
+    sample = GENOME[:3000] + reverse_complement(GENOME[3000:3200]) + GENOME[3200:6000]
+    call(GENOME[:6000], sample, GENOME[:6000])
+    assert [record.info["SVTYPE"] for record in records("x.vcf")] == ["INV"]
+
+
+def test_no_snp_where_reads_overrun_an_inversion(call):
+    arm = ELEMENT[:12]
+    left, right = GENOME[:2000] + arm + "C", "C" + reverse_complement(arm) + GENOME[6000:8000]
+    sample = left + reverse_complement(GENOME[2000:6000]) + right
+    call(left + GENOME[2000:6000] + right, sample)
+    assert [record.info["SVTYPE"] for record in records("x.vcf") if "PASS" in record.filter] == [
+        "INV"
+    ]
+
+
+@pytest.mark.slow
+def test_a_duplication_that_is_too_long_to_realign(find):
+    genome, rng = random_genome(40_000), random.Random(1)
+    sample = genome[:21_000] + genome[18_000:]
+    starts = (rng.randrange(-6000, len(sample) - 1000) for _ in range(250))
+    reads = [rng.choice([str, reverse_complement])(sample[max(at, 0) : at + 7000]) for at in starts]
+    find(write("r.fq", fastq(reads)), *reference(genome))
+    assert spelled(genome) == sample
+
+
 def test_a_translocation_is_four_breakends(find):
     one, two = GENOME[:6000], GENOME[6000:]
     swapped = [one[:3000] + two[2000:], two[:2000] + one[3000:]]
     find(pairs_of("reads.fq", swapped), *reference(one, two), "--ploidy", 1)
     found = [(r.contig, r.pos, r.alts[0]) for r in records("x.vcf") if list(r.filter) == ["PASS"]]
     assert len(found) == 4
+    assert ";END=" not in Path("x.vcf").read_text()
     texts = {"0": one, "1": two}
     for contig, position, allele in found:
         is_leftward, (mate, place) = (

@@ -5,16 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, ranges
-from bubblebase.arrays.types import Bytes, Flags, Longs, positions_in
+from bubblebase.arrays.types import Flags, Longs, positions_in
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.read_likelihoods import ReadLikelihoods
 from bubblebase.calling.reads.active_regions import ActiveRegions, RegionHaplotypes
 from bubblebase.calling.reads.realign import realign
+from bubblebase.graph.genome import Genome
 from bubblebase.mapping.error_model import ErrorModel
 from bubblebase.mapping.pileup import Pileup
 from bubblebase.runtime.jit import inline, kernel, signed
 
 _SUREST = 27  # The most that one read can say: one in 500 is from elsewhere, whatever its MAPQ.
+_BEYOND_CHANCE = 20  # Bases. Fewer may match on either side of a junction.
 _HALF = 3  # As a phred.
 # The longest usual primer. An amplicon's reads begin at one base, far more of them than by chance.
 _PRIMER, _STACK, _STACK_SHARE = 32, 20, 0.2
@@ -27,9 +29,9 @@ class _Realigned(NamedTuple):
 
 
 def read_likelihoods(
-    regions: ActiveRegions, pileup: Pileup, genome: Bytes, error_model: ErrorModel, are_long: bool
+    regions: ActiveRegions, pileup: Pileup, genome: Genome, error_model: ErrorModel, are_long: bool
 ) -> ReadLikelihoods:
-    haplotypes, loci = RegionHaplotypes.of(regions, pileup, genome), regions.loci
+    haplotypes, loci = RegionHaplotypes.of(regions, pileup, genome.codes), regions.loci
     first = np.searchsorted(np.maximum.accumulate(pileup.ends), regions.starts, "right")
     reads = ranges(first, np.maximum(np.searchsorted(pileup.starts, regions.ends) - first, 0))
     reads = reads.keep_values(pileup.ends[reads.values] > regions.starts[reads.owners()])
@@ -47,10 +49,33 @@ def read_likelihoods(
     costs = Ragged.of_sizes(np.empty(sizes.sum(), np.uint8), sizes)
     alleles = np.empty(np.diff(haplotypes.offsets).max(initial=0), np.int64)
     _by_allele(regions, haplotypes, realigned, alleles, costs)
+    _against_lost_ends(covering, loci, pileup, genome, costs)
     weights = ~(_are_primed(covering, loci, pileup) | _are_repeated(covering, costs, pileup))
     return ReadLikelihoods(
         covering.owners(), pileup.is_reverse[covering.values], weights.astype(float), costs
     )
+
+
+def _against_lost_ends(
+    covering: Ragged, loci: Loci, pileup: Pileup, genome: Genome, costs: Ragged
+) -> None:
+    """What follows a contig's end is unknown, so any read fits a deletion of that end.
+
+    One that is aligned well into the deleted stretch speaks against it.
+    """
+    edits, owners = loci.edits, loci.owners()
+    contigs = genome.contigs_at(edits.starts)
+    is_first = edits.starts - genome.starts[contigs] < _BEYOND_CHANCE
+    is_last = genome.starts[contigs + 1] - 1 - edits.ends < _BEYOND_CHANCE
+    is_long = edits.ends - edits.starts >= _BEYOND_CHANCE
+    for row in np.flatnonzero((is_first != is_last) & is_long & (edits.bases.sizes == 0)).tolist():
+        rows = np.arange(*covering.offsets[owners[row] : owners[row] + 2])
+        edge, reads = (edits.ends if is_first[row] else edits.starts)[row], covering.values[rows]
+        reaches = np.minimum(edge - pileup.starts[reads], pileup.ends[reads] - edge)
+        rows = rows[reaches >= _BEYOND_CHANCE]
+        allele = row - loci.offsets[owners[row]] + 1
+        limits = np.minimum(pileup.mapq[covering.values[rows]], _SUREST)
+        costs.values[costs.starts[rows] + allele] = limits
 
 
 def _are_repeated(covering: Ragged, costs: Ragged, pileup: Pileup) -> Flags:

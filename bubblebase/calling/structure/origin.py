@@ -19,14 +19,16 @@ def lost_over_origin(assembler: Assembler, found: Breakend, ploidy: int) -> list
     (place, target, inserted), (low, high) = found, assembler.contig_of(found.place)
     if not low <= target < place <= high:
         return None
-    sides = (place, high), (low, target)
-    measured = [
-        assembler.is_lost(start, end, ploidy)
-        for start, end in sides
+    sides = [
+        (start, end)
+        for start, end in ((place, high), (low, target))
         if end - start >= TOO_SHORT_FOR_DEPTH and np.isfinite(assembler.ratio(start, end))
     ]
-    is_smaller = _SMALLER * (high - place + target - low) < place - target
-    if not all(measured) or not (is_smaller or (measured and ploidy == 1)):
+    if _SMALLER * (high - place + target - low) < place - target:
+        is_lost = all(assembler.is_lost(*side, ploidy) for side in sides)
+    else:  # Beside an induced phage all the rest seems lost, so it must have no reads at all.
+        is_lost = bool(sides) and not any(np.median(assembler.coverage.inside(*s)) for s in sides)
+    if not is_lost:
         return None
     text = inserted.tobytes()
     if (cut := text.find(assembler.bases(low, low + _WORD).tobytes())) < 0:

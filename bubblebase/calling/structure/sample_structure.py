@@ -145,11 +145,8 @@ def find_structure(
         runs = np.searchsorted(reference.starts, places - index.kmers.k // 2, "right") - 1
         return counts[index.genome_runs.steps[runs.clip(0)] >> 1]
 
-    large = Edits.joined(
-        [patches.edits.take(patches.edits.is_structural), Edits.of(events.by_reads)]
-    )
-    breakends = [pair for pair in events.breakends if not _joins_ends_of(pair[1], large, size)]
-    by_reads = Edits.of(events.by_reads + [edit for edit, _ in breakends]).distinct()[0]
+    by_reads = Edits.of(events.by_reads + [edit for edit, _ in events.breakends]).distinct()[0]
+    large = Edits.joined([patches.edits.take(patches.edits.is_structural), by_reads])
     known = Track.covering(large.starts, large.ends)
     by_depth = events.by_depth + [
         (edit, copies)
@@ -172,17 +169,10 @@ def find_structure(
         by_reads,
         edits,
         carriers,
-        breakends,
+        events.breakends,
         copied,
         int(is_outside.sum()),
     )
-
-
-def _joins_ends_of(breakend: Breakend, edits: Edits, size: int) -> bool:
-    """As the inner junctions of an inversion do, which a path has gone right through."""
-    low, high = sorted(forward(longs(breakend[:2]), size).tolist())
-    distances = np.maximum(np.abs(edits.starts - low), np.abs(edits.ends - high))
-    return bool((distances <= _ALIKE_PLACE).any())
 
 
 def _copied_stretches(

@@ -117,11 +117,15 @@ class JunctionCaller:
             is_host = assembler.graph.lengths[path.steps[1:-1] >> 1].sum() > high - low
             if is_host and self._leads_to_own_copy(junction):
                 return
-            if path.landing < 0 or not self._close(junction, path):
-                place, target, _ = assembler.breakend_of(junction.path)
-                if assembler.may_be_refilled(place, target, junction.ploidy):
-                    self._pieces.append(assembler.piece_of(junction.path))
-                    self._explain_both(junction, junction.path)
+            place, target, _ = assembler.breakend_of(junction.path)
+            if path.landing >= 0 and self._close(junction, path):
+                end = assembler.breakend_of(path).target
+                if abs(mirrored(target, self._size) - end) <= NEAR:
+                    # It has gone through an inversion, whose own reads leave at both its ends.
+                    self._explain(end, mirrored(place, self._size))
+            elif assembler.may_be_refilled(place, target, junction.ploidy):
+                self._pieces.append(assembler.piece_of(junction.path))
+                self._explain_both(junction, junction.path)
 
     def _end_in_repeat(self, junction: Junction, _: "_Others") -> None:
         """A deletion or a duplication whose far end is that copy of a repeat which depth shows."""
