@@ -20,9 +20,6 @@ from bubblebase.walks.read_walks import GAP
 _FAINT = 0.15
 _STRAYS = 0.2  # So much of one copy's fragments may go another way, by errors or mismapping.
 _LEAST_FRAGMENTS = 2  # For each copy of the step that is asked.
-# And so many, if a nearer step with no more copies is split. A fragmented graph asks many steps of
-# one repeat, and the few fragments of some far one will agree by chance.
-_FRAGMENTS_TO_OVERRULE = 5
 _STEPS_ASKED = 32  # It bounds the work where reads are long.
 _NO_VOTE, _DIRECT, _BY_MATE = range(-1, 2)
 
@@ -96,7 +93,7 @@ def _decide(
         earliest -= 1
         behind += graph.lengths[path[earliest] >> 1]
     (steps, offsets), onward = fragments.walks, graph.onward[path[-1]]
-    chosen, surest, asked, fewest_split = signed(-1), 0.0, 0, np.inf
+    chosen, surest, asked = signed(-1), 0.0, 0
     for here in range(len(path) - 1, earliest - 1, -1):
         visits = fragments.visits.values[
             fragments.visits.offsets[path[here]] : fragments.visits.offsets[path[here] + 1]
@@ -119,11 +116,8 @@ def _decide(
                 best = base if votes[4 * how + base] > votes[4 * how + best] else best
             is_agreed = (total - votes[4 * how + best]) * copies <= _STRAYS * total
             sureness = total / copies
-            least = _LEAST_FRAGMENTS if copies < fewest_split - 0.5 else _FRAGMENTS_TO_OVERRULE
-            if is_agreed and sureness >= least - 0.5 and sureness > surest:
+            if is_agreed and sureness >= _LEAST_FRAGMENTS - 0.5 and sureness > surest:
                 chosen, surest = best, sureness
-            elif how == _BY_MATE and not is_agreed and sureness >= _LEAST_FRAGMENTS:
-                fewest_split = min(fewest_split, copies)
     return chosen
 
 

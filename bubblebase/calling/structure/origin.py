@@ -11,6 +11,7 @@ from bubblebase.calling.reads.coverage import TOO_SHORT_FOR_DEPTH
 from bubblebase.calling.structure.assembler import Assembler, Breakend, Piece
 
 _SMALLER = 4  # An event over the origin is believed if the other reading is so many times its size.
+_STRAYS = 0.05  # Of a lost stretch, so much may have reads from elsewhere.
 _WORD = 12  # Bases of a contig's end that are not in a junction by chance.
 
 
@@ -26,8 +27,9 @@ def lost_over_origin(assembler: Assembler, found: Breakend, ploidy: int) -> list
     ]
     if _SMALLER * (high - place + target - low) < place - target:
         is_lost = all(assembler.is_lost(*side, ploidy) for side in sides)
-    else:  # Beside an induced phage all the rest seems lost, so it must have no reads at all.
-        is_lost = bool(sides) and not any(np.median(assembler.coverage.inside(*s)) for s in sides)
+    else:  # Beside an induced phage all the rest seems lost, so it must lack reads all along.
+        shares = [(assembler.coverage.inside(*side) > 0).mean() for side in sides]
+        is_lost = bool(shares) and max(shares) < _STRAYS
     if not is_lost:
         return None
     text = inserted.tobytes()
