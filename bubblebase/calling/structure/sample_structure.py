@@ -11,21 +11,25 @@ from bubblebase.arrays.types import Bytes, Flags, Floats, Longs, longs
 from bubblebase.bubbles.depths import Depths
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.read_likelihoods import ReadLikelihoods
-from bubblebase.calling.reads.coverage import Coverage
+from bubblebase.calling.reads.coverage import TOO_SHORT_FOR_DEPTH, Coverage
+from bubblebase.calling.reads.realign import LONGEST_PIECE
 from bubblebase.calling.records import first_alleles
 from bubblebase.calling.settings import CallSettings
 from bubblebase.calling.structure.assembler import Assembler, Breakend, ReferenceSteps
 from bubblebase.calling.structure.departures import Departures, forward
 from bubblebase.calling.structure.extension import SampleGraph
 from bubblebase.calling.structure.fragments import MOST_COPIES, FragmentIndex
-from bubblebase.calling.structure.junctions import JunctionCaller, SvEvents, seed_paths
+from bubblebase.calling.structure.junctions import followed, is_tandem, seed_paths
 from bubblebase.calling.structure.patches import Patches, Troubles, find_patches
 from bubblebase.calling.structure.recombination import find_recombinations
+from bubblebase.calling.structure.sv_events import JunctionCaller, SvEvents
 from bubblebase.inputs.ploidy_file import PloidyMap
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.mapped_reads import MappedReads
 
 _LANDING = 20  # k-mers in a row that the reference has once, and that chance cannot supply.
+LONG_INSERTION = 200  # Longer than a short read, so that small variants near it are no rivals.
+_GAINED = 1.4  # A diploid with one more copy has 1.5 times its flanks' depth.
 _ALIKE_PLACE, _ALIKE_SIZE = 100, 0.1  # Two structural variants this close are one.
 
 
@@ -58,6 +62,7 @@ class Structure(NamedTuple):
         is_patched = self.patches.alleles_at(loci) > 0
         slack = edits.slack(genome)
         is_long = (slack > read_length * 2 // 3) & edits.is_structural
+        is_long |= (own >= 0) & (slack + edits.bases.sizes > LONGEST_PIECE)
         is_own = (own >= 0) & (is_long | (edits.ends > edits.starts))
         is_blind = np.logical_and.reduceat(is_long, loci.offsets[:-1])
         is_blind = (is_blind | np.logical_or.reduceat(is_own, loci.offsets[:-1])) & ~is_patched
@@ -68,17 +73,25 @@ class Structure(NamedTuple):
             shares = np.append(max(ploidies[locus] - copies.sum(), 0), copies) / max(
                 ploidies[locus], 1
             )
+            if not copies.any() and self._has_gained(loci.starts[locus], slack[rows].max()):
+                continue
             counts[first : first + len(shares), 0] = np.rint(np.nan_to_num(depth) * shares)
 
-        is_event = np.logical_or.reduceat(
-            edits.is_symbolic | (own >= 0) | (self.by_reads.numbers_of(edits) >= 0),
-            loci.offsets[:-1],
-        )
+        # A path stops where an insertion begins, so it says nothing against one that reads spell.
+        is_last = self.patches.at(edits.starts + _ALIKE_PLACE) != self.patches.at(edits.starts)
+        is_first = self.patches.at(edits.starts - _ALIKE_PLACE) != self.patches.at(edits.starts)
+        is_event = (edits.bases.sizes >= LONG_INSERTION) & (is_first | is_last)
+        is_event |= edits.is_symbolic | (own >= 0) | (self.by_reads.numbers_of(edits) >= 0)
+        is_event = np.logical_or.reduceat(is_event, loci.offsets[:-1])
         reads = reads.without(is_blind[reads.loci])
         reads = ReadLikelihoods.joined([reads, ReadLikelihoods.of_counts(loci, counts)])
         return self.patches.corrected(
             reads, loci, is_event & ~self.patches.is_closed_at(loci.starts)
         )
+
+    def _has_gained(self, start: int, size: int) -> bool:
+        """Then another sample's duplication may be there too, though no junction shows it."""
+        return size >= TOO_SHORT_FOR_DEPTH and self.coverage.ratio(start, start + size) > _GAINED
 
 
 def find_structure(
@@ -113,17 +126,19 @@ def find_structure(
             sample, *windows.stretches(windows.values > 0, size), index.kmers, is_rare
         )
         lengths = index.graph.segments.lengths - index.graph.overlap
-        landings = np.where(np.repeat(lengths >= _LANDING, 2), reference.places, -1)
+        landings = np.where(np.repeat(lengths >= _LANDING, 2), reference.entries, -1)
         graph = SampleGraph(index.kmers.onward, lengths, counts, landings)
         assembler = Assembler(index, reference, graph, fragments, coverage, sample.reach)
 
         patches = find_patches(troubles, assembler, single, settings.max_length)
-        is_open = ~patches.is_closed_at(places) & (ploidies.at(places)[:, 0] > 0)
         junctions = [
-            (int(departures.places[row]), int(ploidies.at(places[row])[0]), path)
+            followed(assembler, int(departures.places[row]), ploidy, path)
             for row, path in seeds.items()
-            if is_open[row]
+            if (ploidy := int(ploidies.at(places[row])[0]))
         ]
+        tandem = longs([each.place for each in junctions if is_tandem(assembler, each)])
+        patches = patches.opened_at(forward(tandem, size))
+        junctions = [j for j in junctions if not patches.is_closed_at(forward(j.place, size))]
         events = JunctionCaller(assembler, settings.max_length).call(junctions)
 
     def kmer_depths(places: Longs) -> Floats:
