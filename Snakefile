@@ -99,6 +99,7 @@ rule join:
         shards=GRAPH,
         walks=WALKS,
         reference=REFERENCE + PLOIDY_FILE,
+        annotation=ANNOTATION,
     output:
         gfa=f"{OUTPUT}/bubbles.gfa",
         tsv=f"{OUTPUT}/bubbles.tsv",

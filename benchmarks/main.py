@@ -34,6 +34,8 @@ SECTIONS = {
     "observed-paths": observed.on_paths,
     "splicing": splicing.against_kissplice,
     "seeds": splicing.over_seeds,
+    "total-rna": splicing.total_rna,
+    "abi1": splicing.abi1,
     "completeness": completeness.against_peers,
 }
 

@@ -97,6 +97,7 @@ class Options:
     prefer: Preference = Preference.SHORTEST
     shortest_up_to: int | None = None  # None follows the graph, as does that of `max_length`.
     reference: str | None = None
+    annotation: str | None = None
     ploidy: int = 2
     ploidy_file: str | None = None
     min_frequency: float | None = None
@@ -133,6 +134,8 @@ class Options:
             raise UsageError("--drop-dense-snps changes a cohort's distances. Add --cohort.")
         if self.rna and self.cohort is not None:
             raise UsageError("--cohort compares genomes. With --rna, use --events.")
+        if self.annotation is not None and self.reference is None:
+            raise UsageError("--annotation describes a genome. Give that as --reference.")
         if self.rna and self.prefer == Preference.OBSERVED:
             raise UsageError("--prefer observed needs even depth. With --rna, use --events.")
         if self.rna and self.vcf is not None and self.reference is not None:
@@ -143,7 +146,7 @@ class Options:
     @property
     def side_inputs(self) -> list[str | None]:
         """The files that are read besides the samples."""
-        references = self.reference, self.cram_reference
+        references = self.reference, self.cram_reference, self.annotation
         return [self.sample_sheet, *references, self.ploidy_file, self.primers]
 
     @property

@@ -14,6 +14,7 @@ from bubblebase.exporters.writers import Writers
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.length_defaults import scale_of
 from bubblebase.graph.path_names import free_bubble_numbers
+from bubblebase.inputs.annotation import read_annotation
 from bubblebase.options import Options
 from bubblebase.results import Result, compare_samples, judge_bubbles
 from bubblebase.runtime.machine import release_memory
@@ -33,6 +34,8 @@ def run_source(source: Source, options: Options, progress: Progress) -> dict[str
     """Return the summary. The outputs are claimed first, so that a bad name costs no work."""
     warn_of_rna_options(options, progress)
     with Writers(options, source.files, source.contigs, progress) as writers:
+        if options.annotation is not None and source.contigs is not None:
+            source.annotation = read_annotation(options.annotation, source.contigs)
         return writers.write(_analyse(source, options, progress))
 
 

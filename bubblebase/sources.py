@@ -10,6 +10,7 @@ from bubblebase.debruijn.pruning import prune
 from bubblebase.errors import UsageError
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.sequence_graph import Contig
+from bubblebase.inputs.annotation import Annotation
 from bubblebase.inputs.detect import Input, open_input
 from bubblebase.inputs.graphs import load_graph
 from bubblebase.inputs.ploidy_file import PloidyFile, read_ploidy_file
@@ -22,8 +23,8 @@ from bubblebase.options import Model, Options, Sample, kmer_size
 from bubblebase.plan import InputKind, Plan
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
+from bubblebase.splicing.read_paths import index_splice_graph, thread_rna
 from bubblebase.splicing.result import JunctionReads, conditions_of
-from bubblebase.splicing.threading import index_splice_graph, thread_rna
 
 
 class Dataset(NamedTuple):
@@ -42,6 +43,7 @@ class Source(ABC):
     files: list[str]
     ploidy_file: PloidyFile
     contigs: list[Contig] | None = None  # Of a reference that is a file.
+    annotation: Annotation | None = None  # Of those contigs.
 
     @abstractmethod
     def load(self, progress: Progress) -> Dataset: ...
@@ -119,6 +121,7 @@ class ReadSource(SampleSource):
         ]
 
     def junction_reads(self, graph: ModelledGraph, progress: Progress) -> JunctionReads:
-        index, threads = index_splice_graph(graph, progress), self._options.resources.threads
+        threads = self._options.resources.threads
+        index = index_splice_graph(graph, self._options.share_to_keep, threads, progress)
         paths = [thread_rna(sample, index, threads, progress) for sample in self._samples]
-        return JunctionReads(graph, index.splice_graph, paths, self.conditions, self.contigs)
+        return JunctionReads(graph, index, paths, self.conditions, self.contigs, self.annotation)

@@ -150,6 +150,31 @@ def test_its_rna_shards_give_its_events(stage):
 
 
 @since_threading
+def test_its_rna_shards_keep_its_graph_until_they_are_compacted_and_threaded_again(stage):
+    def joined(compact, walks):
+        stage(f"join {compact} --walks {walks} --events events.tsv -o new.gfa")
+        return rows_of("events.tsv"), graph_of(naive.Gfa(Path("new.gfa").read_text()))
+
+    stage("split old.rare.fq --name deep --rna --count -o new.")
+    stage("compact new.0.shard -o compact")
+    for compact, walks in (("old.rare.compact.shard", "mixed"), ("compact", "walks")):
+        stage(f"thread {compact} --reads old.rare.fq --name deep -o {walks}")
+    (released,), graph = (
+        rows_of("old.rare.events.tsv"),
+        graph_of(naive.Gfa(Path("old.rare.gfa").read_text())),
+    )
+    for shards in (
+        ("old.rare.compact.shard", "old.rare.thread.deep.shard"),
+        ("old.rare.compact.shard", "mixed"),
+        ("compact", "old.rare.thread.deep.shard"),
+    ):
+        (row,), ours = joined(*shards)
+        assert released.items() <= row.items()
+        assert ours == graph
+    assert {"60", "90"} <= {row["length_long"] for row in joined("compact", "walks")[0]}
+
+
+@since_threading
 def test_its_table_of_events_opens(succeed):
     shown = succeed("view", "old.rna.gfa", "--events", "old.events.tsv")
     assert all(row["event"] in shown for row in rows_of("old.events.tsv"))

@@ -103,6 +103,7 @@ def join_flags(wildcards):
     flags += [f"--cohort={path}" for path in COHORT]
     flags += ["--drop-dense-snps"] * config["drop_dense_snps"]
     flags += [f"--walks={path}" for path in WALKS]
+    flags += [f"--annotation={path}" for path in ANNOTATION]
     return flags + [f"--reference={path}" for path in REFERENCE]
 
 
@@ -122,6 +123,7 @@ RNA = config["rna"]
 EVENTS = [f"{OUTPUT}/events.tsv", f"{OUTPUT}/events.fa"] * RNA
 CALLS = [] if RNA else [f"{OUTPUT}/calls.vcf.gz", f"{OUTPUT}/calls.vcf.gz{INDEX_SUFFIX}"]
 REFERENCE = optional_file("reference")
+ANNOTATION = optional_file("annotation")
 CRAM_REFERENCE = optional_file("cram_reference")
 PRIMERS, PLOIDY_FILE = optional_file("primers"), optional_file("ploidy_file")
 REFERENCE_FLAGS = [f"--reference={path}" for path in REFERENCE]

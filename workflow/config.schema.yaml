@@ -6,6 +6,7 @@ properties:
   samples: { type: string, minLength: 1 }
   reference: { type: [string, "null"] }
   cram_reference: { type: [string, "null"] }
+  annotation: { type: [string, "null"] }
   primers: { type: [string, "null"] }
   ploidy_file: { type: [string, "null"] }
   output: { type: string, pattern: "^[^-{}][^{}]*$", default: results }

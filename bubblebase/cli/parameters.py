@@ -77,6 +77,9 @@ ReferenceName = Annotated[
     str | None,
     option(VARIANTS, "FASTA", "A genome to place bubbles on; for a graph, the name of its path."),
 ]
+AnnotationFile = Annotated[
+    str | None, option(INPUT, "FILE", "The reference's genes: GFF3, GTF, GenBank or EMBL.")
+]
 Ploidy = Annotated[int, option(VARIANTS, "N", "Chromosome copies in each sample.")]
 PloidyTable = Annotated[
     str | None,

@@ -75,11 +75,12 @@ def view(
             outputs.claim(output)
             stored, threads = read_basis(gfa, display), Resources().threads
             chosen = None if events is None else choose_events(stored, events, choice, threads)
-            table = choose(stored, choice, threads) if chosen is None else chosen.table
+            if chosen is not None and output is None:
+                show_events(chosen.rows)
+                return
+            table = choose(stored, choice, threads) if chosen is None else chosen.table()
             if output is not None:
                 export(table, around, outputs, output)
-            elif chosen is not None:
-                show_events(chosen.rows)
             else:
                 show(table)
 

@@ -23,6 +23,12 @@ class _Console(Console):
         raise BrokenPipeError
 
 
+_EVENT_FACTS = (
+    *("introns_long", "introns_short", "condition_psi", "delta_psi", "q_value"),
+    *("gene", "known", "main_events", "filter"),
+)
+
+
 def standard_output() -> Console:
     return _Console(file=sys.stdout, highlight=False, soft_wrap=True)
 
@@ -80,7 +86,7 @@ def show_events(rows: list[Row]) -> None:
     console = standard_output()
     for row in rows:
         lines = [_title(row), *_forms(row), *_samples(row)]
-        facts = [title for title in row if title.startswith(("condition_", "delta_", "introns_"))]
+        facts = [title for title in row if title.partition(":")[0] in _EVENT_FACTS]
         for title in (*facts, "bubbles", "path_long", "path_short"):
             if row[title] != ".":
                 lines.append(Text(printable(f"  {title} {row[title]}"), "dim"))

@@ -39,6 +39,8 @@ def headline_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         counts = {**(splicing["classes"] or {}), "unplaced": splicing["unplaced"]}
         kinds = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
         rows.append(("events", f"{splicing['events']:,}" + f" ({kinds})" * bool(kinds)))
+        verdicts = ", ".join(f"{n:,} {name}" for name, n in splicing["filters"].items() if n)
+        rows += [("event filters", verdicts)] * bool(verdicts)
         if splicing["tangled_segments"] or splicing["searches_cut"] or splicing["crowded_out"]:
             text = (
                 "{tangled_segments:,} segments where no event may start or end, "

@@ -77,16 +77,16 @@ def call_table(records: Records, bubble_names: Ragged) -> PageTable:
 
 
 def event_table(splicing: SplicingResult, bubble_names: Ragged) -> PageTable:
-    events, names = splicing.events, splicing.samples
-    best_first = np.argsort(-events.support.sum(axis=2).min(axis=1), kind="stable")
+    names = splicing.samples
+    best_first = np.argsort(-splicing.reads.support.sum(axis=2).min(axis=1), kind="stable")
     rows = np.sort(best_first[:_MOST_EVENTS])
     columns = _for_first(event_columns(splicing, bubble_names), names, _MOST_SAMPLES_WITH_PSI)
     texts = {title: _abridged(cells.take(rows)) for title, cells in columns.items()}
     conditions = {names[n]: name for name, numbers in splicing.conditions.items() for n in numbers}
     samples = [[name, conditions.get(name, "")] for name in names[:_MOST_SAMPLES_WITH_PSI]]
     omissions = []
-    if len(rows) < len(events):
-        omissions.append(f"These are the {len(rows):,} best covered of {len(events):,} events.")
+    if len(rows) < len(best_first):
+        omissions.append(f"These are the {len(rows):,} best covered of {len(best_first):,} events.")
     if len(samples) < len(names):
         omissions.append(f"PSI is shown for {len(samples)} of the {len(names)} samples.")
     return PageTable({"columns": texts, "samples": samples}, omissions)

@@ -83,7 +83,7 @@ def open_input(path: str) -> Input:
     if re.match(rb"BAM\x01|CRAM[\x01-\x04]", head):
         found = Format.BAM if head.startswith(b"BAM") else Format.CRAM
     else:
-        line, text, chunks = _first_text(as_text(chunks, name))
+        line, text, chunks = first_text(as_text(chunks, name))
         if flat_file := flat_file_kind(text):
             found, chunks = Format.FASTA, flat_file_as_fasta(chunks, flat_file, name)
         else:
@@ -102,7 +102,7 @@ def open_reference(path: str) -> Input:
     return source
 
 
-def _first_text(chunks: Chunks) -> tuple[int, bytes, Chunks]:
+def first_text(chunks: Chunks) -> tuple[int, bytes, Chunks]:
     """The line and text that follow any blanks and comments, and the whole stream again."""
     wanted = _HEAD_SIZE
     while True:

@@ -9,7 +9,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 from bubblebase.arrays.text import decoded, encoded
 from bubblebase.errors import InputError, quoted
@@ -24,12 +24,20 @@ _NO_NAME = re.compile(r"\W*|unknown.*|<unknown.*|XXX.*", re.IGNORECASE)
 _SUBMITTED_NAME = re.compile(rb"AC \* _?([^\s;]+)")
 _BASES = b"ACGTUNRYSWKMBDHVX"
 _COPY_AGAIN = "Copy or download the file again"
+_PARSING_ERRORS = (ValueError, AssertionError, LookupError, AttributeError, TypeError)
 _warnings_lock = threading.Lock()
 
 
 class FlatFile(Enum):
     GENBANK = "GenBank"
     EMBL = "EMBL"
+
+
+class AnnotatedRecord(NamedTuple):
+    name: str  # As its contig is named.
+    line: int
+    is_circular: bool
+    features: list[Any]  # Biopython's.
 
 
 _STARTS = {
@@ -52,6 +60,21 @@ def flat_file_as_fasta(chunks: Chunks, kind: FlatFile, name: str) -> Chunks:
             yield bytes(text[:CHUNK_SIZE])
             del text[:CHUNK_SIZE]
     yield bytes(text)
+
+
+def annotated_records(chunks: Chunks, kind: FlatFile, name: str) -> Iterator[AnnotatedRecord]:
+    for number, lines in _records(chunks, kind, name):
+        title, sequence, _ = _as_fasta(lines, kind, name, number).split(b"\n")
+        contig, _, is_circular = title[1:].partition(b" ")
+        if kind == FlatFile.GENBANK:  # Biopython needs these two for a location over the origin.
+            lines[0] = _PLAIN_LOCUS.replace(b"%12d bp" % 1, b"%12d bp" % len(sequence))
+            lines[0] = lines[0].replace(b"linear  ", b"circular" if is_circular else b"linear  ")
+        try:
+            features = _parsed(lines, kind, with_features=True).features
+        except _PARSING_ERRORS as error:
+            cause = f"this {kind.value} record's features are damaged: {quoted(str(error))}"
+            raise InputError(name, number, cause, _COPY_AGAIN) from None
+        yield AnnotatedRecord(decoded(contig), number, bool(is_circular), features)
 
 
 def _records(chunks: Chunks, kind: FlatFile, name: str) -> Iterator[tuple[int, list[bytes]]]:
@@ -98,7 +121,7 @@ def _as_fasta(lines: list[bytes], kind: FlatFile, name: str, number: int) -> byt
     except UnicodeEncodeError as error:
         odd_letter = quoted(encoded(error.object[error.start]))
         raise fault(f"has {odd_letter} in its sequence, which is not a base") from None
-    except (ValueError, AssertionError, LookupError, AttributeError, TypeError) as error:
+    except _PARSING_ERRORS as error:
         raise fault(f"is damaged: {quoted(str(error) or 'a line is out of place')}") from None
     if odd := sequence.upper().translate(None, _BASES):
         raise fault(f"has {quoted(odd[:1])} in its sequence, which is not a base")
@@ -127,11 +150,11 @@ def _completed_id_line(lines: list[bytes]) -> bytes:
     return b"ID   %s; XXX; %s; DNA; XXX; XXX; %s BP." % (name, topology, stated[1])
 
 
-def _parsed(lines: list[bytes], kind: FlatFile) -> Any:
-    """Without the features, which are most of the work and are not used."""
+def _parsed(lines: list[bytes], kind: FlatFile, with_features: bool = False) -> Any:
+    """The features are most of the work."""
     with _warnings_lock, warnings.catch_warnings(action="ignore"):
         from Bio.GenBank import Scanner
 
         scanner = Scanner.GenBankScanner if kind == FlatFile.GENBANK else Scanner.EmblScanner
         text = io.StringIO(decoded(b"\n".join(lines)) + "\n")
-        return scanner().parse(text, do_features=False)
+        return scanner().parse(text, do_features=with_features)

@@ -1,6 +1,7 @@
 """Splicing events read back from their table, as bubbles of the GFA that was written with it."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from bubblebase.queries.view import Choice
 Row = dict[str, str]
 
 _NAME = re.compile(r"(?:event)?([0-9]{1,18})")
-_FORMS = ("long", "short")
+_PATHS = ("long", "short")
 _NUMBER = re.compile(r"[0-9]{1,18}")
 _PATTERNS = {
     "event": _NAME,
@@ -30,7 +31,7 @@ _PATTERNS = {
     "psi": re.compile(r"\.|0(\.[0-9]+)?|1(\.0+)?"),
 }
 _NEEDED = ("event", "bubbles", "class", "contig", "start", "end", "strand")
-_NEEDED_BY_FORM = ("length_{}", "sequence_{}", "path_{}", "introns_{}")
+_NEEDED_BY_PATH = ("length_{}", "sequence_{}", "path_{}", "introns_{}")
 _REMEDY = "Give the table that --events wrote with this GFA"
 
 
@@ -41,8 +42,8 @@ class EventTable(BubbleTable):
 
 
 class ChosenEvents(NamedTuple):
-    table: EventTable
     rows: list[Row]
+    table: Callable[[], EventTable]  # Of those that are bubbles of the GFA.
 
 
 def table_for(gfa: str, names: list[str]) -> str | None:
@@ -55,7 +56,7 @@ def table_for(gfa: str, names: list[str]) -> str | None:
 
 
 def choose_events(stored: StoredBasis, path: str, choice: Choice, threads: int) -> ChosenEvents:
-    """Lengths are those of the long form's variable part."""
+    """Lengths are those of the long path's variable part."""
     if choice.types or choice.depths is not None:
         raise UsageError("--type and the depths choose bubbles. Choose events by name or length.")
     rows = _read(path)
@@ -74,18 +75,27 @@ def choose_events(stored: StoredBasis, path: str, choice: Choice, threads: int) 
     ][: choice.limit]
     if not numbers:
         raise BubblebaseError(f"{path}: no event fits that choice. Ask for less.")
-    legs = [leg for number in numbers for leg in _legs(stored, path, *rows[number])]
-    table = describe(stored.graph, Bubbles(Ragged.of_lists(legs)), longs(numbers), 0, threads)
-    return ChosenEvents(EventTable(**vars(table)), [rows[number][1] for number in numbers])
+    drawn = [number for number in numbers if rows[number][1]["path_long"] != "."]
+    bubbles = Bubbles(Ragged.of_lists([x for n in drawn for x in _legs(stored, path, *rows[n])]))
+
+    def table() -> EventTable:
+        if not drawn:
+            raise BubblebaseError(
+                f"{path}: event{numbers[0]} runs over k-mers that no read has, so it is not in the "
+                "GFA. Leave out -o to see it."
+            )
+        return EventTable(**vars(describe(stored.graph, bubbles, longs(drawn), 0, threads)))
+
+    return ChosenEvents([rows[number][1] for number in numbers], table)
 
 
 def _read(path: str) -> dict[int, tuple[int, Row]]:
     """By event: its line and its cells."""
     header, *lines = decoded(read_text(path)).rstrip("\n").split("\n")
     titles, rows = header.split("\t"), {}
-    needed = {*_NEEDED, *(title.format(form) for title in _NEEDED_BY_FORM for form in _FORMS)}
+    needed = {*_NEEDED, *(title.format(leg) for title in _NEEDED_BY_PATH for leg in _PATHS)}
     for sample in (title[4:] for title in titles if title.startswith("psi:")):
-        needed |= {f"{form}_{side}:{sample}" for form in _FORMS for side in ("left", "right")}
+        needed |= {f"{leg}_{side}:{sample}" for leg in _PATHS for side in ("left", "right")}
     if missing := needed - set(titles):
         raise InputError(path, 1, f"there is no column {quoted(min(missing))}", _REMEDY)
     patterns = [_PATTERNS.get(re.split("[_:]", title)[0]) for title in titles]
@@ -103,17 +113,17 @@ def _read(path: str) -> dict[int, tuple[int, Row]]:
 
 
 def _legs(stored: StoredBasis, path: str, line: int, row: Row) -> list[list[int]]:
-    """The arcs of both forms, without the flanks."""
+    """The arcs of both paths, without the flanks."""
     graph = stored.graph
     foreign = InputError(path, line, f"{row['event']} is no event of {stored.file}", _REMEDY)
     try:
-        legs = walks_of(graph, [row[f"path_{f}"] for f in _FORMS])
+        legs = walks_of(graph, [row[f"path_{f}"] for f in _PATHS])
     except BubblebaseError:
         raise foreign from None
     arcs = Ragged.of_lists(legs)
     texts = spell_paths(graph, arcs.with_values(graph.steps[arcs.values])).strings()
     is_spelled = all(
-        row[f"sequence_{form}"].encode() in text for form, text in zip(_FORMS, texts, strict=True)
+        row[f"sequence_{leg}"].encode() in text for leg, text in zip(_PATHS, texts, strict=True)
     )
     start, end = (legs[0][place] == legs[1][place] for place in (0, -1))
     legs = [leg[start : len(leg) - end] for leg in legs]

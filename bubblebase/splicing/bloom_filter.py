@@ -14,8 +14,8 @@ from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Words
 from bubblebase.runtime.jit import inline, kernel
 
-_LONGEST_WORD = 16
-_WORDS_PER_BLOCK = 4
+# These change only how many needless reads pass.
+_LONGEST_WORD, _WORDS_PER_BLOCK = 16, 4
 
 
 class BloomFilter(NamedTuple):
@@ -32,7 +32,7 @@ class BloomFilter(NamedTuple):
         _fill(bloom_filter, texts.with_values(CODES[texts.values]))
         return bloom_filter
 
-    def sift(self, reads: Ragged) -> Ragged:
+    def passing(self, reads: Ragged) -> Ragged:
         """The low three bits of each byte are its base's code. Any thread may call this."""
         codes, passes = reads.with_values(reads.values & 7), np.empty(reads.num_rows, np.bool_)
         _test(self, codes, passes)

@@ -1,6 +1,6 @@
-"""Folding SNPs, short indels and errors onto the paths beside them, which leaves a splice graph.
+"""Popping SNPs, short indels and errors onto the paths beside them, which leaves a splice graph.
 
-Nothing leaves the graph itself. A folded unitig only points at the k-mers that stand for it, so
+Nothing leaves the graph itself. A popped unitig only points at the k-mers that stand for it, so
 that its depth and its reads count there.
 """
 
@@ -11,18 +11,19 @@ import numpy as np
 from bubblebase.arrays.dna import CODES, oriented_slices
 from bubblebase.arrays.ragged import Ragged, group
 from bubblebase.arrays.types import Bytes, Flags, Floats, Ids, Longs, grown, ids, no_ids
+from bubblebase.debruijn.pruning import LONGEST_INDEL
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.runtime.jit import inline, kernel, signed
 
-LONGEST_INDEL = 2
-_MOST_MISMATCHES = 4
-_LONGEST_FOLD = 5  # Times k.
-_STEPS_PER_SEARCH = 40
-_PASSES = 2
+_MOST_MISMATCHES = 4  # Room for a few SNPs and errors together, and far from two unrelated exons.
+_LONGEST_POPPED = 5  # Times k: as far as that many mismatches can keep two paths apart.
+_STEPS_PER_SEARCH = 40  # Bounds the work in a tangle. Elsewhere a search takes a few.
+_PASSES = 2  # The first leaves the variants beside a fork until their neighbours are popped.
+# Thread shards store these under their keys, which therefore never change.
 POPPING_CONSTANTS = {
     "longest_indel": LONGEST_INDEL,
     "most_mismatches": _MOST_MISMATCHES,
-    "longest_fold": _LONGEST_FOLD,
+    "longest_fold": _LONGEST_POPPED,
     "steps_per_search": _STEPS_PER_SEARCH,
     "passes": _PASSES,
 }
@@ -39,12 +40,12 @@ class SpliceArcs(NamedTuple):
     mirrors: Ids  # -1 in a stranded graph.
     leaving: Ragged
     entering: Ragged
-    depths: Floats  # By segment, with the depth of all that is folded onto it.
-    is_open: Flags  # By segment: neither folded nor dropped.
+    depths: Floats  # By segment, with the depth of all that is popped onto it.
+    is_open: Flags  # By segment: neither popped nor dropped.
 
 
-class Folds(NamedTuple):
-    """A folded arc's first k-mer lies `skips[arc]` k-mers into the path from `places[arc]`."""
+class PoppedArcs(NamedTuple):
+    """A popped arc's first k-mer lies `skips[arc]` k-mers into the path from `places[arc]`."""
 
     places: Ids  # In `paths`, or -1.
     skips: Ids
@@ -52,13 +53,13 @@ class Folds(NamedTuple):
 
 
 class _PoppingScratch(NamedTuple):
-    route: Ids  # The path to fold, with the deepest way into it and out of it.
-    rival: Ids
-    next_choices: Longs  # By arc of `rival`: where in `leaving` its search goes on.
+    route: Ids  # The path to pop, with the deepest way into it and out of it.
+    survivor: Ids  # The path that it may be popped onto.
+    next_choices: Longs  # By arc of `survivor`: where in `leaving` its search goes on.
     texts: Bytes  # A row for each of the two.
 
 
-def fold_variants(graph: ModelledGraph) -> tuple[SpliceArcs, Folds]:
+def pop_variants(graph: ModelledGraph) -> tuple[SpliceArcs, PoppedArcs]:
     digraph, k, depths = graph.digraph, graph.overlap + 1, graph.segments.depths
     arcs = SpliceArcs(
         k,
@@ -74,45 +75,49 @@ def fold_variants(graph: ModelledGraph) -> tuple[SpliceArcs, Folds]:
     )
     bases = oriented_slices(graph.segments.sequences, graph.steps, np.array(k - 1), digraph.lengths)
     bases = bases.with_values(CODES[bases.values])
-    size = (_LONGEST_FOLD + 4) * k + 8
+    size = (_LONGEST_POPPED + 4) * k + 8
     room = _PoppingScratch(
         no_ids(size), no_ids(size), np.zeros(size, np.int64), np.zeros((2, size), np.uint8)
     )
-    folds = Folds(no_ids(digraph.num_arcs), no_ids(digraph.num_arcs), no_ids(digraph.num_arcs))
+    popped = PoppedArcs(
+        no_ids(digraph.num_arcs), no_ids(digraph.num_arcs), no_ids(digraph.num_arcs)
+    )
     faintest_first = np.tile(ids(graph.arcs[2 * np.argsort(depths, kind="stable")]), _PASSES)
     done = used = 0
     while done < len(faintest_first):
-        folds = folds._replace(paths=grown(folds.paths, 4 * size))
-        done, used = _fold_all(arcs, bases, faintest_first, done, used, room, folds)
-    return arcs, folds._replace(paths=folds.paths[:used].copy())
+        popped = popped._replace(paths=grown(popped.paths, 4 * size))
+        done, used = _pop_all(arcs, bases, faintest_first, done, used, room, popped)
+    return arcs, popped._replace(paths=popped.paths[:used].copy())
 
 
-def folded_depths(arcs: SpliceArcs, folds: Folds, depths: Floats) -> Floats:
-    """One sample's depths by segment, with those of folded segments added where they point."""
+def popped_depths(arcs: SpliceArcs, popped: PoppedArcs, depths: Floats) -> Floats:
+    """One sample's depths by segment, with those of popped segments added where they point."""
     totals = np.zeros(len(depths))
-    _add_depths(arcs, folds, np.ascontiguousarray(depths), totals)
+    _add_depths(arcs, popped, np.ascontiguousarray(depths), totals)
     return totals
 
 
-def folded_onto(arcs: SpliceArcs, folds: Folds, is_chosen: Flags) -> Flags:
-    """By arc: whether it is closed, and some of it is folded onto a chosen arc."""
+def popped_onto(arcs: SpliceArcs, popped: PoppedArcs, is_chosen: Flags) -> Flags:
+    """By arc: whether it is closed, and some of it is popped onto a chosen arc."""
     found = np.zeros(len(is_chosen), np.bool_)
-    _mark_folded(arcs, folds, is_chosen, found)
+    _mark_popped(arcs, popped, is_chosen, found)
     return found
 
 
 @inline
-def home_of(arcs: SpliceArcs, folds: Folds, arc: int, offset: int) -> tuple[int, int, int]:
+def project_kmer(
+    arcs: SpliceArcs, popped: PoppedArcs, arc: int, offset: int
+) -> tuple[int, int, int]:
     """The open arc or -1 that stands for a k-mer, its offset, and how many k-mers go with it."""
     count = arcs.lengths[arc] - offset
     while not arcs.is_open[arcs.segments[arc]]:
-        place = signed(folds.places[arc])
+        place = signed(popped.places[arc])
         if place < 0:
             return -1, 0, count
-        offset += folds.skips[arc]
-        while offset >= arcs.lengths[folds.paths[place]] and folds.paths[place + 1] >= 0:
-            offset, place = offset - arcs.lengths[folds.paths[place]], place + 1
-        arc = signed(folds.paths[place])
+        offset += popped.skips[arc]
+        while offset >= arcs.lengths[popped.paths[place]] and popped.paths[place + 1] >= 0:
+            offset, place = offset - arcs.lengths[popped.paths[place]], place + 1
+        arc = signed(popped.paths[place])
         offset = min(offset, arcs.lengths[arc] - 1)
         count = min(count, arcs.lengths[arc] - offset)
     return arc, offset, count
@@ -138,7 +143,7 @@ def _extend(arcs: SpliceArcs, route: Ids, end: int, way: int) -> tuple[int, int,
     Return the last arc that no other joins or leaves, the k-mers up to it, and the last arc of all.
     """
     own, length, beyond = end, 0, 0
-    while beyond < arcs.k and length <= _LONGEST_FOLD * arcs.k and 0 < end < len(route) - 1:
+    while beyond < arcs.k and length <= _LONGEST_POPPED * arcs.k and 0 < end < len(route) - 1:
         vertex = signed(arcs.heads[route[end]] if way > 0 else arcs.tails[route[end]])
         onward, count = deepest_open(arcs, arcs.leaving if way > 0 else arcs.entering, vertex)
         if onward < 0:
@@ -180,7 +185,7 @@ def _are_alike(ours: Bytes, theirs: Bytes) -> bool:
 
 
 @inline
-def _find_rival(
+def _find_survivor(
     arcs: SpliceArcs, bases: Ragged, route: Ids, last_own: int, room: _PoppingScratch
 ) -> int:
     """How many arcs lead, nearly as `route` does, from its start to it after `last_own`; or 0."""
@@ -189,25 +194,27 @@ def _find_rival(
     size, length = 0, 0
     room.next_choices[0] = leaving.offsets[arcs.tails[route[0]]]
     for _ in range(_STEPS_PER_SEARCH):
-        vertex = arcs.heads[room.rival[size - 1]] if size else arcs.tails[route[0]]
+        vertex = arcs.heads[room.survivor[size - 1]] if size else arcs.tails[route[0]]
         if room.next_choices[size] == leaving.offsets[vertex + 1]:
             if not size:
                 break
             size -= 1
-            length -= arcs.lengths[room.rival[size]]
+            length -= arcs.lengths[room.survivor[size]]
             continue
         arc = leaving.values[room.next_choices[size]]
         room.next_choices[size] += 1
         if arcs.is_open[arcs.segments[arc]] and (
             length + arcs.lengths[arc] <= len(text) + LONGEST_INDEL
         ):
-            room.rival[size], room.next_choices[size + 1] = arc, leaving.offsets[arcs.heads[arc]]
+            room.survivor[size], room.next_choices[size + 1] = arc, leaving.offsets[arcs.heads[arc]]
             size, length, reach = size + 1, length + arcs.lengths[arc], len(text)
             for place in range(len(route) - 1, last_own - 1, -1):
                 if (
                     arcs.heads[route[place]] == arcs.heads[arc]
                     and abs(reach - length) <= LONGEST_INDEL
-                    and _are_alike(text[:reach], theirs[: _spell(bases, room.rival[:size], theirs)])
+                    and _are_alike(
+                        text[:reach], theirs[: _spell(bases, room.survivor[:size], theirs)]
+                    )
                 ):
                     return size
                 reach -= arcs.lengths[route[place]]
@@ -215,11 +222,11 @@ def _find_rival(
 
 
 @inline
-def _is_fainter(arcs: SpliceArcs, way: Ids, rival: Ids, end: int) -> bool:
-    """False if `way` parts from the rival (`end` 0) or meets it (-1) by the deeper arc."""
+def _is_fainter(arcs: SpliceArcs, way: Ids, survivor: Ids, end: int) -> bool:
+    """False if `way` parts from the survivor (`end` 0) or meets it (-1) by the deeper arc."""
     vertices = arcs.heads if end else arcs.tails
     for ours in way:
-        for theirs in rival:
+        for theirs in survivor:
             if ours != theirs and vertices[ours] == vertices[theirs]:
                 one, other = arcs.segments[ours], arcs.segments[theirs]
                 lead = arcs.depths[one] - arcs.depths[other]
@@ -228,42 +235,44 @@ def _is_fainter(arcs: SpliceArcs, way: Ids, rival: Ids, end: int) -> bool:
 
 
 @inline
-def _fold(arcs: SpliceArcs, own: Ids, skip: int, rival: Ids, folds: Folds, used: int) -> int:
-    """Point `own`, which lies `skip` k-mers into `rival`, and its mirror. Return the new `used`."""
-    mirrored, total = used + len(rival) + 1, 0
-    for place in range(len(rival)):
-        folds.paths[used + place] = rival[place]
-        folds.paths[mirrored + len(rival) - 1 - place] = arcs.mirrors[rival[place]]
-        total += arcs.lengths[rival[place]]
-    folds.paths[mirrored - 1] = folds.paths[mirrored + len(rival)] = -1
+def _pop(
+    arcs: SpliceArcs, own: Ids, skip: int, survivor: Ids, popped: PoppedArcs, used: int
+) -> int:
+    """Point `own`, which lies `skip` k-mers into `survivor`, and its mirror. Return `used`."""
+    mirrored, total = used + len(survivor) + 1, 0
+    for place in range(len(survivor)):
+        popped.paths[used + place] = survivor[place]
+        popped.paths[mirrored + len(survivor) - 1 - place] = arcs.mirrors[survivor[place]]
+        total += arcs.lengths[survivor[place]]
+    popped.paths[mirrored - 1] = popped.paths[mirrored + len(survivor)] = -1
     for arc in own:
         end, start = skip + arcs.lengths[arc], 0
-        folds.places[arc], folds.skips[arc] = used, skip
+        popped.places[arc], popped.skips[arc] = used, skip
         if arcs.mirrors[arc] >= 0:
-            folds.places[arcs.mirrors[arc]] = mirrored
-            folds.skips[arcs.mirrors[arc]] = max(total - end, 0)
-        for other in rival:
+            popped.places[arcs.mirrors[arc]] = mirrored
+            popped.skips[arcs.mirrors[arc]] = max(total - end, 0)
+        for other in survivor:
             shared = min(end, start + arcs.lengths[other]) - max(skip, start)
             share = max(shared, 0) / arcs.lengths[other]
             arcs.depths[arcs.segments[other]] += share * arcs.depths[arcs.segments[arc]]
             start += arcs.lengths[other]
         skip = end
-    return mirrored + len(rival) + 1
+    return mirrored + len(survivor) + 1
 
 
 @kernel
-def _fold_all(
+def _pop_all(
     arcs: SpliceArcs,
     bases: Ragged,
     order: Ids,
     done: int,
     used: int,
     room: _PoppingScratch,
-    folds: Folds,
+    popped: PoppedArcs,
 ) -> tuple[int, int]:
-    """Go on from `order[done]` while `folds.paths` has room. Return the new `done` and `used`."""
+    """Go on from `order[done]` while `popped.paths` has room. Return the new `done` and `used`."""
     route, middle = room.route, len(room.route) // 2
-    while done < len(order) and used + 2 * len(room.rival) + 2 <= len(folds.paths):
+    while done < len(order) and used + 2 * len(room.survivor) + 2 <= len(popped.paths):
         arc, done = order[done], done + 1
         if not arcs.is_open[arcs.segments[arc]]:
             continue
@@ -271,9 +280,9 @@ def _fold_all(
         first_own, before, first = _extend(arcs, route, middle, signed(-1))
         last_own, after, last = _extend(arcs, route, middle, signed(1))
         own, length = route[first_own : last_own + 1], before + arcs.lengths[arc] + after
-        if length > _LONGEST_FOLD * arcs.k:
+        if length > _LONGEST_POPPED * arcs.k:
             continue
-        # The deepest way at both its ends is left for the others to be folded onto.
+        # The deepest way at both its ends is left for the others to be popped onto.
         source, sink = signed(arcs.tails[own[0]]), signed(arcs.heads[own[-1]])
         starts_faint = deepest_open(arcs, arcs.leaving, source)[0] != own[0]
         ends_faint = deepest_open(arcs, arcs.entering, sink)[0] != own[-1]
@@ -287,17 +296,19 @@ def _fold_all(
             arcs.is_open[arcs.segments[member]] = False
         if is_faint_tip:
             continue
-        size = _find_rival(arcs, bases, route[first : last + 1], last_own - first, room)
+        size = _find_survivor(arcs, bases, route[first : last + 1], last_own - first, room)
         # A SNP beside a fork is in both its branches, and both must keep the same allele.
         if size and done <= len(order) // _PASSES:
-            size *= _is_fainter(arcs, route[first:first_own], room.rival[:size], signed(0))
+            size *= _is_fainter(arcs, route[first:first_own], room.survivor[:size], signed(0))
         if size and done <= len(order) // _PASSES:
-            size *= _is_fainter(arcs, route[last_own + 1 : last + 1], room.rival[:size], signed(-1))
+            size *= _is_fainter(
+                arcs, route[last_own + 1 : last + 1], room.survivor[:size], signed(-1)
+            )
         if size:
             skip = signed(0)
             for member in route[first:first_own]:
                 skip += arcs.lengths[member]
-            used = _fold(arcs, own, skip, room.rival[:size], folds, used)
+            used = _pop(arcs, own, skip, room.survivor[:size], popped, used)
         else:
             for member in own:
                 arcs.is_open[arcs.segments[member]] = True
@@ -305,23 +316,23 @@ def _fold_all(
 
 
 @kernel
-def _add_depths(arcs: SpliceArcs, folds: Folds, depths: Floats, totals: Floats) -> None:
+def _add_depths(arcs: SpliceArcs, popped: PoppedArcs, depths: Floats, totals: Floats) -> None:
     for arc in range(len(arcs.tails)):
         done = signed(0)
         while done < arcs.lengths[arc] and arcs.mirrors[arc] <= arc:
-            home, _, count = home_of(arcs, folds, arc, done)
-            if home >= 0:
-                totals[arcs.segments[home]] += (
-                    depths[arcs.segments[arc]] * count / arcs.lengths[home]
+            target, _, count = project_kmer(arcs, popped, arc, done)
+            if target >= 0:
+                totals[arcs.segments[target]] += (
+                    depths[arcs.segments[arc]] * count / arcs.lengths[target]
                 )
             done += count
 
 
 @kernel
-def _mark_folded(arcs: SpliceArcs, folds: Folds, is_chosen: Flags, found: Flags) -> None:
+def _mark_popped(arcs: SpliceArcs, popped: PoppedArcs, is_chosen: Flags, found: Flags) -> None:
     for arc in range(len(found)):
         done = signed(0)
         while done < arcs.lengths[arc] and not arcs.is_open[arcs.segments[arc]]:
-            home, _, count = home_of(arcs, folds, arc, done)
-            found[arc] |= home >= 0 and is_chosen[home]
+            target, _, count = project_kmer(arcs, popped, arc, done)
+            found[arc] |= target >= 0 and is_chosen[target]
             done += count

@@ -9,13 +9,12 @@ from bubblebase.arrays.ragged import Ragged, group, offsets_of
 from bubblebase.arrays.types import Longs, Words, longs, run_starts
 from bubblebase.runtime.jit import kernel
 from bubblebase.splicing.bubble_popping import SpliceArcs
-from bubblebase.splicing.isoforms import WORDS, Isoforms
+from bubblebase.splicing.isoforms import WORDS, Isoforms, Windows
 from bubblebase.splicing.read_paths import ReadPaths
-from bubblebase.splicing.windows import Windows
 
 
 class Compatibility(NamedTuple):
-    """One sample's trails, each once for every window that it counts in."""
+    """One sample's read paths, each once for every window that it counts in."""
 
     read_paths: ReadPaths  # On both strands.
     rows: Longs
@@ -36,7 +35,7 @@ class Compatibility(NamedTuple):
         return Compatibility(read_paths, out.rows[kept], out.windows[kept], out.isoforms[kept])
 
 
-class Classes(NamedTuple):
+class EquivalenceClasses(NamedTuple):
     """Reads that the same isoforms could have given. They are sorted by window."""
 
     offsets: Longs  # By window.
@@ -46,7 +45,7 @@ class Classes(NamedTuple):
     @staticmethod
     def of(
         arcs: SpliceArcs, windows: Windows, isoforms: Isoforms, samples: Sequence[ReadPaths]
-    ) -> "Classes":
+    ) -> "EquivalenceClasses":
         keys, reads = [], []
         for read_paths in samples:
             matches = Compatibility.of(arcs, windows, isoforms, read_paths)
@@ -59,7 +58,7 @@ class Classes(NamedTuple):
         owners = np.repeat(np.arange(len(samples)), [len(part) for part in reads])
         table[owners, numbers] = np.concatenate(reads)
         sizes = np.bincount(longs(distinct[:, 0]), minlength=len(windows.offsets) - 1)
-        return Classes(offsets_of(sizes), distinct[:, 1:].copy(), table)
+        return EquivalenceClasses(offsets_of(sizes), distinct[:, 1:].copy(), table)
 
 
 def _numbered(keys: Words) -> tuple[Words, Longs]:
@@ -80,7 +79,7 @@ def _match(
     slots: Longs,
     out: Compatibility,
 ) -> int:
-    """A trail that has nodes of a window, but no k-mer that counts there, gets the row -1."""
+    """A read path that has nodes of a window, but no k-mer that counts there, gets the row -1."""
     rows, count = out.read_paths.rows, 0
     for row in range(len(rows.offsets) - 1):
         first, last, oldest = rows.offsets[row] + 1, rows.offsets[row + 1] - 2, count

@@ -1,161 +1,213 @@
-"""Telling splicing from SNPs, indels and repeats, by the sequences of a bubble's two legs."""
+"""Which events pass, and what the others are taken for. docs/splicing.md lists the reasons.
 
-from enum import IntEnum
-from typing import NamedTuple
+Real libraries hold pre-mRNA, the donor's own indels, adapters, and molecules in which the reverse
+transcriptase jumped. A genome tells most of them from splicing. Without one, the bases beside the
+junctions and each sample's reads must do.
+"""
+
+from enum import StrEnum
+from math import lgamma
 
 import numpy as np
 
-from bubblebase.arrays.dna import CODES
-from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Bytes, Flags, Ids, Longs
-from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.arrays.dna import reverse_complement
+from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs
+from bubblebase.runtime.jit import kernel, signed
+from bubblebase.splicing.bubble_popping import deepest_open
+from bubblebase.splicing.candidates import Candidates
+from bubblebase.splicing.event_paths import LONG, SHORT
+from bubblebase.splicing.event_reads import EventReads
+from bubblebase.splicing.gap_closing import TRUSTED_OVERHANG
+from bubblebase.splicing.loci import EventClass, Locus
+from bubblebase.splicing.splice_graph import SpliceGraph
+from bubblebase.splicing.splice_sites import SiteOdds
 
-_SHORTEST_EVENT, SHORTEST_WITHOUT_SITE, _SHORTEST_INTRON = 3, 10, 40
-_LONGEST_MICROEXON = 27  # An exon this short shows no splice site, but keeps the frame.
-_MISMATCH = 6  # A SNP is passed if more bases than this agree after it.
-_MOST_SNPS = 2
-# Bases by which a junction can slide. Splice sites alone explain about four.
-_MOST_SLACK, _MOST_SLACK_IF_SMALL = 9, 6
-_WORD, _MOST_RECURRING = 10, 0.1
-# Where two forms part, their next bases are unrelated: 32 random ones are 16 edits apart.
-_PARTING, _FEWEST_EDITS = 32, 11
-
-_A, _C, _G, _T = range(4)
-_GT, _GC, _AG, _CT, _AC = 4 * _G + _T, 4 * _G + _C, 4 * _A + _G, 4 * _C + _T, 4 * _A + _C
-_SITE, _INTRON = 1, 2
-
-
-class BubbleKind(IntEnum):
-    """What a bubble of the splice graph is taken for."""
-
-    SPLICING = 0
-    SNP_OR_INDEL = 1
-    TANDEM_REPEAT = 2
-    REPEAT_COPIES = 3
-    PRE_MRNA = 4
-    UNSUPPORTED = 5
-    AMBIGUOUS = 6
-
-
-class Comparison(NamedTuple):
-    """By bubble."""
-
-    kinds: Longs
-    shared: Longs  # Two columns: the bases that the legs begin with alike, and end with.
-    is_intron: Flags  # Whether all that the longer leg adds runs from a donor to an acceptor.
+# What all of Illumina's TruSeq and Nextera adapters begin with, on either strand.
+_ADAPTERS = [
+    a for x in (b"AGATCGGAAGAGC", b"CTGTCTCTTATACACATCT") for a in (x, reverse_complement(x))
+]
+_MOST_COPIES = 5  # The reads that one molecule may give, with its mate and its PCR duplicates.
+# The depth of a gene, in which one such molecule is likelier a jump than an isoform. An
+# isoform's reads would seldom be all in one of many samples, so there it takes fewer.
+_READS_PER_JUMP, _FEWEST_READS_PER_JUMP = 80, 20
+_TELLING_BASES = 3  # Of a shorter overhang, that must differ from the intron in the genome.
+_PRE_MRNA_MARGIN = 2  # Introns of one gene are spliced at different speeds.
+# Times the reads at its other end. Such a path is pre-mRNA that runs into a first or last exon.
+# The second is beyond uneven coverage, and so holds whatever the gene's pre-mRNA.
+_LOPSIDED = 4, 10
+_ANTISENSE_SHARE = 0.1  # Stranded protocols put a few percent of reads on the wrong strand.
+# Prior odds of splicing against an indel. They are even at this size, and grow with this power of
+# it, as indels grow rarer. Splicing mostly keeps the frame, NAGNAG is common, and few exons are as
+# short as an indel. On simulated reads of real genes and variants, they cost under 1 event in 1,000.
+_EVEN_SIZE, _INDEL_POWER, _IN_FRAME, _NAGNAG, _MICROEXON = 3, 2.5, 2, 8, 0.3
+_MOST_GENOTYPE_ODDS = 32  # Samples may share a donor or a tissue, so they are not independent.
+_REACH = 1000  # In k-mers on each side of an event, in which pre-mRNA is measured: about six exons.
+_MOST_FORKS = 64  # More than they have ends.
+_PRIOR_FORKS = 3  # Without a branch. Another first or last exon alone is then no sign of pre-mRNA.
 
 
-def compare_legs(sequences: Ragged, is_stranded: bool) -> Comparison:
-    """Rows `2 * i` and `2 * i + 1` are the longer and the shorter leg of a bubble."""
-    count = sequences.num_rows // 2
-    out = Comparison(
-        np.zeros(count, np.int64), np.zeros((count, 2), np.int64), np.zeros(count, bool)
+class EventFilter(StrEnum):
+    PASS = "PASS"
+    REDUNDANT = "redundant"
+    ADAPTER = "adapter"
+    UNPLACED = "unplaced"
+    GENOMIC_INDEL = "genomic_indel"
+    NONCANONICAL = "noncanonical"
+    ONE_MOLECULE = "one_molecule"
+    SHORT_OVERHANG = "short_overhang"
+    PRE_MRNA = "pre_mrna"
+    ANTISENSE = "antisense"
+
+
+def filter_events(
+    candidates: Candidates,
+    reads: EventReads,
+    odds: SiteOdds,
+    loci: list[Locus | None] | None,
+    is_known: Flags,
+    span: float,
+) -> Array:
+    """By candidate: the first reason that applies. One whose paths are both known needs none."""
+    texts, overhangs = candidates.texts.strings(), candidates.overhangs
+    has_adapter = np.array([any(a in text for a in _ADAPTERS) for text in texts], np.bool_)
+    rules = {EventFilter.ADAPTER: has_adapter.reshape(-1, 2).any(axis=1)}
+    is_doubtful, is_one_molecule = (
+        overhangs < TRUSTED_OVERHANG,
+        _is_one_molecule(candidates, reads.seen),
     )
-    seen, costs = np.zeros(4**_WORD, np.int32), np.zeros(2 * _PARTING + 1, np.int32)
-    _compare(CODES[sequences.values], sequences.offsets, is_stranded, seen, costs, out)
-    return out
+    if loci is None:
+        is_intron = candidates.is_intron
+        # A dead end in an intron or a short tandem repeat has a long overhang all the same.
+        is_small = candidates.paths.variable_lengths[:, LONG] < TRUSTED_OVERHANG
+        is_doubtful |= (overhangs <= candidates.graph.overlap) & (is_intron | is_small)
+        rules[EventFilter.GENOMIC_INDEL] = _looks_like_indel(candidates, reads, odds)
+    else:
+        introns = [[] if locus is None else locus.long + locus.short for locus in loci]
+        is_intron = _flags([x and x.event_class == EventClass.RETAINED_INTRON for x in loci])
+        rules[EventFilter.GENOMIC_INDEL] = _flags([x and not x.long + x.short for x in loci])
+        rules[EventFilter.UNPLACED] = ~_flags([locus and locus.is_whole for locus in loci])
+        rules[EventFilter.NONCANONICAL] = ~_flags([locus and locus.is_spliced for locus in loci])
+        slacks = np.array([max((intron.slack for intron in row), default=0) for row in introns])
+        is_doubtful &= overhangs < slacks + _TELLING_BASES
+        # A jump would hardly leave at one splice site and land on another.
+        is_one_molecule &= ~_flags([x and x.event_class == EventClass.SKIPPED_EXON for x in loci])
+    rules[EventFilter.ONE_MOLECULE] = is_one_molecule
+    rules[EventFilter.SHORT_OVERHANG] = is_doubtful
+    faint, deep = (
+        np.sort(reads.seen[:, LONG].sum(axis=2)).T * span / (span + candidates.graph.overlap)
+    )
+    is_unspliced = faint < _PRE_MRNA_MARGIN * _pre_mrna_depths(candidates)
+    rules[EventFilter.PRE_MRNA] = (is_unspliced & is_intron) | (
+        deep > np.where(is_unspliced, *_LOPSIDED) * faint
+    )
+    rules = {
+        EventFilter.ANTISENSE: _is_antisense_copy(candidates, reads),
+        EventFilter.PASS: is_known,
+        **rules,
+    }
+    return np.select(
+        list(rules.values()), np.array(list(rules), object), np.array(EventFilter.PASS, object)
+    )
 
 
-@inline
-def _alike(long: Bytes, short: Bytes, way: int) -> tuple[int, int]:
-    """How far from their starts (`way` 1) or ends (-1) two legs agree, and with how many SNPs."""
-    score = best = reach = 0
-    for size in range(1, len(short) + 1):
-        place = size - 1 if way > 0 else -size
-        score += 1 if long[place] == short[place] else -_MISMATCH
-        if score > best:
-            best, reach = score, size
-        elif score < best - 3 * _MISMATCH:
-            break
-    return reach, (reach - best) // (_MISMATCH + 1)
+def _flags(values: list[object]) -> Flags:
+    return np.array([*map(bool, values)], np.bool_)
 
 
-@inline
-def _edits_after(long: Bytes, short: Bytes, skip: int, way: int, costs: Ids) -> int:
-    """The edits that turn the short leg's next bases into any number of the long one's."""
-    width = min(len(costs) - 1, len(long) - skip)
-    for column in range(width + 1):
-        costs[column] = column
-    fewest = 0
-    for row in range(min(_PARTING, len(short) - skip)):
-        base = short[skip + row if way > 0 else -1 - skip - row]
-        diagonal, costs[0], fewest = costs[0], row + 1, row + 1
-        for column in range(width):
-            other = long[skip + column if way > 0 else -1 - skip - column]
-            cost = min(diagonal + (base != other), min(costs[column], costs[column + 1]) + 1)
-            diagonal, costs[column + 1], fewest = costs[column + 1], cost, min(fewest, cost)
-    return fewest
+def _is_one_molecule(candidates: Candidates, seen: Longs) -> Flags:
+    skipping, including = seen[:, SHORT].max(axis=1), seen[:, LONG].mean(axis=1)
+    total = including.sum(axis=1)
+    in_one_sample = (including**2).sum(axis=1) / np.maximum(total, 1) ** 2
+    (sources, sinks), graph = candidates.ends, candidates.splice_graph
+    depths = np.maximum(total, np.minimum(graph.outflows[sources], graph.inflows[sinks]))
+    is_deep = depths > np.maximum(_READS_PER_JUMP * in_one_sample, _FEWEST_READS_PER_JUMP)
+    return is_deep & ((skipping > 0).sum(axis=1) == 1) & (skipping.sum(axis=1) <= _MOST_COPIES)
 
 
-@inline
-def _splice_sites(long: Bytes, size: int, first: int, last: int, is_stranded: bool) -> int:
-    """For a part of `size` bases that may begin anywhere from `first` to `last`."""
-    found = 0
-    for start in range(first, last + 1):
-        left = 4 * long[start] + long[start + 1]
-        right = 4 * long[start + size - 2] + long[start + size - 1]
-        found |= _SITE * (left == _GT or right == _AG)
-        found |= _INTRON * (left in (_GT, _GC) and right == _AG)
-        if not is_stranded:
-            found |= _SITE * (right == _AC or left == _CT)
-            found |= _INTRON * (right in (_AC, _GC) and left == _CT)
-    return found
+def _is_antisense_copy(candidates: Candidates, reads: EventReads) -> Flags:
+    """In a stranded graph: whether the other strand has the same event, and far deeper."""
+    totals = reads.support.sum(axis=(1, 2))
+    if not candidates.graph.sequence_graph.stranded:
+        return np.zeros(len(totals), np.bool_)
+    texts = candidates.texts.strings()
+    keys = [(short, len(long)) for long, short in zip(texts[::2], texts[1::2], strict=True)]
+    deepest = dict(sorted(zip(keys, totals.tolist(), strict=True)))
+    mirrors = [deepest.get((reverse_complement(short), size), 0) for short, size in keys]
+    return totals < _ANTISENSE_SHARE * np.array(mirrors)
 
 
-@inline
-def _note_words(codes: Bytes, change: int, seen: Ids) -> float:
-    """Change each word's count. Return the share of the words that had one above 1."""
-    word = recurring = 0
-    for place in range(len(codes)):
-        word = (word << 2 | codes[place]) & (4**_WORD - 1)
-        if place >= _WORD - 1:
-            recurring += seen[word] > 1
-            seen[word] += change
-    return recurring / max(len(codes) - _WORD + 1, _WORD)
+def _looks_like_indel(candidates: Candidates, reads: EventReads, odds: SiteOdds) -> Flags:
+    sizes, others = candidates.paths.variable_lengths.T
+    by_bases = odds.extension * np.where(sizes == 3, _NAGNAG, 1) + _MICROEXON * odds.exon
+    by_size = (sizes / _EVEN_SIZE) ** _INDEL_POWER * np.where(sizes % 3, 1, _IN_FRAME)
+    for_splicing = (by_bases + odds.intron * candidates.is_intron) * by_size
+    rows = np.flatnonzero((others == 0) & (for_splicing < _MOST_GENOTYPE_ODDS))
+    is_indel, junctions = np.zeros(len(sizes), np.bool_), reads.seen[rows].mean(axis=2)
+    is_indel[rows] = for_splicing[rows] < _genotype_odds(junctions[:, LONG], junctions[:, SHORT])
+    return is_indel
 
 
-@inline
-def _recurs(long: Bytes, own: Bytes, other: Bytes, seen: Ids) -> bool:
-    """Whether many words of the long leg's own part, or of the other leg's, are elsewhere too."""
-    _note_words(long, signed(1), seen)
-    _note_words(other, signed(1), seen)
-    larger = _note_words(own, signed(0), seen)
-    share = max(larger, _note_words(other, signed(0), seen) * (len(other) > _PARTING))
-    _note_words(long, signed(-1), seen)
-    _note_words(other, signed(-1), seen)
-    return share > _MOST_RECURRING
+def _genotype_odds(long: Floats, short: Floats) -> Floats:
+    """How much likelier the samples' reads are if each has a PSI near 0, a half or 1."""
+    log_gamma = np.vectorize(lgamma, otypes=[float])
+
+    def likelihood(long: Floats, short: Floats, a: float, b: float) -> Floats:
+        """Its logarithm, for a PSI from a beta distribution."""
+        prior = lgamma(a) + lgamma(b) - lgamma(a + b)
+        return log_gamma(long + a) + log_gamma(short + b) - log_gamma(long + short + a + b) - prior
+
+    # Two alleles are seldom expressed quite alike, and a few reads stray.
+    half, any_psi = likelihood(long, short, 15, 15), likelihood(long, short, 1, 1)
+    one_path = np.logaddexp(likelihood(long, short, 0.5, 50), likelihood(long, short, 50, 0.5))
+    # Either all samples have both paths, or each has with even odds. Splicing may also give them
+    # all one PSI.
+    variant, splicing = (
+        np.logaddexp(
+            both.sum(axis=1),
+            np.logaddexp(both, one_path - np.log(2)).sum(axis=1) - long.shape[1] * np.log(2),
+        )
+        for both in (half, any_psi)
+    )
+    splicing = np.logaddexp(splicing, likelihood(long.sum(axis=1), short.sum(axis=1), 1, 1))
+    return np.exp(
+        np.clip(variant - splicing, *np.log([1 / _MOST_GENOTYPE_ODDS, _MOST_GENOTYPE_ODDS]))
+    )
+
+
+def _pre_mrna_depths(candidates: Candidates) -> Floats:
+    """By candidate: the median depth of the branches that leave and join its gene, beyond its ends.
+
+    Pre-mRNA makes such a branch at each end of each exon. Those of other events do not count.
+    """
+    splice_graph, graph, (sources, sinks) = (
+        candidates.splice_graph,
+        candidates.graph.digraph,
+        candidates.ends,
+    )
+    is_spliced = np.zeros(graph.num_vertices, np.bool_)
+    is_spliced[sources[~candidates.is_intron]] = is_spliced[sinks[~candidates.is_intron]] = True
+    is_spliced |= is_spliced[graph.vertex_mirrors] & (graph.vertex_mirrors >= 0)
+    depths = np.full((len(sources), _PRIOR_FORKS + 2 * _MOST_FORKS), np.nan)
+    depths[:, :_PRIOR_FORKS] = 0
+    _note_branches(splice_graph, sources, False, is_spliced, depths[:, _PRIOR_FORKS:-_MOST_FORKS])
+    _note_branches(splice_graph, sinks, True, is_spliced, depths[:, -_MOST_FORKS:])
+    return np.nanmedian(depths, axis=1) if len(depths) else np.zeros(0)
 
 
 @kernel
-def _compare(
-    codes: Bytes, offsets: Longs, is_stranded: bool, seen: Ids, costs: Ids, out: Comparison
+def _note_branches(
+    splice_graph: SpliceGraph, starts: Ids, is_ahead: bool, is_spliced: Flags, depths: Floats
 ) -> None:
-    for row in range(len(out.kinds)):
-        long = codes[offsets[2 * row] : offsets[2 * row + 1]]
-        short = codes[offsets[2 * row + 1] : offsets[2 * row + 2]]
-        before, snps_before = _alike(long, short, signed(1))
-        after, snps_after = _alike(long, short, signed(-1))
-        out.shared[row, 0], out.shared[row, 1] = before, after
-        slack, size, sites = before + after - len(short), len(long) - len(short), 0
-        if slack >= 0 and size >= _SHORTEST_EVENT:
-            sites = _splice_sites(long, size, before - slack, before, is_stranded)
-        out.is_intron[row] = sites & _INTRON != 0 and size >= _SHORTEST_INTRON
-        own = long[before : before + size + max(-slack, 0)]
-        is_small = size < SHORTEST_WITHOUT_SITE and -slack < SHORTEST_WITHOUT_SITE
-        if slack > (_MOST_SLACK_IF_SMALL if is_small else _MOST_SLACK) and size >= _SHORTEST_EVENT:
-            out.kinds[row] = BubbleKind.TANDEM_REPEAT
-        elif (is_small and not (sites & _SITE and snps_before + snps_after == 0)) or (
-            slack >= 0 and size <= _LONGEST_MICROEXON and size % 3 and not sites & _SITE
-        ):
-            out.kinds[row] = BubbleKind.SNP_OR_INDEL
-        elif snps_before + snps_after > _MOST_SNPS or (
-            slack < 0
-            and min(
-                _edits_after(long, short, before, signed(1), costs),
-                _edits_after(long, short, after, signed(-1), costs),
-            )
-            < _FEWEST_EDITS
-        ):
-            out.kinds[row] = BubbleKind.REPEAT_COPIES
-        elif _recurs(long, own, short[before : before + max(-slack, 0)], seen):
-            out.kinds[row] = BubbleKind.TANDEM_REPEAT
+    arcs = splice_graph.arcs
+    onward, ends = (arcs.leaving, arcs.heads) if is_ahead else (arcs.entering, arcs.tails)
+    for row in range(len(starts)):
+        arc, length, count = deepest_open(arcs, onward, signed(starts[row]))[0], 0, 0
+        while arc >= 0 and length < _REACH and count + 1 < _MOST_FORKS:
+            vertex, length = signed(ends[arc]), length + arcs.lengths[arc]
+            for side in range(2):
+                deepest, ways = deepest_open(arcs, arcs.leaving if side else arcs.entering, vertex)
+                total = splice_graph.outflows[vertex] if side else splice_graph.inflows[vertex]
+                if ways > 1 and not is_spliced[vertex]:
+                    depths[row, count] = total - arcs.depths[arcs.segments[deepest]]
+                    count += 1
+            arc = deepest_open(arcs, onward, vertex)[0]

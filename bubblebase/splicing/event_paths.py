@@ -1,7 +1,7 @@
-"""The two forms of each event as paths in the splice graph, and their junctions.
+"""The long and the short path of each event, and their junctions.
 
-A form's own k-mers are those that the other form lacks, give or take a SNP. The first of them span
-its left junction and the last its right one. A form that is only one junction has it twice.
+A path's own k-mers are those that the other path lacks, give or take a SNP. The first of them span
+its left junction and the last its right one. A path that is only one junction has it twice.
 """
 
 from dataclasses import dataclass
@@ -19,19 +19,19 @@ LEFT, RIGHT = 0, 1
 
 
 @dataclass(frozen=True)
-class Forms:
-    """Rows `2 * i` and `2 * i + 1` of the legs are the long and the short form of event `i`."""
+class EventPaths:
+    """Rows `2 * i` and `2 * i + 1` of the legs are the long and the short path of event `i`."""
 
     arcs: SpliceArcs
     bubbles: Bubbles
-    shared: Longs  # By event: the bases that its forms begin with alike, and end with.
+    shared: Longs  # By event: the bases that its paths begin with alike, and end with.
 
-    def take(self, rows: Array) -> "Forms":
-        return Forms(self.arcs, self.bubbles.take(rows), self.shared[rows])
+    def take(self, rows: Array) -> "EventPaths":
+        return EventPaths(self.arcs, self.bubbles.take(rows), self.shared[rows])
 
-    def mirrored(self, which: Flags) -> "Forms":
+    def mirrored(self, which: Flags) -> "EventPaths":
         shared = np.where(which[:, None], self.shared[:, ::-1], self.shared)
-        return Forms(self.arcs, self.bubbles.mirrored(self.arcs.mirrors, which), shared)
+        return EventPaths(self.arcs, self.bubbles.mirrored(self.arcs.mirrors, which), shared)
 
     @cached_property
     def owners(self) -> Longs:
@@ -39,12 +39,12 @@ class Forms:
 
     @cached_property
     def lengths(self) -> Longs:
-        """By form, in k-mers."""
+        """By path, in k-mers."""
         return self.bubbles.legs.with_values(self.arcs.lengths[self.bubbles.legs.values]).sums()
 
     @cached_property
     def spans(self) -> tuple[Longs, Longs]:
-        """By arc of a form: the k-mers of that form before its start, and before its end."""
+        """By arc of a path: the k-mers of that path before its start, and before its end."""
         legs = self.bubbles.legs
         along = offsets_of(self.arcs.lengths[legs.values])
         first = along[legs.starts][self.owners]
@@ -52,19 +52,19 @@ class Forms:
 
     @cached_property
     def own(self) -> Longs:
-        """By form: where its own k-mers start and end."""
+        """By path: where its own k-mers start and end."""
         before, after = np.repeat(self.shared - (self.arcs.k - 1), 2, axis=0).T
         return np.column_stack([before, self.lengths - after])
 
     @property
     def variable_lengths(self) -> Longs:
-        """By event and form: the bases between those that both forms have."""
+        """By event and path: the bases between those that both paths have."""
         sizes = self.lengths.reshape(-1, 2) + self.arcs.k - 1
         return sizes - np.minimum(self.shared.sum(axis=1), sizes[:, SHORT])[:, None]
 
     @cached_property
     def junctions(self) -> Longs:
-        """By form and side: where the k-mers start and end that show a read to be on it.
+        """By path and side: where the k-mers start and end that show a read to be on it.
 
         An event's are all equally many, so that each has the same chance of a read.
         """

@@ -1,6 +1,6 @@
 """The splice graph, with its tangles and with the k-mers whose reads are worth threading.
 
-Folding would merge the copies of a repeat, and with them the differences that let reads find their
+Popping would merge the copies of a repeat, and with them the differences that let reads find their
 way through. So in a tangle it is undone.
 """
 
@@ -15,57 +15,58 @@ from bubblebase.basis.traversal import strong_components, without_tips
 from bubblebase.graph.digraph import Digraph
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.splicing.bubble_popping import (
-    Folds,
+    PoppedArcs,
     SpliceArcs,
-    fold_variants,
-    folded_depths,
-    folded_onto,
+    pop_variants,
+    popped_depths,
+    popped_onto,
 )
 
 REACH = 200  # In k-mers from a fork. Further off, depth says little about the fork.
-_CLOSE, _FEWEST_FORKS = 10, 12  # A tangle has so many forks, each so close to the next.
+# A tangle has so many forks, each so close to the next. Exons are longer, and a gene has fewer.
+_CLOSE, _FEWEST_FORKS = 10, 12
 TANGLE_CONSTANTS = {"reach": REACH, "close": _CLOSE, "fewest_forks": _FEWEST_FORKS}
 
 
 class SpliceGraph(NamedTuple):
     arcs: SpliceArcs
-    folds: Folds
+    popped: PoppedArcs
     outflows: Floats  # By vertex: the depth of the open arcs that leave it.
     inflows: Floats
     is_core: Flags  # By arc: open, and on no dead end.
-    is_knot: Flags  # By vertex: in a tangle.
-    is_tangled: Flags  # By arc: between two knots.
-    watched: Longs  # By arc: how many k-mers from its start are near a fork, and from its end.
+    in_tangle: Flags  # By vertex: in a tangle.
+    is_tangled: Flags  # By arc: between two such vertices.
+    near_fork: Longs  # By arc: how many k-mers from its start are near a fork, and from its end.
 
     @staticmethod
     def of(graph: ModelledGraph) -> "SpliceGraph":
         """The graph must be one of unitigs with depths."""
-        arcs, folds = fold_variants(graph)
-        is_knot = _knots(arcs)
-        unfolded = folded_onto(arcs, folds, is_knot[arcs.tails] & is_knot[arcs.heads])
-        arcs.is_open[arcs.segments[unfolded]] = True
-        is_knot[arcs.tails[unfolded]] = is_knot[arcs.heads[unfolded]] = True
-        arcs = arcs._replace(depths=folded_depths(arcs, folds, graph.segments.depths))
+        arcs, popped = pop_variants(graph)
+        in_tangle = _tangle_vertices(arcs)
+        restored = popped_onto(arcs, popped, in_tangle[arcs.tails] & in_tangle[arcs.heads])
+        arcs.is_open[arcs.segments[restored]] = True
+        in_tangle[arcs.tails[restored]] = in_tangle[arcs.heads[restored]] = True
+        arcs = arcs._replace(depths=popped_depths(arcs, popped, graph.segments.depths))
 
         is_open = arcs.is_open[arcs.segments]
         taken, is_core = where(is_open), np.zeros_like(is_open)
         is_core[taken[without_tips(graph.digraph.subgraph(taken))]] = True
         flows = (
-            np.bincount(ends, arcs.depths[arcs.segments] * is_open, len(is_knot)).astype(float)
+            np.bincount(ends, arcs.depths[arcs.segments] * is_open, len(in_tangle)).astype(float)
             for ends in (arcs.tails, arcs.heads)
         )
-        is_tangled = is_knot[arcs.tails] & is_knot[arcs.heads]
-        is_fork = (_branches(arcs, is_core) > 0) & ~is_knot
-        watched = _near(arcs, is_fork, where(is_open & ~is_tangled))
+        is_tangled = in_tangle[arcs.tails] & in_tangle[arcs.heads]
+        is_fork = (_branches(arcs, is_core) > 0) & ~in_tangle
+        near_fork = _near(arcs, is_fork, where(is_open & ~is_tangled))
         return SpliceGraph(
-            arcs, folds, next(flows), next(flows), is_core, is_knot, is_tangled, watched
+            arcs, popped, next(flows), next(flows), is_core, in_tangle, is_tangled, near_fork
         )
 
-    def watched_texts(self, graph: ModelledGraph) -> Ragged:
-        """Sequences with every k-mer that is watched, is folded onto such, or is in a tangle."""
-        arcs, is_watched = self.arcs, self.watched.sum(axis=1) > 0
-        is_whole = self.is_tangled | folded_onto(arcs, self.folds, is_watched)
-        firsts, lasts = np.where(is_whole, arcs.lengths, self.watched[:, 0]), self.watched[:, 1]
+    def texts_near_forks(self, graph: ModelledGraph) -> Ragged:
+        """Sequences with every k-mer that is near a fork, popped onto such, or in a tangle."""
+        arcs, is_near = self.arcs, self.near_fork.sum(axis=1) > 0
+        is_whole = self.is_tangled | popped_onto(arcs, self.popped, is_near)
+        firsts, lasts = np.where(is_whole, arcs.lengths, self.near_fork[:, 0]), self.near_fork[:, 1]
         parts = []
         for skips, sizes in ((0 * firsts, firsts), (arcs.lengths - lasts, lasts * ~is_whole)):
             rows = np.flatnonzero(sizes)
@@ -89,7 +90,7 @@ def _branches(arcs: SpliceArcs, is_counted: Flags) -> Longs:
     return leaving + entering
 
 
-def _knots(arcs: SpliceArcs) -> Flags:
+def _tangle_vertices(arcs: SpliceArcs) -> Flags:
     is_open = arcs.is_open[arcs.segments]
     is_short = is_open & (arcs.lengths <= min(_CLOSE, arcs.k // 3))
     labels = clusters(arcs.tails[is_short], arcs.heads[is_short], arcs.leaving.num_rows)
@@ -97,11 +98,11 @@ def _knots(arcs: SpliceArcs) -> Flags:
 
 
 def _near(arcs: SpliceArcs, is_fork: Flags, usable: Ids) -> Longs:
-    watched = np.zeros((len(arcs.tails), 2), np.int64)
+    near_fork = np.zeros((len(arcs.tails), 2), np.int64)
     ends, lengths = (arcs.tails[usable], arcs.heads[usable]), arcs.lengths[usable]
     for side in (0, 1):
         near, far, left = ends[side], ends[1 - side], REACH * is_fork
         while len(rows := np.flatnonzero(left[near] - lengths > left[far])):
             np.maximum.at(left, far[rows], left[near[rows]] - lengths[rows])
-        watched[usable, side] = np.minimum(left[near], lengths)
-    return watched
+        near_fork[usable, side] = np.minimum(left[near], lengths)
+    return near_fork

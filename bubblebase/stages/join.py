@@ -19,8 +19,7 @@ from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.sources import Dataset, SampleSource
 from bubblebase.splicing.result import JunctionReads, conditions_of
-from bubblebase.splicing.threading import index_splice_graph
-from bubblebase.stages.partitions import SAME_RUN, StoredGraph
+from bubblebase.stages.partitions import SAME_RUN, StoredGraph, splice_index
 from bubblebase.stages.shards import SAME_GRAPH, ShardReader
 from bubblebase.stages.thread_shards import (
     load_evidence,
@@ -59,7 +58,7 @@ class ShardSource(SampleSource):
         self.ploidy_file = read_ploidy_file(options.ploidy_file, listed, contigs)
 
     def load(self, progress: Progress) -> Dataset:
-        return self._stored.load(self._threads, progress)
+        return self._stored.load(self._threads, progress, self._walks)
 
     def evidence(
         self, stats: KmerStats, index: GraphIndex, progress: Progress
@@ -67,9 +66,9 @@ class ShardSource(SampleSource):
         return [load_evidence(shard, index, self._spill) for shard in self._walks]
 
     def junction_reads(self, graph: ModelledGraph, progress: Progress) -> JunctionReads:
-        splice_graph = index_splice_graph(graph, progress).splice_graph
-        paths = [load_read_paths(shard, splice_graph) for shard in self._walks]
-        return JunctionReads(graph, splice_graph, paths, self.conditions, self.contigs)
+        index = splice_index(graph, self._stored.shards + self._walks, self._threads, progress)
+        paths = [load_read_paths(shard, index.splice_graph) for shard in self._walks]
+        return JunctionReads(graph, index, paths, self.conditions, self.contigs, self.annotation)
 
 
 def _open_walks(paths: list[str], graph: ShardReader) -> list[ShardReader]:

@@ -1,6 +1,6 @@
 """The whole graph from shards, which stages thread and join both need. Stage glue stores it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 
@@ -15,11 +15,13 @@ from bubblebase.debruijn.glue import glue
 from bubblebase.debruijn.pruning import prune
 from bubblebase.errors import BubblebaseError, InputError
 from bubblebase.exporters.atomic_files import Outputs
+from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.reference import read_reference
 from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.sources import Dataset
+from bubblebase.splicing.read_paths import SpliceIndex, index_splice_graph
 from bubblebase.stages.compact import Partition
 from bubblebase.stages.shards import SAME_GRAPH, ShardReader, reference_fingerprint, writing_shard
 
@@ -68,12 +70,13 @@ class StoredGraph:
             raise InputError(self.shards[0].path, None, cause, remedy)
         return contigs
 
-    def load(self, threads: int, progress: Progress) -> Dataset:
+    def load(self, threads: int, progress: Progress, walks: Sequence[ShardReader] = ()) -> Dataset:
         header, (sequences, counts, histograms) = self.header, self.unitigs(threads, progress)
         graph, stats = graph_of_unitigs(
             sequences, counts, header.samples, histograms, header.shape, threads
         )
-        return Dataset(*prune(graph, stats, header.min_share, threads))
+        spares = _keeps_rare_junctions([*self.shards, *walks])
+        return Dataset(*prune(graph, stats, header.min_share, threads, spares))
 
     def unitigs(self, threads: int, progress: Progress) -> tuple[Ragged, Longs, Longs]:
         """With their counts by sample, and the samples' histograms."""
@@ -107,6 +110,19 @@ def glue_stage(paths: list[str], output: str, threads: int, progress: Progress) 
 
 def _partition_of(shard: ShardReader) -> int:
     return shard.header.partition
+
+
+def _keeps_rare_junctions(shards: list[ShardReader]) -> bool:
+    """Release 0.2.0 did not, and its read paths only make sense in the graph as it made it."""
+    return all(shard.version > 1 or shard.header.stage == "glue" for shard in shards)
+
+
+def splice_index(
+    graph: ModelledGraph, shards: list[ShardReader], threads: int, progress: Progress
+) -> SpliceIndex:
+    if not _keeps_rare_junctions(shards):
+        return SpliceIndex.as_it_is(graph)
+    return index_splice_graph(graph, shards[0].header.min_share, threads, progress)
 
 
 def _fragments(source: ShardReader) -> Iterator[Fragments]:

@@ -21,7 +21,8 @@ from bubblebase.exporters.atomic_files import Outputs
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.options import Library
 
-_VERSIONS = {"split": 1, "count": 2, "compact": 1, "glue": 1, "thread": 2}  # Or earlier ones.
+# Earlier versions are read too.
+_VERSIONS = {"split": 1, "count": 2, "compact": 2, "glue": 1, "thread": 2}
 # What all shards of one run agree on.
 SAME_GRAPH = ("k", "stranded", "num_partitions", "rna", "library_type", "min_share")
 _MAGIC = b"BUBBLESH"
@@ -30,6 +31,7 @@ _BLOCK = struct.Struct("<QI")  # The payload's size, and the CRC-32 of all paylo
 _END = 2**64 - 1
 # By stage and version: the blocks for each bin, and after them.
 _BLOCKS = {("split", 1): (1, 0), ("count", 1): (3, 1), ("count", 2): (2, 0), ("compact", 1): (5, 1)}
+_BLOCKS["compact", 2] = _BLOCKS["compact", 1]  # It only asks for rare junctions to be kept.
 _REMEDY = "Delete it, and run the step that makes it again"
 
 

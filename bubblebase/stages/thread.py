@@ -13,9 +13,8 @@ from bubblebase.mapping.second_pass import thread_sample
 from bubblebase.options import Library, Options, Sample
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
-from bubblebase.splicing.read_paths import recipe_of
-from bubblebase.splicing.threading import index_splice_graph, thread_rna
-from bubblebase.stages.partitions import StoredGraph
+from bubblebase.splicing.read_paths import recipe_of, thread_rna
+from bubblebase.stages.partitions import StoredGraph, splice_index
 from bubblebase.stages.shards import writing_shard
 from bubblebase.stages.thread_shards import (
     write_evidence,
@@ -46,7 +45,7 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
         threads = options.resources.threads
         graph = stored.load(threads, progress).graph
         if header.rna:
-            index = index_splice_graph(graph, progress)
+            index = splice_index(graph, stored.shards, threads, progress)
             read_paths = thread_rna(opened, index, threads, progress)
             header = replace(header, splice_graph=recipe_of(index.splice_graph))
         else:

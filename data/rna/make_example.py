@@ -3,7 +3,8 @@
     python data/rna/make_example.py [FOLDER]
 
 Five genes have one event each, with a SNP in or near two of them. One has a three-base indel that
-is no splicing, and the last has one isoform. All of it is random, from one seed.
+is no splicing, and the last has one isoform. All of it is random, from one seed. The annotation
+lacks the isoform with the retained intron.
 """
 
 import gzip
@@ -60,6 +61,22 @@ def transcript(text, parts, form):
     return "".join(text[start:end] for kind, start, end in parts if kind in ("E", form))
 
 
+def annotation(name, strand, parts, offset):
+    """The lines of a GTF, for a gene that begins after `offset` bases."""
+    for form in "S" if name == "retained_intron" else "L" if name in ("indel", "plain") else "LS":
+        exons = []
+        for kind, start, end in parts:
+            if kind in ("E", form):
+                exons.append((exons.pop()[0] if exons and exons[-1][1] == start else start, end))
+        for start, end in exons:
+            low, high = (
+                (start, end) if strand == "+" else (parts[-1][2] - end, parts[-1][2] - start)
+            )
+            names = f'gene_id "{name.upper()}"; transcript_id "{name.upper()}.{form}";'
+            cells = "chr1", "example", "exon", offset + low + 1, offset + high, ".", strand, "."
+            yield "\t".join(map(str, (*cells, names))) + "\n"
+
+
 def reads_of(rng, sequence, depth):
     for _ in range(round(depth * (len(sequence) - READ_LENGTH) / READ_LENGTH)):
         start = rng.randrange(len(sequence) - READ_LENGTH + 1)
@@ -71,7 +88,7 @@ def reads_of(rng, sequence, depth):
 
 
 def main(folder):
-    rng, genome = random.Random(SEED), ""
+    rng, genome, genes = random.Random(SEED), "", []
     reads = {sample: [] for samples in CONDITIONS.values() for sample in samples}
     truth = ["class\tstart\tend\tstrand\tpsi:control\tpsi:treated"]
     for name, (layout, strand, depth, shares, snp) in GENES.items():
@@ -80,6 +97,7 @@ def main(folder):
         if name not in ("indel", "plain"):  # Both flanks are equally long, so strand is no matter.
             start, end = len(genome) + parts[0][2], len(genome) + parts[-1][1] + 1
             truth.append("\t".join(map(str, (name, start, end, strand, *shares))))
+        genes += annotation(name, strand, parts, len(genome))
         genome += text if strand == "+" else reverse_complement(text)
         for samples, psi in zip(CONDITIONS.values(), shares, strict=True):
             for sample in samples:
@@ -90,6 +108,7 @@ def main(folder):
     genome += random_bases(rng, 200)
     lines = [genome[start : start + 80] for start in range(0, len(genome), 80)]
     (folder / "reference.fa").write_text("\n".join([">chr1", *lines, ""]))
+    (folder / "genes.gtf").write_text("".join(genes))
     (folder / "truth.tsv").write_text("\n".join([*truth, ""]))
     rows = [f"{s}\t{s}.fq.gz\t{name}" for name, samples in CONDITIONS.items() for s in samples]
     (folder / "samples.tsv").write_text("\n".join(["sample\tfile\tcondition", *rows, ""]))

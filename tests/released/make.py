@@ -90,6 +90,19 @@ def write_other_cohorts():
     write_cohort("rna", libraries, "--rna", "", "--reference rna.reference.fa --events events.tsv")
 
 
+def write_rare_exon():
+    """A deep gene whose third isoform is too rare for 0.2.0, and is in the graph of later ones."""
+    rng = random.Random(2)
+    left, rare, exon, right = ("".join(rng.choices("ACGT", k=size)) for size in (150, 60, 90, 150))
+    common = left + exon + right, left + right
+    reads = [text[at : at + 100] for text in common for at in range(len(text) - 99)] * 15
+    reads += [(left + rare + right)[at : at + 100] for at in range(0, 261, 10)]
+    Path("rare.fq").write_text("".join(f"@r\n{read}\n+\n{'I' * 100}\n" for read in reads))
+    write_cohort("rare", {"deep": "rare.fq"}, "--rna", "", "--events rare.events.tsv")
+    for unused in ("rare.tsv", "rare.events.fa"):
+        Path(unused).unlink()
+
+
 def arguments_of(function):
     parameters = inspect.signature(function).parameters.values()
     return {
@@ -119,6 +132,7 @@ if __name__ == "__main__":
     write_inputs()
     write_outputs()
     write_other_cohorts()
+    write_rare_exon()
     write_interface()
     for path in [*Path().glob("*.shard"), *Path().glob("*.fq")]:
         Path(f"{path}.xz").write_bytes(lzma.compress(path.read_bytes()))

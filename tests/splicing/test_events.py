@@ -1,64 +1,17 @@
 """Splicing events from RNA-seq, on the example and on genes made here."""
 
-import csv
 import random
 import re
 import runpy
 from collections import Counter
 from pathlib import Path
 
-import naive
 import pytest
-from support import DATA, DIAMOND, fasta, fastq, write
+from rna import EXAMPLE, RNA, SAMPLES, K, bases, kissde, mirror, reads_on, table, tiled, with_snp
+from support import DIAMOND, fasta, fastq, write
 
 from bubblebase.splicing import candidates
 from bubblebase.splicing.bloom_filter import BloomFilter
-
-RNA = DATA / "rna"
-EXAMPLE = ("--sample-sheet", RNA / "samples.tsv", "--rna")
-SAMPLES = ("control1", "control2", "treated1", "treated2")
-K = 31
-COMPLEMENT = str.maketrans("ACGT", "TGCA")
-
-
-def mirror(sequence):
-    return sequence.translate(COMPLEMENT)[::-1]
-
-
-def bases(seed, *sizes):
-    rng = random.Random(seed)
-    return [naive.random_bases(rng, size) for size in sizes]
-
-
-def tiled(sequence, stride=4):
-    return [sequence[start : start + 100] for start in range(0, len(sequence) - 99, stride)]
-
-
-def with_snp(sequence, index):
-    return sequence[:index] + "CGTA"["ACGT".index(sequence[index])] + sequence[index + 1 :]
-
-
-def table(path):
-    return list(csv.DictReader(Path(path).read_text().splitlines(), delimiter="\t"))
-
-
-def reads_on(row, sample="sample"):
-    return [int(row[f"{f}_{s}:{sample}"]) for f in ("long", "short") for s in ("left", "right")]
-
-
-def fitted(text, sample, *keys):
-    return [int(re.search(rf"\|{key}{sample}_(\d+)", text)[1]) for key in keys]
-
-
-@pytest.fixture
-def events(find):
-    """The events of some reads, and what else the run gave."""
-
-    def run(reads, *flags):
-        found = find(write("reads.fq", fastq(reads)), "--rna", "--events", "events.tsv", *flags)
-        return table("events.tsv"), found
-
-    return run
 
 
 def test_the_example_has_each_class_at_its_place(find, command):
@@ -81,7 +34,7 @@ def test_the_example_has_each_class_at_its_place(find, command):
 
 def test_the_example_is_what_its_script_makes():
     runpy.run_path(RNA / "make_example.py")["main"](Path())
-    for name in ("reference.fa", "truth.tsv", "samples.tsv"):
+    for name in ("reference.fa", "genes.gtf", "truth.tsv", "samples.tsv"):
         assert Path(name).read_text() == (RNA / name).read_text()
 
 
@@ -112,10 +65,8 @@ def test_the_fasta_is_laid_out_as_kissplice_does(find):
         assert re.fullmatch(f"{name}upper_path_length_{len(long)}{cells}{rank}", upper)
         cells = "".join(rf"\|AB{n}_\d+" for n in range(1, 5))
         assert re.fullmatch(f"{name}lower_path_length_{len(short)}{cells}{rank}", lower)
-        for n, sample in enumerate(SAMPLES, 1):
-            left, right, skipping = fitted(upper + lower, n, "AS", "SB", "AB")
-            psi = (left + right) / (left + right + 2 * skipping)
-            assert psi == pytest.approx(float(row[f"psi:{sample}"]), abs=0.015)
+        for (*_, psi), sample in zip(kissde("events.fa")[row["event"]], SAMPLES, strict=True):
+            assert psi == pytest.approx(float(row[f"psi:{sample}"]), abs=0.01)
         assert (long, short) == (row["sequence_long"], row["sequence_short"])
         assert (long[:K], long[-K:]) == (short[:K], short[-K:])
 
@@ -153,16 +104,14 @@ def test_counts_are_the_reads_with_a_kmer_that_spans_the_junction(seed, events):
     # The likeliest rate of a form is its reads over the places that they can start at.
     rates = len(anywhere) / (len(own) + 69), len(skipping) / (len(junction) + 69)
     assert float(row["psi:sample"]) == pytest.approx(rates[0] / sum(rates), abs=0.002)
-    *ends, inside, both, skips = fitted(
-        Path("events.fa").read_text(), 1, "AS", "SB", "S", "ASSB", "AB"
-    )
-    assert sum(ends) - both + inside == pytest.approx(len(anywhere), abs=1)
-    assert skips == len(skipping)
+    ((upper, lower, psi),) = kissde("events.fa")["event1"]
+    assert psi == pytest.approx(float(row["psi:sample"]), abs=0.005)
+    assert max(upper / len(anywhere), lower / len(skipping)) == pytest.approx(1, abs=0.02)
     assert (row["length_long"], row["length_short"]) == (str(len(exon)), "0")
 
 
 @pytest.mark.parametrize(("k", "flags"), [(13, []), (18, ["--stranded"]), (31, []), (41, [])])
-def test_the_sieve_spares_other_reads_and_changes_no_count(k, flags, events, monkeypatch):
+def test_the_bloom_filter_spares_other_reads_and_changes_no_count(k, flags, events, monkeypatch):
     rng = random.Random(k)
     left, exon, right, other_gene = bases(k, 200, 90, 200, 5000)
     forms = [left + exon + right, left + right]
@@ -173,15 +122,15 @@ def test_the_sieve_spares_other_reads_and_changes_no_count(k, flags, events, mon
         read = form[start : start + rng.randrange(k, 100)]
         read = with_snp(read, rng.randrange(k)) if rng.random() < 0.3 else read
         reads.append(read if flags or rng.random() < 0.5 else mirror(read))
-    sift, passed, outputs = BloomFilter.sift, [], []
+    passing, passed, outputs = BloomFilter.passing, [], []
 
-    def sift_and_note(bloom_filter, batch):
-        kept = sift(bloom_filter, batch)
+    def filter_and_note(bloom_filter, batch):
+        kept = passing(bloom_filter, batch)
         passed.append(kept.num_rows)
         return kept
 
-    for method in (sift_and_note, lambda bloom_filter, batch: batch):
-        monkeypatch.setattr(BloomFilter, "sift", method)
+    for method in (filter_and_note, lambda bloom_filter, batch: batch):
+        monkeypatch.setattr(BloomFilter, "passing", method)
         assert events(reads, "-k", k, *flags)[0]
         outputs.append(Path("events.fa").read_text())
     assert outputs[0] == outputs[1]
@@ -203,7 +152,7 @@ def test_reads_link_choices_further_apart_than_k(events):
     rows, _ = events([read for form in forms for read in tiled(start + form + end, 2)])
     skips = [row for row in rows if row["length_short"] == "0"]
     assert sorted(int(row["length_long"]) for row in skips) == [175, 245]
-    assert [float(row["psi:sample"]) for row in skips] == pytest.approx([0.5, 0.5], abs=0.02)
+    assert [float(row["psi:sample"]) for row in skips] == pytest.approx([1 / 3] * 2, abs=0.02)
 
 
 def test_choices_that_no_read_links_are_not_guessed(events):
@@ -256,7 +205,7 @@ def test_a_short_first_exon_does_not_bias_psi_or_inflate_counts(events):
     first, exon, rest = bases(10, 40, 200, 300)
     (row,), _ = events(tiled(first + exon + rest, 1) + tiled(first + rest, 1))
     assert float(row["psi:sample"]) == pytest.approx(0.5, abs=0.02)
-    assert fitted(Path("events.fa").read_text(), 1, "AB")[0] <= reads_on(row)[2] < 45
+    assert kissde("events.fa")["event1"][0][1] <= reads_on(row)[2] < 45
 
 
 def test_a_sample_gets_no_reads_from_another(find):
@@ -288,8 +237,8 @@ DIVERGED = "".join(with_snp(PART[start : start + 6], 0) for start in range(0, 12
         (PART[:14] * 2, PART[:14], 4, "tandem_repeat"),
         (PART[:40] + with_snp(PART[:40], 20) + PART[40:50], "", 4, "tandem_repeat"),
         (PART + "ATTACA", DIVERGED, 4, "repeat_copies"),
-        (f"GT{PART}AG", "", 30, "pre_mrna"),
-        (f"GT{PART}AG", "", 4, None),
+        (f"GTAAGT{PART}TTCTTTCAG", "", 30, "pre_mrna"),
+        (f"GTAAGT{PART}TTCTTTCAG", "", 4, None),
         ("TAG", "", 4, None),
     ],
 )
@@ -306,15 +255,23 @@ def test_exons_too_short_to_seed_are_placed_and_strangers_are_not(events):
     forms = left + exon + right, left + right, "".join(stranger), "".join(stranger[::2])
     write("genome.fa", f">copy\n{with_snp(forms[1], 190)}\n>=gene\n{mirror(gene)}\n")
     rows, found = events([r for form in forms for r in tiled(form)], "--reference", "genome.fa")
-    pileup_of, unplaced = sorted(rows, key=lambda row: row["length_long"])
-    assert (pileup_of["class"], pileup_of["contig"], pileup_of["strand"]) == (
+    placed, unplaced = sorted(rows, key=lambda row: row["length_long"])
+    assert (placed["class"], placed["contig"], placed["strand"]) == (
         "skipped_exon",
         "'=gene",
         "-",
     )
-    assert pileup_of["introns_long"] == "201-504:GT-AG,517-820:GT-AG"
-    assert exon in pileup_of["sequence_long"]
+    assert placed["introns_long"] == "201-504:GT-AG,517-820:GT-AG"
+    assert exon in placed["sequence_long"]
     assert (unplaced["class"], found.summary["splicing"]["unplaced"]) == (".", 1)
+
+
+def test_an_exon_whose_copies_fill_the_genome_is_placed(events):
+    rng, (left, one, exon, two, right) = random.Random(15), bases(15, 200, 300, 200, 300, 200)
+    copies = [exon[start : start + 60] + "A" * 9 for start in rng.choices(range(140), k=300)]
+    write("genome.fa", fasta(["".join(copies) + f"{left}GT{one}AG{exon}GT{two}AG{right}"]))
+    (row,), _ = events(tiled(left + exon + right) + tiled(left + right), "--reference", "genome.fa")
+    assert row["class"] == "skipped_exon"
 
 
 @pytest.mark.parametrize("layout", ["single", "two files", "interleaved", "sam"])

@@ -42,13 +42,13 @@ function sampleTable({ columns, samples }, row) {
 browse("events", (data) => {
   const { columns, samples } = data;
   const bars = `psi:${samples[0][0]}`;
-  const plain = ["event", "group", "class", "contig", "start", "end", "strand", "length_long", "length_short"];
-  const byCondition = Object.keys(columns).filter((title) => /^(condition|delta)_psi:/.test(title));
+  const plain = ["event", "filter", "gene", "group", "class", "contig", "start", "end", "strand", "length_long", "length_short"];
+  const byCondition = Object.keys(columns).filter((title) => /^(condition_psi|delta_psi|q_value):/.test(title));
   return {
     titles: [...plain.filter((title) => columns[title].some(Boolean)), bars, ...byCondition],
-    numeric: /^(group|start|end|length|psi|condition_psi|delta_psi)/,
+    numeric: /^(group|start|end|length|psi|condition_psi|delta_psi|q_value)/,
     heading: (title) => (title === bars ? "PSI by sample" : title.replace(/^condition_psi:/, "PSI ").replace(/^delta_psi:/, "ΔPSI ")),
     cell: (title, row) => (title === bars ? psiBars(data, row) : columns[title][row]),
-    detail: (row) => [eventDrawing(data, row), sampleTable(data, row), ...notes(columns, row, /^(bubbles|introns_|sequence_|path_)/)],
+    detail: (row) => [eventDrawing(data, row), sampleTable(data, row), ...notes(columns, row, /^(known|main_events|bubbles|introns_|sequence_|path_)/)],
   };
 });
