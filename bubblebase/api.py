@@ -6,7 +6,7 @@ from enum import StrEnum
 from fractions import Fraction
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from bubblebase.errors import UsageError, quoted
 from bubblebase.options import (
@@ -22,6 +22,9 @@ from bubblebase.options import (
     require_range,
 )
 from bubblebase.runtime.progress import Progress
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 Vertex = TypeVar("Vertex", bound=Hashable)
 Choice = TypeVar("Choice", bound=StrEnum)
@@ -93,7 +96,7 @@ def run(
     min_count: int | None = None,
     stranded: bool = False,
     engine: str = "auto",
-    prefer: str = "shortest",
+    prefer: str = "auto",
     shortest_up_to: int | None = None,
     vcf: File | None = None,
     reference: File | None = None,
@@ -170,19 +173,34 @@ def decompose(gfa: File, leg_a: str, leg_b: str | None = None) -> list[tuple[str
 
 
 def decompose_paths(
-    gfa: File, name: str, *, reference: str | None = None
+    gfa: File, name: str | Iterable[str], *, reference: str | None = None
 ) -> list[tuple[str, str, int | Fraction, str, str]]:
     """Each path of that name less the reference, as (bubble, strand, coefficient, path, reference).
 
-    A name is a path's, a haplotype's or a sample's. A bubble counts as leg b less leg a, and a
-    cycle as itself. The reference defaults to the header's `RS`, or the first path's sample.
+    A name is a path's, a haplotype's or a sample's, and there may be many. A bubble counts as leg b
+    less leg a, and a cycle as itself. The reference defaults to the header's `RS`, or the first
+    path's sample.
     """
     from bubblebase.queries.decompose import Decomposer
     from bubblebase.queries.stored_basis import read_basis
 
+    names = list(name) if isinstance(name, Iterable) and not isinstance(name, str) else [name]
+    if not all(isinstance(each, str) for each in (*names, reference or "")):
+        raise UsageError("name must be a string or several, and reference one string.")
     progress = Progress()
     decomposer = Decomposer(read_basis(os.fspath(gfa), progress))
-    return list(decomposer.paths_exactly(name, reference, progress))
+    return [term for each in names for term in decomposer.paths_exactly(each, reference, progress)]
+
+
+def read_table(file: File) -> dict[str, "NDArray[Any]"]:
+    """A run's TSV of bubbles, its VCF or BCF, its events, or a table of its cohort, by column.
+
+    `pandas.DataFrame` takes the result as it is. A VCF gives a row for each ALT allele. A missing
+    number is NaN, and a missing text is None.
+    """
+    from bubblebase.queries.tables import read_columns
+
+    return read_columns(os.fspath(file))
 
 
 def _one_of(choices: type[Choice], name: str) -> Choice:

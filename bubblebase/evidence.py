@@ -1,5 +1,6 @@
 """What the samples and the reference say of the graph. None of it needs the basis."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from bubblebase.bubbles.depths import Depths
@@ -27,7 +28,11 @@ class Evidence(NamedTuple):
 
 
 def gather_evidence(
-    source: Source, dataset: Dataset, settings: CallSettings, progress: Progress
+    source: Source,
+    dataset: Dataset,
+    find_depths: Callable[[], Depths | None],
+    settings: CallSettings,
+    progress: Progress,
 ) -> Evidence:
     (graph, stats), plan, threads = dataset, source.plan, settings.threads
     path = walk_paths(graph, settings.path_name) if plan.calling == Calling.ON_PATH else None
@@ -40,7 +45,7 @@ def gather_evidence(
             return source.evidence(stats, index, progress)
         return []
 
-    samples, depths = both(second_pass, lambda: Depths.of(graph, stats), threads)
+    samples, depths = both(second_pass, find_depths, threads)
     release_memory(graph.segments.lengths.nbytes)
 
     on_reference = None

@@ -30,6 +30,7 @@ class Engine(StrEnum):
 
 
 class Preference(StrEnum):
+    AUTO = "auto"  # Observed where repeats cut the search for the shortest short; see plan.py.
     SHORTEST = "shortest"
     OBSERVED = "observed"
 
@@ -94,7 +95,7 @@ class Options:
     model: Model | None = None
     cram_reference: str | None = None
     engine: Engine = Engine.AUTO
-    prefer: Preference = Preference.SHORTEST
+    prefer: Preference = Preference.AUTO
     shortest_up_to: int | None = None  # None follows the graph, as does that of `max_length`.
     reference: str | None = None
     annotation: str | None = None

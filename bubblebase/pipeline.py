@@ -2,10 +2,13 @@
 
 from contextlib import closing
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
-from bubblebase.basis.engines import Basis, compute_basis
+from bubblebase.basis.engines import Basis, Searched, complete_basis, search_shortest
+from bubblebase.bubbles.depths import Depths
 from bubblebase.bubbles.leg_support import LegSupport
+from bubblebase.bubbles.observed.observe import has_haplotypes
 from bubblebase.bubbles.sites import number_sites
 from bubblebase.bubbles.table import arrange, describe
 from bubblebase.calling.settings import CallSettings
@@ -17,16 +20,21 @@ from bubblebase.graph.path_names import free_bubble_numbers
 from bubblebase.inputs.annotation import read_annotation
 from bubblebase.options import Options
 from bubblebase.results import Result, compare_samples, judge_bubbles
+from bubblebase.runtime.compile_pool import compiling_ahead
 from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.runtime.threads import both
-from bubblebase.sources import SampleSource, Source, open_source
+from bubblebase.sources import Dataset, SampleSource, Source, open_source
 from bubblebase.splicing.result import find_events, warn_of_rna_options
 
 
 def run_pipeline(options: Options, progress: Progress) -> dict[str, Any]:
-    with closing(SpillFile(options.resources.tmp_dir)) as spill:
+    resources = options.resources
+    with (
+        compiling_ahead(resources.threads, resources.memory),
+        closing(SpillFile(resources.tmp_dir)) as spill,
+    ):
         return run_source(open_source(options, spill), options, progress)
 
 
@@ -36,29 +44,20 @@ def run_source(source: Source, options: Options, progress: Progress) -> dict[str
     with Writers(options, source.files, source.contigs, progress) as writers:
         if options.annotation is not None and source.contigs is not None:
             source.annotation = read_annotation(options.annotation, source.contigs)
-        return writers.write(_analyse(source, options, progress))
+        summary = writers.write(_analyse(source, options, progress))
+    progress.wrote(writers.files)
+    return summary
 
 
 def _analyse(source: Source, options: Options, progress: Progress) -> Result:
-    plan, threads = source.plan, options.resources.threads
+    threads = options.resources.threads
     graph, stats = dataset = source.load(progress)
     release_memory(graph.segments.lengths.nbytes)
     radius, max_length = scale_of(graph).unless_given(options.shortest_up_to, options.max_length)
     settings = CallSettings.of(options, source.ploidy_file, max_length)
 
-    def gather() -> Evidence:
-        return gather_evidence(source, dataset, settings, progress)
-
-    def search(preferred: Bubbles | None = None) -> Basis:
-        engine = options.engine
-        return compute_basis(graph.passing_digraph(), engine, radius, threads, progress, preferred)
-
-    if plan.observes or (plan.threads_reads and dataset.has_reads):
-        # Threading keeps all threads busy, and its index should be gone before the search begins.
-        evidence = gather()
-        basis = search(evidence.observed and evidence.observed.bubbles)
-    else:
-        evidence, basis = both(gather, search, threads)
+    evidence, basis = _evidence_and_basis(source, dataset, options, radius, settings, progress)
+    plan = source.plan
     release_memory(graph.segments.lengths.nbytes)
 
     progress.stage("Spelling and aligning legs")
@@ -82,3 +81,36 @@ def _analyse(source: Source, options: Options, progress: Progress) -> Result:
         reads = source.junction_reads(graph, progress)
         splicing = find_events(reads, stats, table.bubbles, progress)
     return Result(options, stats, basis, table, sites, support, verdicts, splicing, checks, cohort)
+
+
+def _evidence_and_basis(
+    source: Source,
+    dataset: Dataset,
+    options: Options,
+    radius: int,
+    settings: CallSettings,
+    progress: Progress,
+) -> tuple[Evidence, Basis]:
+    """It also settles the source's plan, if that waits for the search."""
+    (graph, stats), threads, searched = dataset, settings.threads, None
+    depths = cache(lambda: Depths.of(graph, stats))
+
+    def search() -> Searched:
+        return search_shortest(graph.passing_digraph, options.engine, radius, threads, progress)
+
+    def gather() -> Evidence:
+        return gather_evidence(source, dataset, depths, settings, progress)
+
+    def find_basis(preferred: Bubbles | None = None) -> Basis:
+        return complete_basis(searched or search(), preferred, threads, progress)
+
+    if source.plan.observes_if_cut and (stats or has_haplotypes(graph)):
+        searched, _ = both(search, depths, threads)
+        if searched.is_cut:
+            progress.note("Chose --prefer observed: repeats cut the search for short bubbles.")
+            source.plan = source.plan.observing(has_samples=stats is not None)
+    if source.plan.observes or (source.plan.threads_reads and dataset.has_reads):
+        # Threading keeps all threads busy, and its index should not be there during a search.
+        evidence = gather()
+        return evidence, find_basis(evidence.observed and evidence.observed.bubbles)
+    return both(gather, find_basis, threads)

@@ -1,6 +1,6 @@
 """The kind of run, named once: which evidence is gathered, and how variants are called from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from bubblebase.errors import UsageError
@@ -30,6 +30,7 @@ class Plan:
     labels: bool  # Labels assume even depth, which a transcriptome lacks.
     finds_splicing: bool
     checks_samples: bool
+    observes_if_cut: bool  # Whether that is open until the search for short bubbles has ended.
 
     @staticmethod
     def of(options: Options, kind: InputKind) -> "Plan":
@@ -54,8 +55,18 @@ class Plan:
             labels=not options.rna or calling != Calling.NONE,
             finds_splicing=options.events is not None,
             checks_samples=not options.rna and kind != InputKind.GRAPH,
+            # Calls on a reference need no basis, and anchors need an even depth and walks.
+            observes_if_cut=options.prefer == Preference.AUTO
+            and options.reference is None
+            and not options.rna
+            and kind != InputKind.COUNTS,
         )
+
+    def observing(self, has_samples: bool) -> "Plan":
+        """The plan once the search was cut. Without samples, the walks are a graph's paths."""
+        return replace(self, observes=True, threads_reads=has_samples, observes_if_cut=False)
 
     @property
     def reads_twice(self) -> bool:
-        return self.threads_reads or self.finds_splicing
+        """Whether it may, so that a pipe has to be kept."""
+        return self.threads_reads or self.finds_splicing or self.observes_if_cut

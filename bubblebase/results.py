@@ -7,8 +7,9 @@ import numpy as np
 
 from bubblebase.arrays.types import Flags, Longs
 from bubblebase.basis.engines import Basis
-from bubblebase.bubbles.labels import label_bubbles
+from bubblebase.bubbles.labels import Filter, label_bubbles
 from bubblebase.bubbles.leg_support import LegSupport
+from bubblebase.bubbles.slips import are_slips
 from bubblebase.bubbles.table import BubbleTable
 from bubblebase.calling.assemblies.contig_records import Unwritten
 from bubblebase.calling.bubble_places import Occurrences, Places, locate
@@ -60,20 +61,27 @@ def judge_bubbles(
     progress: Progress,
 ) -> Verdicts:
     """Label the bubbles, place them, and tie them to the records."""
-    graph, bubbles, (depths, walks, on_reference, _) = table.graph, table.bubbles, evidence
+    bubbles, (depths, walks, on_reference, _) = table.bubbles, evidence
     is_observed = basis.is_preferred if plan.observes else None
+    rule = BalanceRule.of(settings.ploidy, settings.min_frequency)
 
     def label(is_on_reference: Flags | None) -> Longs:
         if not depths or not plan.labels:
             return np.full(len(table), -1)
-        rule = BalanceRule.of(settings.ploidy, settings.min_frequency)
-        return label_bubbles(graph, bubbles, depths, support, rule, is_observed, is_on_reference)
+        return label_bubbles(table, depths, support, rule, is_observed, is_on_reference)
 
     if not on_reference:
         labels, records = label(None), None
         if plan.calling == Calling.ON_LEGS:
             progress.stage("Calling variants")
             records = call_on_legs(table, labels, depths, walks, support, settings, is_observed)
+            if depths and records.bubbles is not None:
+                # A genotype knows nothing of slips.
+                is_sound = ~are_slips(table, support, depths, rule)[records.bubbles.values]
+                is_slip = (records.bubbles.with_values(is_sound).sums() == 0) & (
+                    records.filters == 0
+                )
+                records = replace(records, filters=np.where(is_slip, Filter.ERROR, records.filters))
         return Verdicts(labels, None, records)
 
     progress.stage("Placing bubbles on the reference")

@@ -1,7 +1,9 @@
 """The definitions, restated as slowly and plainly as possible. Nothing here imports the product."""
 
 from collections import Counter, defaultdict
-from itertools import combinations, pairwise, product
+from itertools import combinations, pairwise
+
+import numpy as np
 
 
 def reverse_complement(sequence):
@@ -185,12 +187,17 @@ class Gfa:
 
 
 def alignment_cost(a, b, mismatch=10, gap_open=14, gap_extend=2):
-    """The cheapest global alignment, trying every gap length at every cell."""
-    costs = {(0, 0): 0}
-    for i, j in list(product(range(len(a) + 1), range(len(b) + 1)))[1:]:
-        ways = [costs[i - n, j] + gap_open + gap_extend * n for n in range(1, i + 1)]
-        ways += [costs[i, j - n] + gap_open + gap_extend * n for n in range(1, j + 1)]
-        if i and j:
-            ways.append(costs[i - 1, j - 1] + mismatch * (a[i - 1] != b[j - 1]))
-        costs[i, j] = min(ways)
-    return costs[len(a), len(b)]
+    """The cheapest global alignment, trying every gap length at every cell, a row at a time."""
+    places = np.arange(max(len(a), len(b)) + 1)
+    lengths = places[:, None] - places
+    gaps = np.where(lengths > 0, gap_open + gap_extend * lengths, np.inf)  # To a place, from one.
+    costs = np.full((len(a) + 1, len(b) + 1), np.inf)
+    costs[0, 0] = 0
+    for i, row in enumerate(costs):
+        if i:
+            row[:] = (costs[:i] + gaps[i, :i, None]).min(axis=0)
+            steps = [mismatch * (a[i - 1] != base) for base in b]
+            row[1:] = np.minimum(row[1:], costs[i - 1, :-1] + steps)
+        # Two gaps in a row are never cheaper than one.
+        row[:] = np.minimum(row, (row + gaps[: len(row), : len(row)]).min(axis=1))
+    return costs[-1, -1]

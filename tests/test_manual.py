@@ -10,7 +10,7 @@ import pytest
 from support import DATA, ROOT
 from typer.main import get_command
 
-from bubblebase.cli import main_job, queries, stages
+from bubblebase.cli import compiling, main_job, queries, stages
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -98,7 +98,7 @@ def test_formats_lists_every_column_and_summary_key(shell):
 @pytest.fixture(scope="module")
 def flags():
     """By the words that name a command: none for the main job."""
-    commands = {(): get_command(main_job.app)}
+    commands = {(): get_command(main_job.app), ("compile",): get_command(compiling.app)}
     for prefix, app in (((), queries.app), (("stage",), stages.app)):
         commands |= {(*prefix, name): each for name, each in get_command(app).commands.items()}
     return {

@@ -20,7 +20,7 @@ properties:
   library_type: { enum: [fr-unstranded, fr-firststrand, fr-secondstrand], default: fr-unstranded }
   min_share: { type: [number, "null"], minimum: 0, maximum: 0.5 }
   engine: { enum: [auto, topological, gaussian, gaussian-sources], default: auto }
-  prefer: { enum: [shortest, observed], default: shortest }
+  prefer: { enum: [auto, shortest, observed], default: auto }
   shortest_up_to: { type: integer, minimum: 0, default: 1000 }
   ploidy: { type: integer, minimum: 1, maximum: 8, default: 2 }
   min_frequency: { type: [number, "null"], exclusiveMinimum: 0, maximum: 1 }

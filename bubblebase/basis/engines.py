@@ -1,6 +1,8 @@
 """The way in to the engines: normalise, choose, and put the result in order."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from bubblebase.basis.gf2 import UNLIMITED
 from bubblebase.basis.minimality import equally_short_up_to, proven_shortest
 from bubblebase.basis.normaliser import normalise, with_auxiliary
 from bubblebase.basis.selection import Ordered, Selection
-from bubblebase.basis.skeleton import skeleton_of
+from bubblebase.basis.skeleton import Unbranched, skeleton_of
 from bubblebase.basis.source_trees import SourceTrees
 from bubblebase.basis.topological import Topology
 from bubblebase.basis.traversal import strong_components
@@ -33,6 +35,7 @@ class Basis:
     num_cut: int
     num_core_arcs: int
     num_dropped: int | None
+    has_preference: bool  # Whether bubbles were to go first, even if there were none.
 
     @property
     def dimension(self) -> int:
@@ -43,6 +46,19 @@ class Basis:
         return self.preferred_rows >= 0
 
 
+class Searched(NamedTuple):
+    """The short bubbles are found, and it is still open whether others go before them."""
+
+    engine: Engine
+    runs: Unbranched
+    num_vertices: int  # Of the skeleton, before it was normalised.
+    topology: Topology
+    selection: Selection
+    budget: Budget
+    guarantee: Guarantee
+    is_cut: bool  # Whether the budget ran out before the length that was asked for.
+
+
 def compute_basis(
     graph: Digraph,
     engine: Engine,
@@ -51,35 +67,49 @@ def compute_basis(
     progress: Progress,
     preferred: Bubbles | None = None,
 ) -> Basis:
-    """Each preferred bubble is in the basis, unless those before it and their mirrors span it."""
+    searched = search_shortest(lambda: graph, engine, shortest_up_to, threads, progress)
+    return complete_basis(searched, preferred, threads, progress)
+
+
+def search_shortest(
+    graph: Callable[[], Digraph], engine: Engine, up_to: int, threads: int, progress: Progress
+) -> Searched:
+    """The graph is large, so it is made here and soon let go."""
     progress.stage("Normalising the graph")
-    skeleton, runs = skeleton_of(graph, threads)
-    del graph  # It is large, and the caller may have handed it over.
-    simple = normalise(skeleton, threads)
-    if preferred is not None:
-        preferred = with_auxiliary(runs.contracted(preferred, threads), skeleton, simple)
+    skeleton, runs = skeleton_of(graph(), threads)
+    simple, num_vertices = normalise(skeleton, threads), skeleton.num_vertices
     del skeleton
     topology, search = _prepared(simple, engine, threads)
     release_memory(simple.lengths.nbytes)
     selection = Selection(simple, topology.coordinate_arcs, threads)
-    guarantee = Guarantee(0, ids([]), longs([]))
-    limits = shortest_up_to, Budget.for_graph(simple)
+    guarantee, is_cut = Guarantee(0, ids([]), longs([])), False
+    limits = up_to, Budget.for_graph(simple)
     radius, budget = (UNLIMITED, Budget()) if engine == Engine.GAUSSIAN else limits
     if search is not None:
         guarantee = offer_shortest(search, selection, radius, budget, threads, progress)
-        del search  # Its trees are as large as the graph.
+        is_cut = guarantee.radius < radius
+    return Searched(engine, runs, num_vertices, topology, selection, budget, guarantee, is_cut)
+
+
+def complete_basis(
+    searched: Searched, preferred: Bubbles | None, threads: int, progress: Progress
+) -> Basis:
+    """Each preferred bubble is in the basis, unless those before it and their mirrors span it."""
+    engine, runs, num_vertices, topology, selection, budget, guarantee, _ = searched
+    simple = selection.graph
 
     # The searches run without the preferred bubbles, which would hide what those displace.
     shortest, fixed = None, longs([])
     candidates, kept_rows = selection.kept(), None
     if preferred is not None and len(preferred):
         progress.stage("Putting the preferred bubbles first")
+        preferred = with_auxiliary(runs.contracted(preferred, threads), num_vertices, simple)
         shortest = selection.shortest_first()
-        searched = candidates.take(shortest.numbers)
+        short = candidates.take(shortest.numbers)
         selection = Selection(simple, topology.coordinate_arcs, threads)
         fixed = np.flatnonzero(selection.offer(preferred))
-        candidates = Bubbles.joined([selection.kept(), searched], threads)
-        gains = selection.offer(searched, selection.span.steps + budget.elimination_steps)
+        candidates = Bubbles.joined([selection.kept(), short], threads)
+        gains = selection.offer(short, selection.span.steps + budget.elimination_steps)
         kept_rows = np.append(np.arange(len(fixed)), len(fixed) + np.flatnonzero(gains))
 
     def prove() -> Flags:
@@ -110,6 +140,7 @@ def compute_basis(
         num_cut=len(guarantee.cut_sources),
         num_core_arcs=topology.core.num_arcs,
         num_dropped=num_dropped,
+        has_preference=preferred is not None,
     )
 
 

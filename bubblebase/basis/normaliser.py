@@ -47,12 +47,13 @@ def normalise(graph: Digraph, threads: int = 1) -> Digraph:
     return Digraph(graph.num_vertices + added, tails, heads, lengths, mirrors)
 
 
-def with_auxiliary(bubbles: Bubbles, graph: Digraph, simple: Digraph) -> Bubbles:
-    """Bubbles of `graph` as bubbles of `simple`, which is `normalise(graph)`."""
+def with_auxiliary(bubbles: Bubbles, num_vertices: int, simple: Digraph) -> Bubbles:
+    """Bubbles of a graph with so many vertices as bubbles of `simple`, its normal form."""
     arcs = bubbles.legs.values
-    first_auxiliary = simple.heads[arcs] - graph.num_vertices
-    counts = (first_auxiliary >= 0) * (1 + (graph.tails[arcs] == graph.heads[arcs]))
-    added = ranges(graph.num_arcs + first_auxiliary, counts)
+    is_split = simple.heads[arcs] >= num_vertices
+    firsts = simple.heads[arcs] + np.int64(simple.num_arcs - simple.num_vertices)
+    counts = is_split * (1 + (simple.heads[firsts * is_split] >= num_vertices))
+    added = ranges(firsts, counts)
     pieces = side_by_side(Ragged.singletons(arcs), added.with_values(ids(added.values)))
     return Bubbles(pieces.merged(bubbles.legs.offsets))
 

@@ -8,11 +8,15 @@ from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Floats, Longs
 from bubblebase.bubbles.depths import PRESENT, Depths, is_surely_repeated
 from bubblebase.bubbles.leg_support import LegSupport
+from bubblebase.bubbles.slips import are_slips
+from bubblebase.bubbles.table import BubbleTable
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.mapping.error_model import BalanceRule
 
 _LEAST_COPY = 0.4  # An allele with less of one copy's depth is a variant within a repeat.
+_LONG_LEG = 100  # In k-mers. Its depth is the mean of more reads than one place has.
+_MOST_OF_AN_ALLELE = 0.75  # Of one copy's depth: halfway from a heterozygote's to the whole.
 
 
 class Filter(IntFlag):
@@ -43,8 +47,7 @@ DESCRIPTIONS = {
 
 
 def label_bubbles(
-    graph: ModelledGraph,
-    bubbles: Bubbles,
+    table: BubbleTable,
     depths: Depths,
     support: LegSupport,
     rule: BalanceRule,
@@ -52,16 +55,20 @@ def label_bubbles(
     is_on_reference: Flags | None,
 ) -> Longs:
     """By bubble: its labels, or -1 for a cycle. A leg on the reference is no error."""
-    by_leg, reads = support.by_leg, support.reads
+    graph, bubbles, by_leg, reads = table.graph, table.bubbles, support.by_leg, support.reads
     counts = by_leg.with_values(reads.reshape(by_leg.values.shape)) if reads.size else by_leg
     is_real = are_credible(counts, depths.is_assembled, rule).any(axis=1).reshape(-1, 2)
     if is_on_reference is not None:
         is_real |= is_on_reference
     is_error = ~is_real.all(axis=1)
     is_repeat = looks_repeated(graph, bubbles, by_leg, depths)
+    if is_on_reference is None:
+        is_repeat |= ~is_error & _skips_single_copy(table, np.nan_to_num(support.depths), depths)
     if is_observed is not None:
         # Both legs have reads, but not at any one locus.
         is_error, is_repeat = is_error & ~is_observed, (is_repeat | ~is_error) & ~is_observed
+    if is_on_reference is None:
+        is_error |= ~is_repeat & are_slips(table, support, depths, rule)
     return np.where(bubbles.is_cycle, -1, Filter.ERROR * is_error | Filter.REPEAT * is_repeat)
 
 
@@ -72,24 +79,54 @@ def looks_repeated(
 
     Only samples with two of the alleles count: what differs between samples is no repeat.
     """
-    legs = bubbles.legs
-    firsts = legs.starts[::2], legs.starts[1::2] - bubbles.is_cycle
-    one, other = (graph.steps[legs.values[first]] >> 1 for first in firsts)
-    single = np.maximum(depths.single_copy[one], depths.single_copy[other])
+    single, is_chained = _surroundings(graph, bubbles, depths)
     is_copy = alleles.values >= np.maximum(_LEAST_COPY * single[alleles.owners()], PRESENT)
-    is_mixed = _by_site(alleles.with_values(is_copy)) > 1
-    is_mixed &= (depths.chains[one] < 0) | (depths.chains[one] != depths.chains[other])
+    is_mixed = (_by_site(alleles.with_values(is_copy)) > 1) & ~is_chained
     # The alleles' depth is noisy, and the shallower flank is a second measure of it.
     totals = _by_site(alleles)
-    flanks = [
-        np.where(steps[:, None] < 0, totals, depths.counts[steps >> 1])
-        for steps in graph.flanks(bubbles)
-    ]
-    found = ((totals + np.minimum(*flanks)) / 2 * is_mixed).sum(axis=1)
+    flank = np.minimum(*_flank_depths(graph, bubbles, depths, totals))
+    found = ((totals + flank) / 2 * is_mixed).sum(axis=1)
     usual, variance = (
         (single * m).sum(axis=1) for m in (is_mixed, is_mixed & ~depths.is_assembled)
     )
     return is_surely_repeated(found, usual, variance)
+
+
+def _skips_single_copy(table: BubbleTable, leg_depths: Floats, depths: Depths) -> Flags:
+    """By bubble: whether a sample has a long leg on every haplotype, and the other leg as well.
+
+    Then the other is a short cut between two copies of a repeat. A long leg's depth is sure enough
+    to show it, even where the two legs together are not clearly deeper than one copy.
+    """
+    rows = np.flatnonzero((table.lengths.max(axis=1) > _LONG_LEG) & ~table.bubbles.is_cycle)
+    bubbles, sides = table.bubbles.take(rows), table.lengths[rows].argmax(axis=1)
+    long, short = leg_depths[rows, sides], leg_depths[rows, 1 - sides]
+    single, is_chained = _surroundings(table.graph, bubbles, depths)
+    # A chain has one copy at any depth, so there the flanks are the measure.
+    flank = np.minimum(*_flank_depths(table.graph, bubbles, depths, long + short))
+    single = np.where(is_chained, np.maximum(single, flank), single)
+    is_shared = (long > single - short / 2) & (long > _MOST_OF_AN_ALLELE * single)
+    skips = np.zeros(len(table), np.bool_)
+    skips[rows] = (is_shared & (short >= PRESENT)).any(axis=1)
+    return skips
+
+
+def _surroundings(graph: ModelledGraph, bubbles: Bubbles, depths: Depths) -> tuple[Floats, Flags]:
+    """By bubble and sample: the depth of one copy, and whether its legs lie in one chain."""
+    legs = bubbles.legs
+    firsts = legs.starts[::2], legs.starts[1::2] - bubbles.is_cycle
+    one, other = (graph.steps[legs.values[first]] >> 1 for first in firsts)
+    is_chained = (depths.chains[one] >= 0) & (depths.chains[one] == depths.chains[other])
+    return np.maximum(depths.single_copy[one], depths.single_copy[other]), is_chained
+
+
+def _flank_depths(
+    graph: ModelledGraph, bubbles: Bubbles, depths: Depths, otherwise: Floats
+) -> list[Floats]:
+    return [
+        np.where(steps[:, None] < 0, otherwise, depths.counts[steps >> 1])
+        for steps in graph.flanks(bubbles)
+    ]
 
 
 def _by_site(alleles: Ragged) -> Floats:

@@ -38,6 +38,7 @@ def _fill_closed_streams() -> None:
 
 def main(arguments: list[str]) -> None:
     """`bubblebase NAME ...` runs the subcommand NAME if there is one; all else is the main job."""
+    from bubblebase.cli.compiling import app as compile_kernels
     from bubblebase.cli.main_job import app as find
     from bubblebase.cli.queries import app as inspect
     from bubblebase.cli.stages import app as stages
@@ -45,6 +46,8 @@ def main(arguments: list[str]) -> None:
     first = arguments[0] if arguments else None
     if first == "stage":
         stages(arguments[1:], prog_name="bubblebase stage")
+    elif first == "compile":
+        compile_kernels(arguments[1:], prog_name="bubblebase compile")
     elif first in (command.name for command in inspect.registered_commands):
         inspect(arguments, prog_name="bubblebase")
     else:

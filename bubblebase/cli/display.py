@@ -5,10 +5,10 @@ import time
 from typing import Any
 
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
-from bubblebase.exporters.headlines import headline_figures
+from bubblebase.exporters.headlines import caveats, headline_figures, next_step
+from bubblebase.options import Options
 from bubblebase.runtime.machine import peak_memory
 from bubblebase.runtime.progress import Progress
 
@@ -22,6 +22,7 @@ class Display(Progress):
         self._lock = threading.Lock()
         self._started = self._last_line = time.monotonic()
         self._name, self._done, self._total = "", 0, 0
+        self._written: list[str] = []
         self._bars: Any = None  # Made, and imported, only on a terminal.
 
     def stage(self, name: str, total: int | None = None) -> None:
@@ -74,16 +75,26 @@ class Display(Progress):
             self._bars.stop()
             self._bars = None
 
-    def summary(self, summary: dict[str, Any]) -> None:
+    def wrote(self, paths: list[str]) -> None:
+        self._written = paths
+
+    def summary(self, summary: dict[str, Any], options: Options | None = None) -> None:
+        """With `options`, also the advice for one who gave them."""
         self.close()
         if self._quiet:
             return
-        table = Table(show_header=False, box=None, padding=(0, 2))
-        for title, value in headline_figures(summary):
-            table.add_row(Text(title, "dim"), Text(value))
-        self.console.print(table)
         seconds = time.monotonic() - self._started
         self.note(f"Done in {seconds:.1f} s, with {peak_memory() >> 20:,} MB of memory at most.")
+        files = [("wrote", ", ".join(self._written))] * bool(self._written)
+        rows = headline_figures(summary) + files
+        width = max(len(title) for title, _ in rows)
+        for title, value in rows:
+            self.say(f"  {title:{width}}  ", value, "dim")
+        if options is not None:
+            for caveat in caveats(summary, options):
+                self.note(caveat)
+            if step := next_step(summary, options):
+                self.say("Next: ", step, "bold")
 
     def _log(self, message: str) -> None:
         self._last_line = time.monotonic()

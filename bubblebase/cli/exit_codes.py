@@ -1,6 +1,7 @@
 """The one place where errors and signals become a message and an exit code."""
 
 import contextlib
+import functools
 import os
 import signal
 import sys
@@ -20,9 +21,10 @@ def session(quiet: bool, show_stages: bool = True) -> Iterator[Display]:
     display = Display(quiet, show_stages)
     try:
         with stopping_on_signals(display.console.is_interactive), contextlib.closing(display):
-            from bubblebase.runtime.jit import on_first_compile
+            from bubblebase.runtime.jit import on_cache_miss
 
-            with on_first_compile(lambda: display.note(_compile_notice())):
+            announce = functools.cache(lambda: display.note(_compile_notice()))
+            with on_cache_miss(lambda signature: announce()):
                 yield display
     except BrokenPipeError:
         # The reader has what it wanted, as `head` does. Python must not flush into the pipe again.
@@ -60,8 +62,11 @@ def _out_of_memory() -> str:
 
 
 def _compile_notice() -> str:
-    from bubblebase.runtime.compiler import cache_root
+    from bubblebase.runtime.kernel_cache import cache_root
 
     if cache_root() is None:
         return "Compiling for this machine. Point XDG_CACHE_HOME at a writable folder to keep it."
-    return "Compiling for this machine. It can take a minute or two, and happens only once."
+    return (
+        "Compiling for this machine what this run needs. It is kept, but another kind of run needs "
+        "more: 'bubblebase compile' does it all at once."
+    )

@@ -30,7 +30,7 @@ bubblebase --sample-sheet samples.tsv --reference ref.fa -o bubbles.gfa --vcf ca
 
 bubblebase --sample-sheet samples.tsv --rna -o bubbles.gfa --events events.tsv
 
-[bold]More commands[/bold], each with its own --help: bubblebase view, verify, decompose, stage
+[bold]More commands[/bold], each with its own --help: view, verify, decompose, compile, stage
 
 [bold]Exit codes[/bold]: 0 done, 1 bad data or failed write, 2 bad usage, 130 interrupted
 """
@@ -74,7 +74,7 @@ def find(
     min_count: shared.MinCount = "auto",
     stranded: shared.Stranded = False,
     engine: shared.EngineChoice = Engine.AUTO,
-    prefer: shared.Prefer = Preference.SHORTEST,
+    prefer: shared.Prefer = Preference.AUTO,
     shortest_up_to: shared.ShortestUpTo = None,
     vcf: shared.Vcf = None,
     reference: shared.ReferenceName = None,
@@ -145,7 +145,7 @@ def find(
         )
         from bubblebase.pipeline import run_pipeline
 
-        display.summary(run_pipeline(options, display))
+        display.summary(run_pipeline(options, display), options)
         if memory is not None and peak_memory() > options.resources.memory:
             display.warn(
                 f"The run took {peak_memory() >> 20:,} MB. --memory bounds the counting, but the "

@@ -1,9 +1,11 @@
 """The options that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from bubblebase.options import (
     DEFAULT_K,
@@ -21,8 +23,33 @@ INPUT, GRAPH, BASIS, VARIANTS = "Input", "De Bruijn graph", "Basis", "Variant ca
 COHORT, RNA, OUTPUT, RUNNING = "Cohorts", "RNA-seq", "Output", "Running"
 
 
+class _PlainHelp:
+    get_params: Callable[..., list[Any]]
+
+    def format_help(self, context: Any, formatter: Any) -> None:
+        """typer would show Python's types, such as <list[str]>, for arguments and for --help."""
+        for parameter in self.get_params(context):
+            if parameter.param_type_name == "argument" or parameter.metavar is None:
+                vars(parameter)["display_type_rich"] = lambda ctx: None
+        super().format_help(context, formatter)  # type: ignore[misc]
+
+
+class _PlainCommand(_PlainHelp, TyperCommand):
+    pass
+
+
+class _PlainGroup(_PlainHelp, TyperGroup):
+    pass
+
+
+class _App(typer.Typer):
+    def command(self, *names: Any, **settings: Any) -> Any:
+        return super().command(*names, cls=_PlainCommand, **settings)
+
+
 def new_app() -> typer.Typer:
-    return typer.Typer(
+    return _App(
+        cls=_PlainGroup,
         add_completion=False,
         pretty_exceptions_enable=False,
         no_args_is_help=True,
@@ -53,7 +80,8 @@ Prefer = Annotated[
     option(
         BASIS,
         "NAME",
-        "Which bubbles go first: shortest, or observed (those that reads or paths really take).",
+        "Which bubbles go first: shortest, or observed (those that reads or paths really take). "
+        "auto takes observed where repeats cut the search short and there is no reference.",
     ),
 ]
 EngineChoice = Annotated[

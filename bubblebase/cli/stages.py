@@ -177,7 +177,7 @@ def join(
         option(INPUT, "SHARD", "From thread, once for each sample; else k-mer depths are used."),
     ] = None,
     engine: shared.EngineChoice = Engine.AUTO,
-    prefer: shared.Prefer = Preference.SHORTEST,
+    prefer: shared.Prefer = Preference.AUTO,
     shortest_up_to: shared.ShortestUpTo = None,
     vcf: shared.Vcf = None,
     reference: shared.ReferenceName = None,

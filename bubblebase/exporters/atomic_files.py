@@ -98,6 +98,11 @@ class Outputs:
                 draft.mkdir()
                 self._drafts[path] = draft
 
+    @property
+    def files(self) -> list[str]:
+        """Those claimed, but for pipes and devices."""
+        return list(self._drafts)
+
     def draft(self, path: str) -> str:
         """Where to write a claimed output, for a library that wants a file name."""
         return str(self._drafts.get(path, path))

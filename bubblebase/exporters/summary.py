@@ -5,6 +5,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from bubblebase.arrays.types import Longs
+from bubblebase.bubbles.labels import Filter
 from bubblebase.bubbles.table import TYPE_NAMES
 from bubblebase.options import Preference
 from bubblebase.results import Result
@@ -18,9 +20,10 @@ def summarise(result: Result) -> dict[str, Any]:
         result.verdicts.places,
         None if result.options.vcf is None else result.verdicts.records,
     )
-    type_counts = np.bincount(result.table.types, minlength=len(TYPE_NAMES)).tolist()
     verdicts = {check.name: str(check.verdict) for check in result.checks}
-    observes = result.options.prefer == Preference.OBSERVED
+    types, labels = result.table.types, result.verdicts.labels
+    is_judged = bool((labels >= 0).any()) or (bool(samples) and not result.options.rna)
+    observes = basis.has_preference
     return {
         "version": __version__,
         "model": str(graph.model),
@@ -45,7 +48,9 @@ def summarise(result: Result) -> dict[str, Any]:
         "cycle_dimension": basis.cycle_dimension,
         "dimension": basis.dimension,
         "bubbles": len(basis.bubbles),
-        "types": dict(zip(TYPE_NAMES, type_counts, strict=True)),
+        "types": _by_type(types),
+        "passing": _by_type(types[labels == 0]) if is_judged else None,
+        "labels": _by_label(labels) if is_judged else None,
         "shortest_up_to": basis.shortest_up_to,
         "searches_cut": basis.num_cut,
         "core_arcs": basis.num_core_arcs,
@@ -59,12 +64,24 @@ def summarise(result: Result) -> dict[str, Any]:
         "proven_shortest": round(float(basis.is_shortest.mean()), 4)
         if len(basis.bubbles)
         else None,
-        "prefer": str(result.options.prefer),
+        "prefer": str(Preference.OBSERVED if observes else Preference.SHORTEST),
         "observed": int(basis.is_preferred.sum()) if observes else None,
         "observed_dimension": int(basis.strands[basis.is_preferred].sum()) if observes else None,
         "kmers_pruned": stats.num_pruned if stats else None,
         "splicing": result.splicing and result.splicing.summary,
     }
+
+
+def _by_type(types: Longs) -> dict[str, int]:
+    counts = np.bincount(types, minlength=len(TYPE_NAMES)).tolist()
+    return dict(zip(TYPE_NAMES, counts, strict=True))
+
+
+def _by_label(labels: Longs) -> dict[str, int]:
+    """A bubble with several counts under the first, so that the figures add up."""
+    firsts = (labels & -labels)[labels > 0]
+    counts = {flag.labels[0]: int(np.count_nonzero(firsts == flag)) for flag in Filter}
+    return {name: count for name, count in counts.items() if count}
 
 
 def write_summary(file: BinaryIO, summary: dict[str, Any]) -> None:

@@ -12,7 +12,6 @@ from bubblebase.bubbles.labels import Filter
 from bubblebase.bubbles.table import TYPE_NAMES
 from bubblebase.calling.bubble_places import Places
 from bubblebase.graph.spelling import walk_texts
-from bubblebase.options import Preference
 from bubblebase.results import Result
 from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.threads import ordered_map
@@ -80,7 +79,7 @@ def table_columns(result: Result, rows: Longs | slice) -> dict[str, Ragged]:
     columns["site"] = integers(result.sites[rows])
     columns["shortest"] = words([b"no", b"yes"], result.basis.is_shortest[rows])
     columns["observed"] = nothing
-    if result.options.prefer == Preference.OBSERVED:
+    if result.basis.has_preference:
         columns["observed"] = words([b"no", b"yes"], result.basis.preferred_rows[rows] >= 0)
     if result.support.reads.shape[2]:
         for side, reads in zip("ab", result.support.reads[rows].sum(axis=2).T, strict=True):

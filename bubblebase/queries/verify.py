@@ -30,7 +30,8 @@ def prove_basis(stored: StoredBasis, progress: Progress) -> Proof:
     topology = Topology(simple, threads)
     selection = Selection(simple, topology.coordinate_arcs, threads)
     bubbles = runs.contracted(stored.bubbles, threads)
-    gains = selection.offer(bubbles.changed(lambda b: with_auxiliary(b, graph, simple), threads))
+    size = graph.num_vertices
+    gains = selection.offer(bubbles.changed(lambda b: with_auxiliary(b, size, simple), threads))
     if not gains.all():
         raise stored.error(int(gains.argmin()), "is a sum of bubbles before it")
     stored.require_bubbles()

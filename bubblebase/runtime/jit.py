@@ -24,43 +24,42 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 signed = cast(Callable[[Any], int], np.int64)
 
 _lock = threading.Lock()
-_announcements: list[Callable[[], None]] = []
+_miss_handlers: list[Callable[[str], None]] = []
 PACKAGE = Path(__file__).parents[1]
 _PACKAGE_IMPORT = re.compile(rb"\nfrom (bubblebase[\w.]*) import")
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, keep the machine code on disk, and run without the GIL."""
-    source = fingerprint(function.__module__)
-    deferred = _Deferred(lambda compiler: compiler.as_kernel(function, source, _announce))
-    return cast(Function, deferred)
+    name, source = f"{function.__module__}.{function.__name__}", fingerprint(function.__module__)
+    return cast(Function, Deferred(name, lambda by: by.as_kernel(function, name, source, _on_miss)))
 
 
 def inline(function: Function) -> Function:
     """A function that only kernels call."""
-    return cast(Function, _Deferred(lambda compiler: compiler.as_inline(function)))
+    return cast(Function, Deferred(function.__name__, lambda by: by.as_inline(function)))
 
 
 @contextlib.contextmanager
-def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once if any kernel turns out not to be in the cache."""
-    _announcements.append(announce)
+def on_cache_miss(handler: Callable[[str], None]) -> Iterator[None]:
+    """`handler` gets the signature of each kernel that is called and is not in the cache."""
+    _miss_handlers.append(handler)
     try:
         yield
     finally:
-        _announcements.clear()
+        _miss_handlers.remove(handler)
 
 
-def _announce() -> None:
-    while _announcements:
-        _announcements.pop()()
+def _on_miss(signature: str) -> None:
+    for handler in list(_miss_handlers):
+        handler(signature)
 
 
-class _Deferred:
+class Deferred:
     """Stands for numba's version of a function, both in Python and in other kernels."""
 
-    def __init__(self, make: Callable[[ModuleType], Any]) -> None:
-        self._make = make
+    def __init__(self, name: str, make: Callable[[ModuleType], Any]) -> None:
+        self.name, self._make = name, make
         self._compiled: Any = None
 
     @property

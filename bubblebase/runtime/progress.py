@@ -13,6 +13,9 @@ class Progress:
     def note(self, message: str) -> None:
         """A choice that was made for the user."""
 
+    def wrote(self, paths: list[str]) -> None:
+        """These files are whole, and in their places."""
+
     def warn(self, message: str) -> None:
         """Something that the user should know even when asking for quiet."""
         warnings.warn(message, stacklevel=2)

@@ -38,7 +38,7 @@ _LOPSIDED = 4, 10
 _ANTISENSE_SHARE = 0.1  # Stranded protocols put a few percent of reads on the wrong strand.
 # Prior odds of splicing against an indel. They are even at this size, and grow with this power of
 # it, as indels grow rarer. Splicing mostly keeps the frame, NAGNAG is common, and few exons are as
-# short as an indel. On simulated reads of real genes and variants, they cost under 1 event in 1,000.
+# short as an indel. On simulated reads of real genes and variants, that costs at most 1 in 1,000.
 _EVEN_SIZE, _INDEL_POWER, _IN_FRAME, _NAGNAG, _MICROEXON = 3, 2.5, 2, 8, 0.3
 _MOST_GENOTYPE_ODDS = 32  # Samples may share a donor or a tissue, so they are not independent.
 _REACH = 1000  # In k-mers on each side of an event, in which pre-mRNA is measured: about six exons.

@@ -1,13 +1,19 @@
 """All that is said without a reference: read support, labels, observed bubbles and their VCF."""
 
+import os
 import random
+import threading
 from collections import Counter
-from itertools import pairwise
+from itertools import groupby, pairwise
+from pathlib import Path
 
 import naive
 import pysam
 import pytest
-from support import DIAMOND, GENOME, MUTANT, fasta, fastq, write
+from simulation import random_genome, with_errors
+from support import DATA, DIAMOND, EXAMPLE, GENOME, MUTANT, fasta, fastq, write
+
+from bubblebase.basis.gaussian import Budget
 
 OBSERVED = ("--prefer", "observed")
 
@@ -227,3 +233,89 @@ def test_observed_legs_lie_on_paths_in_any_graph(flags, find, command):
 def test_nothing_to_observe(find):
     assert not find(write("r.fq", fastq([GENOME] * 5)), *OBSERVED, "--vcf", "x.vcf").rows
     assert not calls()
+
+
+@pytest.fixture
+def _cut_searches(monkeypatch):
+    """As in the repeats of a large genome."""
+    monkeypatch.setattr(Budget, "for_graph", lambda graph: Budget(0, 10**9, 2))
+
+
+def test_auto_is_one_pass_where_no_search_is_cut(find):
+    found, shortest = find(EXAMPLE), find(EXAMPLE, "--prefer", "shortest", stem="shortest")
+    assert (found.files, found.summary) == (shortest.files, shortest.summary)
+    assert (found.summary["prefer"], "Threading" in found.err) == ("shortest", False)
+
+
+@pytest.mark.usefixtures("_cut_searches")
+@pytest.mark.parametrize("flags", [[], ["--vcf", "x.vcf"]])
+def test_auto_observes_where_searches_are_cut_even_from_a_pipe(flags, find):
+    genome, starts = family(random.Random(5))
+    reads = reads_of("r.fq", genome, changed(genome, starts[2] + 60, starts[5] - 200))
+    expected = find(reads, "-k", 21, *OBSERVED, *flags, stem="expected")
+    os.mkfifo("pipe")
+    threading.Thread(target=write, args=["pipe", Path(reads).read_text()], daemon=True).start()
+    for source in (reads, "pipe"):
+        found = find(source, "-k", 21, *flags)
+        assert (found.files, found.summary) == (expected.files, expected.summary)
+        assert "Chose --prefer observed" in found.err
+    assert (found.summary["prefer"], found.summary["passing"]["snp"]) == ("observed", 2)
+    assert find(reads, "-k", 21, "--prefer", "shortest").summary["observed"] is None
+
+
+@pytest.mark.usefixtures("_cut_searches")
+def test_auto_observes_a_pangenome_and_nothing_that_lacks_walks(find, command):
+    def preference(*arguments):
+        summary = find(*arguments).summary
+        assert summary["searches_cut"]
+        return summary["prefer"]
+
+    assert preference(DATA / "copy_number.gfa") == "observed"
+    assert preference(DATA / "copy_number.gfa", "--reference", "ref") == "shortest"
+    assert preference(write("in.gfa", DIAMOND)) == "shortest"
+    assert preference(DATA / "rna/control1.fq.gz", "--rna") == "shortest"
+    assert preference(EXAMPLE, "--reference", DATA / "reference.fa") == "shortest"
+    contigs = Path("out.gfa").read_text() + "P\tNODE_1\t1+\t*\nP\tNODE_2\t2+\t*\n"
+    assert preference(write("contigs.gfa", contigs)) == "shortest"
+    command("stage", "split", EXAMPLE, "--count", "-o", "counts")
+    command("stage", "compact", "counts0.shard", "-o", "graph")
+    assert preference("stage", "join", "graph") == "shortest"
+
+
+@pytest.mark.parametrize("size", [600, 3000])
+def test_a_short_cut_between_copies_is_a_repeat_and_a_deletion_passes(size, find):
+    """The copy that gives the short leg is thinly covered, so the sum of the legs is not high."""
+    left, inner, right, other = (random_genome(n, n) for n in (4000, size, 4001, 8000))
+    whole, short_cut = left + inner + right, left[-40:] + right[:40]
+    copy = other[:4000] + short_cut + other[4000:]
+    for reads, label in (
+        (tiled(whole, 3) + tiled(copy, 7), "repeat"),
+        (tiled(whole, 6) + tiled(left + right, 6), "PASS"),
+    ):
+        (row,) = find(write("r.fq", fastq(reads)), "--min-count", 2).rows
+        assert row["filter"] == label
+
+
+def long_reads(haplotype, depth, slip, rng):
+    """Homopolymers of 9 or more lose a base so often."""
+    runs = [len(list(run)) * base for base, run in groupby(haplotype)]
+    chances = [(run, slip * min(len(run) - 8, 3)) for run in runs]
+    reads = ("".join(run[rng.random() < p :] for run, p in chances) for _ in range(depth))
+    return [with_errors(rng, read, 0.001) for read in reads]
+
+
+@pytest.mark.parametrize("flags", [[], OBSERVED])
+def test_slips_of_long_reads_do_not_pass_and_their_variants_do(flags, find):
+    rng = random.Random(3)
+    parts = [naive.random_bases(rng, 150) + "C" + "A" * (9 + n % 4) + "G" for n in range(40)]
+    genome = "".join(parts) + naive.random_bases(rng, 400)
+    other = changed(genome[:-300], 75) + genome[-299:]
+    for slip, more in ((0.17, 0), (0, 1)):
+        # Where reads do not slip, a homopolymer may well be heterozygous.
+        haplotypes = genome, other.replace("C" + "A" * 12, "C" + "A" * 11, more)
+        reads = [read for each in haplotypes for read in long_reads(each, 20, slip, rng)]
+        found = find(write("r.fq", fastq(reads)), "--min-count", 4, "--vcf", "x.vcf", *flags)
+        types = sorted(row["type"] for row in rows_with(found, filter="PASS"))
+        assert types == ["indel"] * (1 + more) + ["snp"]
+        assert sum("PASS" in record.filter for record in calls()) == len(types)
+        assert (len(rows_with(found, filter="error")) > 20) == bool(slip)

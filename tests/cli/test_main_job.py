@@ -3,8 +3,10 @@
 import gzip
 import json
 import random
+import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import gfapy
@@ -169,6 +171,43 @@ def test_a_slow_engine_names_auto_before_it_starts(engine, find, monkeypatch):
 def test_quiet_says_nothing_and_a_log_has_plain_lines(find):
     assert "\x1b" not in find(EXAMPLE).err
     assert find(EXAMPLE, "--quiet").err == ""
+
+
+def test_a_run_ends_with_what_it_found_and_wrote_and_the_next_step(find):
+    found = find(EXAMPLE, "--vcf", "calls.vcf")
+    passing = Counter(row["type"] for row in found.rows if row["filter"] == "PASS")
+    assert passing == +Counter(found.summary["passing"])
+    assert found.summary["labels"] == {"repeat": 1}
+    *_, passed, _, _, wrote, caveat, step = (" ".join(n.split()) for n in found.err.splitlines())
+    assert passed == f"passing {passing.total()} ({passing['snp']} snp, 1 multi_snp, 3 indel)"
+    assert set(wrote.removeprefix("wrote ").split(", ")) == set(map(str, Path().iterdir()))
+    assert "homozygous variants cannot be seen" in caveat
+    assert step.startswith("Next: add --reference genome.fa --vcf")
+    assert not re.search("dimension|cycle space|normal result", found.err)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["haploid.fq"], "normal result for one haploid isolate.*--reference genome.fa --ploidy 1"),
+        (["haploid.fq", "--reference", "ref.fa"], "wrote [^\n]*\nNext: add --vcf"),
+        (["--sample=a=haploid.fq", "--sample=b=ref.fa"], "homozygous in all of them"),
+        (["haploid.fq", "--rna"], "types [^\n]*\n[^\n]*\nNext: add --events"),
+        (["in.gfa"], "types +1 snp.*run: bubblebase view out.gfa"),
+        (["in.gfa", "--report", "page.html"], "Next: open page.html"),
+    ],
+)
+def test_the_advice_fits_the_run(arguments, words, find):
+    write("haploid.fq", fastq([GENOME] * 9)), write("ref.fa", fasta([MUTANT]))
+    write("in.gfa", DIAMOND)
+    assert re.search(words, find(*arguments).err, re.DOTALL)
+
+
+@pytest.mark.parametrize("words", ["", "view", "decompose", "compile", "stage", "stage join"])
+def test_help_shows_no_python_types(words, command):
+    text = command(*words.split(), "--help").out
+    assert "Show this message" in text
+    assert not re.search(r"<(bool|str|int|list)", text)
 
 
 def test_help_and_version_do_not_load_numpy():

@@ -43,6 +43,11 @@ class Observed(NamedTuple):
         return stack([self.anchors, Ragged.of_lists([[]])]).take(rows)
 
 
+def has_haplotypes(graph: ModelledGraph) -> bool:
+    """The paths of a de Bruijn graph are its contigs, which take one leg of each bubble at most."""
+    return graph.model == Model.SEGMENT and graph.sequence_graph.paths.steps.num_rows > 1
+
+
 def observe(
     graph_index: GraphIndex,
     depths: Depths | None,
