@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.align.edits import Edits
-from bubblebase.arrays.ragged import Ragged, by_high_half, choose, gather, ranges
-from bubblebase.arrays.types import Array, Flags, Longs
+from bubblebase.arrays.ragged import Ragged, by_high_half, choose, gather, ranges, side_by_side
+from bubblebase.arrays.types import Array, Flags, Floats, Longs, run_starts
 from bubblebase.calling.assemblies.haplotypes import Assemblies
+from bubblebase.calling.loci import Loci
 from bubblebase.calling.reads.candidate_alleles import CandidateAlleles
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.mapping.graph_index import GraphIndex
@@ -53,23 +54,63 @@ def _net(graph: Digraph, own: Ragged, theirs: Ragged, weights: Array) -> Changes
     return Changes(*(by_high_half(distinct[side], own.num_rows) for side in (net > 0, net < 0)))
 
 
-def bubbles_behind(changes: Changes, graph: Digraph, bubbles: Bubbles) -> Ragged:
-    """By edit: the bubbles with a taken arc on one leg and a left-out one on the other.
+def bubbles_behind(changes: Changes, loci: Loci, graph: Digraph, bubbles: Bubbles) -> Ragged:
+    """By locus: the bubbles of its edits, with the one that matters most first.
 
-    If there is none, the edit is part of a sum, and the shortest bubble through its arcs stands in.
+    For a structural variant that is the one that fits it best, and otherwise the shortest. An edit
+    that no bubble fits is part of a sum, and the shortest bubble through its arcs stands in.
     """
-    taken, left_out = (s.with_values(graph.either_strand(s.values)) for s in changes)
-    # In a tandem repeat an allele only takes a cycle more often, or less often.
-    sought = choose(taken.sizes > 0, taken, left_out)
+    changes = Changes(*(side.with_values(graph.either_strand(side.values)) for side in changes))
     legs = bubbles.legs.with_values(graph.either_strand(bubbles.legs.values))
+    pairs, is_exact = _adjoining(changes, graph, legs)
+    changed = side_by_side(*changes).only(loci.edits.is_structural)
+    fitted, fits = _fits(changed, graph, bubbles, legs)
+
+    # Where there is a cycle, a long variant only takes it more often or less often. Its other
+    # bubbles are then the small variants within, or none.
+    sizes = changed.with_values(graph.lengths[changed.values]).sums()
+    order = np.lexsort((-fits, fitted >> 32))
+    best = order[run_starts(fitted[order] >> 32)]
+    best = fitted[best[2 * fits[best] > sizes[fitted[best] >> 32]]]
+    pairs = np.union1d(pairs[is_exact | ~np.isin(pairs >> 32, best >> 32)], best)
+
+    places = np.searchsorted(fitted, pairs)
+    is_fitted = np.append(fitted, -1)[places] == pairs
+    misfits = np.where(is_fitted, -np.append(fits, 0)[places], np.inf)
+    keys = loci.owners()[pairs >> 32] << 32 | pairs & 0xFFFFFFFF
+    keys = keys[np.lexsort((keys, misfits, keys >> 32))]
+    return by_high_half(keys[np.sort(np.unique(keys, return_index=True)[1])], loci.size)
+
+
+def _legs_through(arcs: Ragged, graph: Digraph, legs: Ragged) -> tuple[Longs, Longs]:
+    """Pairs of a place in `arcs.values` and a leg that has this arc."""
     is_sought = np.zeros(graph.num_arcs, np.bool_)
-    is_sought[sought.values] = True
+    is_sought[arcs.values] = True
     places = np.flatnonzero(is_sought[legs.values])
     places = places[np.argsort(legs.values[places], kind="stable")]
-    first, end = (np.searchsorted(legs.values[places], sought.values, s) for s in ("left", "right"))
+    first, end = (np.searchsorted(legs.values[places], arcs.values, s) for s in ("left", "right"))
     tried = ranges(first, np.minimum(end - first, _MOST_TRIED))
-    through = np.searchsorted(legs.ends, places[tried.values], "right")
-    pairs = np.unique(sought.owners()[tried.owners()] << 32 | through)
+    return tried.owners(), np.searchsorted(legs.ends, places[tried.values], "right")
+
+
+def _fits(changed: Ragged, graph: Digraph, bubbles: Bubbles, legs: Ragged) -> tuple[Longs, Floats]:
+    """Sorted keys `edit << 32 | bubble`, and the bubble's length in the change less the rest."""
+    places, through = _legs_through(changed, graph, legs)
+    pairs, numbers = np.unique(changed.owners()[places] << 32 | through >> 1, return_inverse=True)
+    within = np.bincount(numbers, graph.lengths[changed.values[places]], len(pairs))
+    return pairs, 2.0 * within - bubbles.take(pairs & 0xFFFFFFFF).leg_lengths(graph).sum(axis=1)
+
+
+def _adjoining(changes: Changes, graph: Digraph, legs: Ragged) -> tuple[Longs, Flags]:
+    """Keys `edit << 32 | bubble`, and whether one leg has a taken arc and the other a left-out one.
+
+    Only an edit with no such bubble gets another.
+    """
+    taken, left_out = changes
+    # In a tandem repeat an allele only takes a cycle more often, or less often.
+    sought = choose(taken.sizes > 0, taken, left_out)
+    places, through = _legs_through(sought, graph, legs)
+    pairs = np.unique(sought.owners()[places] << 32 | through)
     edits, through = pairs >> 32, pairs & 0xFFFFFFFF
     ranks = np.arange(len(pairs)) - np.searchsorted(edits, edits)
     edits, through, ranks = (column[ranks < _MOST_TRIED] for column in (edits, through, ranks))
@@ -83,7 +124,7 @@ def bubbles_behind(changes: Changes, graph: Digraph, bubbles: Bubbles) -> Ragged
     _share_a_value(_sorted(left_out), edits, _sorted(others), through ^ 1, is_exact)
     has_exact = np.bincount(edits[is_exact], minlength=taken.num_rows) > 0
     is_kept = is_exact | (~has_exact[edits] & (ranks == 0))
-    return by_high_half(np.unique((edits << 32 | through >> 1)[is_kept]), taken.num_rows)
+    return (edits << 32 | through >> 1)[is_kept], is_exact[is_kept]
 
 
 def _sorted(rows: Ragged) -> Ragged:

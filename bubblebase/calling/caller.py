@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.align.edits import Edits
-from bubblebase.arrays.ragged import Ragged, by_high_half
+from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.tracks import Track
 from bubblebase.arrays.types import Longs, longs
 from bubblebase.bubbles.depths import PRESENT, Depths
@@ -62,10 +62,8 @@ class Called:
     copies: Longs | None = None  # By haplotype of a graph: its place in GT, or -1.
 
     def with_bubbles(self, table: BubbleTable) -> Records:
-        behind = bubbles_behind(self.changes, table.graph.digraph, table.bubbles)
-        loci = self.records.loci
-        keys = np.unique(loci.owners()[behind.owners()] << 32 | behind.values)
-        return replace(self.records, bubbles=by_high_half(keys, loci.size))
+        behind = bubbles_behind(self.changes, self.records.loci, table.graph.digraph, table.bubbles)
+        return replace(self.records, bubbles=behind)
 
     def explanation(self, table: BubbleTable, copies: Longs) -> Explanation | None:
         """None for a graph's paths, which need not take every bubble that it has."""

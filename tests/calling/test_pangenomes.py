@@ -81,6 +81,23 @@ def test_genotypes_are_phased_and_missing_where_there_is_no_path(call):
     assert first.info["BUBBLES"] != second.info["BUBBLES"]
 
 
+def test_a_structural_variant_names_the_bubble_that_fits_it_first(call):
+    """A gene with a SNP in it has a second copy, or is lost with one base in its place."""
+    sequences = pieces(50, 300, "A", "G", 300, 50, 200, "C", "T", 200, 50, "G")
+    rest, gene = [6, 7, 8, 10, 11], [2, 3, 5]
+    paths = {
+        "ref": [1, *gene, *gene, *rest],
+        "snps": [1, 2, 4, 5, *gene, 6, 7, 9, 10, 11],
+        "fewer": [1, *gene, *rest],
+        "lost": [1, *gene, *gene, 6, 12, 11],
+    }
+    large = [record for record in call(sequences, paths) if "SVTYPE" in record.info]
+    rows = {row["bubble"]: row for row in call.found.rows}
+    firsts = [rows[record.info["BUBBLES"].split(",")[0]] for record in large]
+    assert [max(int(row["length_a"]), int(row["length_b"])) for row in firsts] == [601, 401]
+    assert firsts[0]["type"] == "cycle"
+
+
 def test_only_alleles_that_a_path_takes(call):
     sequences = pieces(50, 10, "A", "G", 10, "C", "T", "GGGGGGGGGG", 50)
     paths = {"ref": [1, 9], "s#1#c": [1, 2, 3, 5, 7, 8, 9], "s#2#c": [1, 2, 4, 5, 6, 8, 9]}
