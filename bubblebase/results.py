@@ -35,6 +35,7 @@ class Verdicts(NamedTuple):
     places: Places | None  # None without a reference.
     records: Records | None  # None if nothing was called.
     unwritten: Unwritten | None = None  # If paths or contigs went into a VCF.
+    is_on_reference: Flags | None = None  # By bubble and leg, if there is a reference.
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def judge_bubbles(
     unwritten = called.unwritten if called and settings.writes_vcf else None
     if unwritten and (warning := unwritten.warning()):
         progress.warn(warning)
-    return Verdicts(labels, places, records, unwritten)
+    return Verdicts(labels, places, records, unwritten, found.counts > 0)
 
 
 def compare_samples(

@@ -27,10 +27,24 @@ def headline_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
     return rows
 
 
+def doubts_of_reference(summary: dict[str, Any], options: Options) -> list[str]:
+    """If no sample is like the reference, the fault is likelier its than theirs."""
+    verdicts = {sample["verdict"] for sample in summary["samples"]} - {"too_few_reads"}
+    splicing = summary["splicing"]
+    if options.reference is not None and verdicts == {"wrong_organism"}:
+        return ["The reference may be the wrong one: no sample is like it. Check --reference."]
+    if splicing and 2 * (splicing["unplaced"] or 0) > splicing["events"]:
+        return [
+            "The reference may be the wrong one, or only a part of the genome: "
+            "{unplaced:,} of the {events:,} events have no place on it.".format(**splicing)
+        ]
+    return []
+
+
 def caveats(summary: dict[str, Any], options: Options) -> list[str]:
     """What a newcomer would misread."""
     if not summary["samples"] or options.reference is not None or options.rna:
-        return []
+        return doubts_of_reference(summary, options)
     if len(summary["samples"]) > 1:
         return [
             "Without a reference, a variant is seen only if the samples have two alleles there. "

@@ -1,4 +1,4 @@
-"""One HTML page that needs nothing else: figures, plots, and tables to search."""
+"""One HTML page that needs nothing else: verdicts, figures, tables to search, and plots."""
 
 import json
 import re
@@ -11,16 +11,20 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from bubblebase.arrays.types import longs
 from bubblebase.exporters.headlines import headline_figures
 from bubblebase.exporters.plots import Chart, figure
-from bubblebase.exporters.report_tables import MOST_SAMPLES, bubble_table, call_table, event_table
+from bubblebase.exporters.report_calls import call_table
+from bubblebase.exporters.report_samples import remarks, sample_table
+from bubblebase.exporters.report_tables import PageTable, bubble_table, event_table
 from bubblebase.graph.palette import FLANK, LEG_A, LEG_B
 from bubblebase.options import Options
 from bubblebase.results import Result
 
 MOST_ROWS = 20_000  # So that a browser sorts and searches the table at once.
 _MOST_BARS = 250  # So that each is still over a pixel wide.
-_SCRIPTS = ("table.js", "bubbles.js", "calls.js", "events.js")
+_MOST_PLOTS = 12  # Of samples' histograms.
+_SCRIPTS = ("page", "search", "table", "cohort", "samples", "events", "calls", "bubbles", "start")
 # Where results go, and on how many cores they were found, must not change their bytes.
 _WITHOUT_BEARING = {"output", "tsv", "vcf", "summary", "report", "events", "cohort", "resources"}
 _SPELLED_APART = {"command", "inputs", "samples"}
@@ -29,14 +33,9 @@ _SPELLED_APART = {"command", "inputs", "samples"}
 def write_report(
     file: BinaryIO, result: Result, summary: dict[str, Any], inputs: list[str]
 ) -> None:
-    options, names, tables = result.options, result.table.names, {}
-    if result.splicing is not None:
-        tables["events"] = event_table(result.splicing, names)
-    if result.verdicts.records is not None and result.verdicts.records.loci.size:
-        tables["calls"] = call_table(result.verdicts.records, names)
-    tables["bubbles"] = bubble_table(result, MOST_ROWS)
-    sections = [
-        _filled(
+    options = result.options
+    sections = {
+        name: _filled(
             "section.html",
             name=name,
             title=name.capitalize(),
@@ -44,8 +43,12 @@ def write_report(
             # No "<" may stand in the data, where it could end the script element.
             data=json.dumps(table.data, separators=(",", ":")).replace("<", "\\u003c"),
         )
-        for name, table in tables.items()
-    ]
+        for name, table in _tables(result).items()
+    }
+    notices = (
+        f'<li class="{"good" if is_good else "bad"}">{escape(text)}</li>'
+        for is_good, text in remarks(result, summary)
+    )
     figures = (
         f"<div><dt>{escape(k)}</dt><dd>{escape(v)}</dd></div>" for k, v in headline_figures(summary)
     )
@@ -54,15 +57,37 @@ def write_report(
         "report.html",
         colours=f"--a: {LEG_A}; --b: {LEG_B}; --flank: {FLANK};",
         style=_asset("report.css"),
-        script="".join(map(_asset, _SCRIPTS)),
+        script="".join(_asset(f"{name}.js") for name in _SCRIPTS),
         version=summary["version"],
         inputs=_one_line(", ".join([*inputs, *filter(None, others)])),
         command=_one_line(command_line(options)),
         figures="".join(figures),
         plots="".join(map(figure, _charts(result, summary))),
-        sections="".join(sections),
+        unplotted=_unplotted(result),
+        remarks="".join(notices),
+        samples=sections.pop("samples", ""),
+        sections="".join(sections.values()),
     )
     file.write(page.encode(errors="replace"))
+
+
+def _tables(result: Result) -> dict[str, PageTable]:
+    tables, records = {}, result.verdicts.records
+    if (samples := sample_table(result)) is not None:
+        tables["samples"] = samples
+    if result.splicing is not None:
+        tables["events"] = event_table(result.splicing, result.table.names)
+    if records is not None and records.loci.size:
+        tables["calls"] = call_table(result, records, MOST_ROWS)
+    linked = np.concatenate([longs([]), *(table.links for table in tables.values())])
+    return tables | {"bubbles": bubble_table(result, linked, MOST_ROWS)}
+
+
+def _unplotted(result: Result) -> str:
+    if result.stats is None:
+        return "The input was a graph, so there is no k-mer histogram."
+    count = len(result.stats.samples)
+    return f"Histograms are for {_MOST_PLOTS} of the {count:,} samples." * (count > _MOST_PLOTS)
 
 
 def _asset(name: str) -> str:
@@ -79,9 +104,10 @@ def _one_line(text: str) -> str:
 
 def _charts(result: Result, summary: dict[str, Any]) -> Iterator[Chart]:
     table, stats = result.table, result.stats
-    for sample, histogram in (
-        zip(stats.samples[:MOST_SAMPLES], stats.histograms, strict=False) if stats else ()
-    ):
+    histograms = [*zip(stats.samples, stats.histograms, strict=False)] if stats else []
+    doubted = {check.name for check in result.checks if check.explanation}
+    histograms.sort(key=lambda pair: pair[0].name not in doubted)
+    for sample, histogram in histograms[:_MOST_PLOTS]:
         occurrences = np.cumsum(histogram * np.arange(len(histogram)))
         bulk = int(np.searchsorted(occurrences, 0.9 * occurrences[-1]))
         last = min(max(3 * bulk // 2, 2 * sample.min_count, 10), _MOST_BARS)
