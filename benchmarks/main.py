@@ -3,6 +3,7 @@
 import sys
 
 import calls
+import cohorts
 import completeness
 import engines
 import isolates
@@ -26,6 +27,10 @@ SECTIONS = {
     "real": calls.real_reads,
     "growth": calls.growth,
     "isolates": isolates.from_reads,
+    "outbreaks": cohorts.accuracy,
+    "cohort-cost": cohorts.cost,
+    "one-more": cohorts.one_more,
+    "viruses": cohorts.viruses,
     "strains": strains.against_minimap2,
     "paths": strains.growth,
     "observed": observed.accuracy,
