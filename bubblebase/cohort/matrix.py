@@ -53,7 +53,6 @@ def merged(
     Where a reference is hard to call against, samples that are the same get different calls. So a
     record that has no twin counts only if the k-mers bear it out.
     """
-    on_reference = _away_from_indels(on_reference)
     on_reference = on_reference.take(on_reference.is_variable)
     ours, theirs = _neighbours(on_reference, on_legs, table, changes.taken, places)
     cells, kinds = on_reference.cells.copy(), (on_reference.kinds, on_legs.kinds)
@@ -73,7 +72,9 @@ def merged(
     types, own = table.types[on_legs.first_bubbles[theirs]], kinds[0][ours]
     is_respelled = (types == BubbleType.INDEL) & (own != MarkerKind.STRUCTURAL)
     is_respelled |= (types == BubbleType.SNP) & (own == MarkerKind.INDEL)
-    counts = np.ones(on_reference.size, np.bool_)
+    cells[_are_beside_indels(on_reference)] = 0
+    counts = are_variable(cells)
+    is_paired &= counts
     counts[ours[is_respelled]] = False
     rows = np.flatnonzero(~is_paired & counts & isinstance(members, SampleMembers))
     rows = rows[~_are_borne_out(on_reference.take(rows), members, changes)] if len(rows) else rows
@@ -82,18 +83,17 @@ def merged(
     return Merged(counted, on_legs.take(~has_twin), on_reference.take(rows).loci)
 
 
-def _away_from_indels(markers: Markers) -> Markers:
-    """Where a member's indel can slide to, its base may stand for another of the reference's."""
-    loci, cells, kinds = markers.loci, markers.cells.copy(), markers.kinds
+def _are_beside_indels(markers: Markers) -> Flags:
+    """By cell. Where a member's indel can slide to, its base may stand for another one."""
+    loci, kinds, found = markers.loci, markers.kinds, np.zeros(markers.cells.shape, np.bool_)
     ends = np.maximum.reduceat(
         loci.edits.ends + loci.edits.slack(markers.genome.codes), loci.offsets[:-1]
     )
-    is_indel = (kinds == MarkerKind.INDEL) & markers.is_variable
-    for own in cells:
-        is_own = is_indel & (own > 1)
+    for own, is_beside in zip(markers.cells, found, strict=True):
+        is_own = (kinds == MarkerKind.INDEL) & (own > 1)
         is_near = Track.covering(loci.starts[is_own], ends[is_own]).at(loci.starts) > 0
-        own[is_near & (kinds == MarkerKind.SNP) & (own == 1)] = 0
-    return markers._replace(cells=cells)
+        is_beside[:] = is_near & (kinds == MarkerKind.SNP) & (own == 1)
+    return found
 
 
 def _are_borne_out(markers: Markers, members: Members, changes: Changes) -> Flags:

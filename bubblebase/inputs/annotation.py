@@ -14,7 +14,7 @@ from bubblebase.errors import InputError, quoted
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.detect import first_text
 from bubblebase.inputs.genbank import AnnotatedRecord, annotated_records, flat_file_kind
-from bubblebase.inputs.gff import KEYS, Feature, Piece, read_gff
+from bubblebase.inputs.gff import KEYS, Feature, FeaturePart, read_gff
 from bubblebase.inputs.streams import as_text, display_name, numbered_lines, raw_chunks, unpacked
 
 _GENE = re.compile(r"\w*gene")
@@ -48,8 +48,8 @@ class Annotation(NamedTuple):
 
 class _Transcript(NamedTuple):
     feature: Feature
-    exons: list[Piece]
-    cds: list[Piece]
+    exons: list[FeaturePart]
+    cds: list[FeaturePart]
     cds_attributes: dict[str, str]
 
 
@@ -117,7 +117,9 @@ def _features_of(record: AnnotatedRecord, name: str) -> list[Feature]:
         parts = given.location.parts
         if any(part.ref for part in parts):  # Some of it is in another record.
             continue
-        pieces = [Piece(int(p.start), int(p.end), p.strand == -1, int(start) - 1) for p in parts]
+        pieces = [
+            FeaturePart(int(p.start), int(p.end), p.strand == -1, int(start) - 1) for p in parts
+        ]
         pieces = pieces[:: -1 if pieces[0].is_reverse else 1]
         feature = Feature(record.name, record.line, given.type, attributes, [], pieces)
         feature.is_ordered = True
@@ -135,7 +137,7 @@ def _features_of(record: AnnotatedRecord, name: str) -> list[Feature]:
     return features
 
 
-def _is_spliced_as(cds: list[Piece], exons: list[Piece]) -> bool:
+def _is_spliced_as(cds: list[FeaturePart], exons: list[FeaturePart]) -> bool:
     low, high = cds[0].start, cds[-1].end
     inside = [
         (max(e.start, low), min(e.end, high)) for e in exons if low < e.end and e.start < high
@@ -172,7 +174,9 @@ def _transcripts(features: list[Feature]) -> Iterator[_Transcript]:
                 yield _Transcript(feature, exons, cds, attributes)
 
 
-def _proteins(parts: list[Feature], exons: list[Piece]) -> list[tuple[list[Piece], dict[str, str]]]:
+def _proteins(
+    parts: list[Feature], exons: list[FeaturePart]
+) -> list[tuple[list[FeaturePart], dict[str, str]]]:
     """The CDS of one parent. Many files give each line of one CDS an ID of its own."""
     if len(parts) > 1 and all(len(p.pieces) == 1 and not p.is_ordered for p in parts):
         pieces = sorted(part.pieces[0] for part in parts)
@@ -186,9 +190,9 @@ def _proteins(parts: list[Feature], exons: list[Piece]) -> list[tuple[list[Piece
     return [(part.pieces, part.attributes) for part in parts]
 
 
-def _united(pieces: list[Piece]) -> list[Piece]:
+def _united(pieces: list[FeaturePart]) -> list[FeaturePart]:
     """With those that touch as one, which has the phase of its 5' end."""
-    united = list[Piece]()
+    united = list[FeaturePart]()
     for piece in sorted(pieces):
         if united and piece.end <= united[-1].end:
             continue
@@ -201,16 +205,16 @@ def _united(pieces: list[Piece]) -> list[Piece]:
 
 
 def _placed(
-    pieces: list[Piece], is_ordered: bool, contig: Contig, is_circular: bool
-) -> list[Piece]:
+    pieces: list[FeaturePart], is_ordered: bool, contig: Contig, is_circular: bool
+) -> list[FeaturePart]:
     """In the contig's sequence, and cut at its origin. Empty if they do not all lie in it."""
-    size, placed = len(contig.sequence), list[Piece]()
+    size, placed = len(contig.sequence), list[FeaturePart]()
     for piece in pieces if is_ordered else sorted(set(pieces)):
         start, end = piece.start - contig.start, piece.end - contig.start
         if not 0 <= start <= end <= size * (1 + is_circular):
             return []
         spans = (start, min(end, size)), (max(start, size) - size, end - size)
-        placed += [Piece(low, high, *piece[2:]) for low, high in spans if low < high]
+        placed += [FeaturePart(low, high, *piece[2:]) for low, high in spans if low < high]
     gaps = [right.start - left.end for left, right in pairwise(placed)]
     if is_circular and not is_ordered and gaps and (placed[0].start, placed[-1].end) == (0, size):
         first = gaps.index(max(gaps)) + 1

@@ -29,7 +29,7 @@ _PHASES = {b"0": 0, b"1": 1, b"2": 2, b".": 0}
 _REMEDY = "Give GFF3, GTF, GenBank or EMBL"
 
 
-class Piece(NamedTuple):
+class FeaturePart(NamedTuple):
     """A stretch of a feature, from 0 and half-open."""
 
     start: int
@@ -45,10 +45,10 @@ class Feature:
     kind: str = ""  # Empty while only its children have named it.
     attributes: dict[str, str] = field(default_factory=dict)
     parents: list["Feature"] = field(default_factory=list)
-    pieces: list[Piece] = field(default_factory=list)
-    exons: list[Piece] = field(default_factory=list)
-    utrs: list[Piece] = field(default_factory=list)
-    stop_codons: list[Piece] = field(default_factory=list)
+    pieces: list[FeaturePart] = field(default_factory=list)
+    exons: list[FeaturePart] = field(default_factory=list)
+    utrs: list[FeaturePart] = field(default_factory=list)
+    stop_codons: list[FeaturePart] = field(default_factory=list)
     is_ordered: bool = False  # Whether its pieces are known to be in the forward strand's order.
 
 
@@ -123,7 +123,7 @@ def read_gff(
     return list(features.values()), list(contigs.values())
 
 
-def _piece(cells: list[bytes], name: str, line: int) -> Piece:
+def _piece(cells: list[bytes], name: str, line: int) -> FeaturePart:
     start, end, _, strand, phase = cells[3:8]
     if not (start.isdigit() and end.isdigit() and len(start + end) < 36):
         cause = f"{quoted(start)} to {quoted(end)} are no positions"
@@ -134,7 +134,7 @@ def _piece(cells: list[bytes], name: str, line: int) -> Piece:
     elif cells[2] == b"CDS" and phase not in _PHASES:
         cause = f"the phase must be 0, 1 or 2, not {quoted(phase)}"
     else:
-        return Piece(int(start) - 1, int(end), strand == b"-", _PHASES.get(phase, 0))
+        return FeaturePart(int(start) - 1, int(end), strand == b"-", _PHASES.get(phase, 0))
     raise InputError(name, line, cause, "Correct this line, or download the file again")
 
 

@@ -9,7 +9,8 @@ import importlib
 from collections.abc import Sequence
 from typing import Any
 
-from numba import types
+import numpy as np
+from numba import from_dtype, types
 
 _LAYOUTS = {"A": "strided", "F": "fortran"}
 
@@ -29,9 +30,11 @@ def parse_signature(text: str) -> tuple[Any, tuple[Any, ...]]:
 
 def _text(kind: Any) -> str:
     if isinstance(kind, types.Array):
-        text = f"{kind.dtype}[{kind.ndim}]"
+        text = f"{_text(kind.dtype)}[{kind.ndim}]"
         text = f"{_LAYOUTS[kind.layout]}({text})" if kind.layout in _LAYOUTS else text
         return text if kind.mutable else f"readonly({text})"
+    if isinstance(kind, types.Record):
+        return f"record({', '.join(f'{name}={_text(type_)}' for name, type_ in kind.members)})"
     if isinstance(kind, types.BaseNamedTuple):
         return signature_text(kind.instance_class.__name__, kind.types)
     if isinstance(kind, types.BaseTuple):
@@ -47,6 +50,8 @@ def _type(node: Any, classes: dict[str, type]) -> Any:
     if isinstance(node, ast.Tuple):
         return types.BaseTuple.from_types([_type(each, classes) for each in node.elts])
     name, fields = node.func.id, [_type(each, classes) for each in node.args]
+    if name == "record":
+        return from_dtype(np.dtype([(field.arg, field.value.id) for field in node.keywords]))
     if name == "readonly":
         return fields[0].copy(readonly=True)
     if layouts := [letter for letter, word in _LAYOUTS.items() if word == name]:

@@ -180,6 +180,6 @@ def test_positions_need_no_sequence(find, refusal):
     lines += [f"L\t{left}\t+\t{right}\t+\t0M" for left, right in ("12", "23", "13")]
     (row,) = find(write("in.gfa", "\n".join(lines)), "--reference", "c").rows
     assert (row["contig"], row["position"]) == ("c", "101")
-    assert "needs the reference's sequence" in refusal(
+    assert "need the reference's sequence" in refusal(
         "in.gfa", "--reference", "c", "--vcf", "x.vcf", code=2
     )

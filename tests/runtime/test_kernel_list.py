@@ -11,6 +11,7 @@ import re
 import numba
 import pysam
 import pytest
+from simulation import random_genome
 from support import DATA, DIAMOND, ROOT, fasta, write
 
 from bubblebase.runtime import jit
@@ -33,6 +34,7 @@ EXAMPLES = {
     "observed": f"{ONE} -o out.gfa --prefer observed",
     "legs": f"{COHORT} {CALLS}",
     "reference": f"{COHORT} {GENOME} {CALLS}",
+    "cohort": f"{COHORT} {GENOME} -o out.gfa --cohort cohort",
     "contigs": f"contigs.fa {GENOME} {CALLS} --report out.html",
     "graph": "reads.gfa -o out.gfa",
     "pangenome": "{data}/copy_number.gfa -o paths.gfa",
@@ -60,7 +62,7 @@ EXAMPLES = {
 def write_inputs():
     genome = "".join((DATA / "reference.fa").read_text().splitlines()[1:])
     write("contigs.fa", fasta([genome[:3000] + genome[3100:6000] + "A" + genome[6000:]]))
-    write("circle.fa", fasta([genome[:200] * 2]))
+    write("circle.fa", fasta([random_genome(300_000) * 2]))  # Too large for one batch of bins.
     write("tangle.fa", fasta([genome[:600]]))
     write("lone.gfa", DIAMOND + "P\tref\ts+,a+,t+\t*\n")
     links = [
@@ -109,7 +111,8 @@ def test_every_kernel_is_listed_and_its_line_can_be_read():
         for path, text in texts.items()
         for name in set(re.findall(r"(?m)^@kernel\ndef (\w+)", text)) - called_by_kernels
     }
-    assert not defined - {signature.partition("(")[0] for signature in listed_kernels()}
+    unlisted = defined - {signature.partition("(")[0] for signature in listed_kernels()}
+    assert not unlisted
     for signature in listed_kernels():
         kernel, arguments = parse_signature(signature)
         assert signature_text(kernel.name, arguments) == signature

@@ -139,7 +139,7 @@ def test_bad_shards_are_refused_by_name(stage, command):
     (
         write("cut", whole[:-1]),
         write("stub", whole[:14]),
-        write("future", whole[:8] + b"\2" + whole[9:]),
+        write("future", whole[:8] + b"\7" + whole[9:]),
     )
     for arguments, words in [
         (["join", "part0", "absent"], "absent: cannot read this shard"),
@@ -147,7 +147,7 @@ def test_bad_shards_are_refused_by_name(stage, command):
         (["join", "part0", "part1", "part1"], "part1: it holds partition 1"),
         (["join", "part0", "cut"], "cut: it is truncated"),
         (["join", "part0", "stub"], "stub: it is truncated"),
-        (["join", "part0", "future"], "future: its format version is 2"),
+        (["join", "part0", "future"], "future: its format version is 7"),
         (["join", "part0", "newer"], "newer: it was made from other samples or reads"),
         (["join", "part0", EXAMPLE], "sample1.fq.gz: it is not a bubblebase shard"),
         (["join", "part0", "part1", "--reference", REFERENCE], "not made with the same reference"),
