@@ -151,6 +151,11 @@ class Options:
         return [self.sample_sheet, *references, self.ploidy_file, self.primers]
 
     @property
+    def shows_effects(self) -> bool:
+        """Whether an output has room for what variants do to the reference's genes."""
+        return not self.rna and any(p is not None for p in (self.vcf, self.cohort, self.report))
+
+    @property
     def is_stranded(self) -> bool:
         """Whether the graph that is built has only one strand."""
         return self.stranded or self.library_type != Library.UNSTRANDED

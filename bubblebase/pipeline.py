@@ -11,13 +11,15 @@ from bubblebase.bubbles.leg_support import LegSupport
 from bubblebase.bubbles.observed.observe import has_haplotypes
 from bubblebase.bubbles.sites import number_sites
 from bubblebase.bubbles.table import arrange, describe
+from bubblebase.calling.records import Records
 from bubblebase.calling.settings import CallSettings
+from bubblebase.effects.result import Effects, find_effects
 from bubblebase.evidence import Evidence, gather_evidence
 from bubblebase.exporters.writers import Writers
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.length_defaults import scale_of
 from bubblebase.graph.path_names import free_bubble_numbers
-from bubblebase.inputs.annotation import read_annotation
+from bubblebase.inputs.annotation import read_annotation, read_own_annotation
 from bubblebase.options import Options
 from bubblebase.results import Result, compare_samples, judge_bubbles
 from bubblebase.runtime.compile_pool import compiling_ahead
@@ -44,6 +46,8 @@ def run_source(source: Source, options: Options, progress: Progress) -> dict[str
     with Writers(options, source.files, source.contigs, progress) as writers:
         if options.annotation is not None and source.contigs is not None:
             source.annotation = read_annotation(options.annotation, source.contigs)
+        elif source.flat_file and source.contigs and options.shows_effects:
+            source.annotation = read_own_annotation(source.flat_file, source.contigs, progress)
         summary = writers.write(_analyse(source, options, progress))
     progress.wrote(writers.files)
     return summary
@@ -80,7 +84,21 @@ def _analyse(source: Source, options: Options, progress: Progress) -> Result:
     if plan.finds_splicing and isinstance(source, SampleSource) and stats:
         reads = source.junction_reads(graph, progress)
         splicing = find_events(reads, stats, table.bubbles, progress)
-    return Result(options, stats, basis, table, sites, support, verdicts, splicing, checks, cohort)
+    effects = _effects(source, verdicts.records, options, progress)
+    return Result(
+        options, stats, basis, table, sites, support, verdicts, splicing, checks, cohort, effects
+    )
+
+
+def _effects(
+    source: Source, records: Records | None, options: Options, progress: Progress
+) -> Effects | None:
+    if records is None or not options.shows_effects:
+        return None
+    annotation = source.annotation
+    if annotation is None and options.annotation is not None:  # The reference is a graph's path.
+        annotation = read_annotation(options.annotation, records.genome.contigs)
+    return annotation and find_effects(records, annotation, progress)
 
 
 def _evidence_and_basis(

@@ -22,6 +22,7 @@ from bubblebase.cohort.comparison import Cohort, ReferenceCalls, compare_members
 from bubblebase.cohort.members import SampleMembers, members_of
 from bubblebase.cohort.presence import Presence
 from bubblebase.debruijn.kmer_stats import KmerStats
+from bubblebase.effects.result import Effects
 from bubblebase.evidence import Evidence
 from bubblebase.mapping.error_model import BalanceRule
 from bubblebase.options import Options
@@ -49,6 +50,7 @@ class Result:
     splicing: SplicingResult | None
     checks: list[SampleCheck]  # By sample. Empty for a graph, and for RNA.
     cohort: Cohort | None
+    effects: Effects | None  # Of the records, if the reference has genes.
 
 
 def judge_bubbles(

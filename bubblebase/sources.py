@@ -43,6 +43,7 @@ class Source(ABC):
     files: list[str]
     ploidy_file: PloidyFile
     contigs: list[Contig] | None = None  # Of a reference that is a file.
+    flat_file: Input | None = None  # That file, if it is GenBank or EMBL.
     annotation: Annotation | None = None  # Of those contigs.
 
     @abstractmethod
@@ -98,7 +99,7 @@ class ReadSource(SampleSource):
         self._samples = open_samples(samples, opened, options, spill, self.plan.reads_twice)
         self._counted = self._samples
         if options.reference is not None:
-            self.contigs, reference = read_reference(options.reference)
+            self.contigs, reference, self.flat_file = read_reference(options.reference)
             # A genome would add all its introns to the graph of a transcriptome.
             self._counted = self._samples if options.rna else [reference, *self._samples]
         self._primers = read_primers(options.primers, self.contigs)

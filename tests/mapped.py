@@ -32,7 +32,7 @@ def letters_of(codes):
 
 def pileup_of(contigs, reads, k=21):
     """The pileup, and for each of its reads the number of the read that it came from."""
-    found, sample = read_reference(write("ref.fa", fasta(contigs)))
+    found, sample, _ = read_reference(write("ref.fa", fasta(contigs)))
     graph, _ = build_graph([sample], Shape.of(k, False), Resources(1), Progress())
     graph_index, bases = GraphIndex(graph, Genome(found), 1), codes_of(reads, 30)
     batch = ReadBatch.of(Reads(bases, np.zeros(len(reads), np.int64)))

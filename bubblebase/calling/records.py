@@ -79,6 +79,11 @@ class Records:
         is_fixed &= (first > 0) & (first <= self.loci.num_edits) & (self.filters == 0)
         return (self.loci.offsets[:-1] + first - 1)[is_fixed]
 
+    def carriers(self, edits: Longs) -> Flags:
+        """By edit and chromosome copy."""
+        loci = np.searchsorted(self.loci.offsets, edits, "right") - 1
+        return self.genotypes[loci] == (edits - self.loci.offsets[loci] + 1)[:, None]
+
     @property
     def has_star(self) -> Flags:
         return (self.genotypes == self.loci.num_edits[:, None] + 1).any(axis=1)

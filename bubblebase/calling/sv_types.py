@@ -58,19 +58,53 @@ def sv_types(genome: Genome, edits: Edits) -> Longs:
     is_mostly_added = (removed < STRUCTURAL) & (added > 2 * removed)
     is_mostly_removed = (added < STRUCTURAL) & (removed > 2 * added)
     inverted = share(edits.starts, edits.ends, ~is_mostly_added & ~is_mostly_removed, True)
-    contigs = genome.contigs_at(edits.starts - 1)
-    around = (
-        np.maximum(edits.starts - added, genome.starts[contigs]),
-        np.minimum(edits.ends + added, genome.starts[contigs + 1] - 1),
-    )
     rules = {
-        SvType.DUP: share(*around, is_mostly_added, False)
+        SvType.DUP: share(*_surroundings(genome, edits), is_mostly_added, False)
         >= _DUPLICATED_SHARE * np.maximum(added, 1),
         SvType.INS: is_mostly_added,
         SvType.DEL: is_mostly_removed,
         SvType.INV: inverted >= _INVERTED_SHARE * np.maximum(removed, added),
     }
     return np.select(list(rules.values()), list(rules), SvType.CPX)
+
+
+def edit_types(records: Records) -> Longs:
+    """By edit: its `SvType`, or -1 if it is small."""
+    is_large = records.loci.edits.is_structural
+    edits, found = records.loci.edits.take(is_large), np.full(len(is_large), -1)
+    kinds = sv_types(records.genome, edits)
+    if records.symbols is not None:
+        is_bracketed = ~containing(records.symbols.texts.take(is_large), b"<")
+        symbols = np.select(
+            [is_bracketed, edits.ends - edits.starts >= STRUCTURAL],
+            [SvType.BND, SvType.DEL],
+            SvType.INS,
+        )
+        kinds = np.where(edits.is_symbolic, symbols, kinds)
+    found[is_large] = kinds
+    return found
+
+
+def copied_spans(genome: Genome, edits: Edits) -> tuple[Longs, Longs]:
+    """What tandem duplications repeat. A copy with changes may begin before its record."""
+    added, strands, slack = edits.bases.sizes, Strands.of(edits.bases), edits.slack(genome.codes)
+    texts, origins = Texts(genome.codes, strands.codes), strands.starts[:-1]
+    low, high = _surroundings(genome, edits)
+    left, right = (
+        shared_bases(np.column_stack([0 * low, 0 * low, *side, origins, origins + added]), texts)
+        for side in ((low, edits.starts), (edits.ends, high))
+    )
+    right = np.maximum(right, slack)
+    return edits.starts - np.clip(added - right, 0, left), edits.ends + right
+
+
+def _surroundings(genome: Genome, edits: Edits) -> tuple[Longs, Longs]:
+    """As far to either side of each edit as it has new bases."""
+    contigs = genome.contigs_at(edits.starts - 1)
+    return (
+        np.maximum(edits.starts - edits.bases.sizes, genome.starts[contigs]),
+        np.minimum(edits.ends + edits.bases.sizes, genome.starts[contigs + 1] - 1),
+    )
 
 
 def are_inversions(genome: Genome, edits: Edits) -> Flags:
@@ -136,14 +170,8 @@ def with_structural_tags(records: Records) -> Records:
     genome, loci = records.genome, records.loci
     is_large = loci.edits.is_structural
     is_record, large = is_large[loci.offsets[:-1]], loci.keep_edits(is_large)
-    edits, kinds = large.edits, sv_types(genome, large.edits)
+    edits, kinds = large.edits, edit_types(records)[is_large]
     is_symbolic, removed = edits.is_symbolic, edits.ends - edits.starts
-    if records.symbols is not None:
-        is_bracketed = ~containing(records.symbols.texts.take(is_large), b"<")
-        symbols = np.select(
-            [is_bracketed, removed >= STRUCTURAL], [SvType.BND, SvType.DEL], SvType.INS
-        )
-        kinds = np.where(is_symbolic, symbols, kinds)
     least, most = (f.reduceat(kinds, large.offsets[:-1]) for f in (np.minimum, np.maximum))
     shared = np.select([least == most, most <= SvType.DUP], [least, SvType.INS], SvType.CPX)
     changes = np.where(kinds == SvType.INV, removed, edits.bases.sizes - removed)

@@ -30,6 +30,7 @@ from bubblebase.cohort.checks import Verdict
 from bubblebase.cohort.comparison import Cohort
 from bubblebase.cohort.markers import MOST_ALLELES, MarkerKind, Markers
 from bubblebase.exporters.tsv import as_cell, place_columns
+from bubblebase.exporters.variants_tsv import variant_lines
 from bubblebase.graph.genome import Genome
 from bubblebase.results import Result
 from bubblebase.runtime.threads import slices
@@ -75,6 +76,8 @@ def write_cohort(folder: Path, result: Result) -> None:
     write("tree.nwk", [encoded(cohort.tree.newick()), b"\n"])
     if (consensuses := cohort.consensuses) is None:
         return
+    assert result.verdicts.records is not None
+    write("variants.tsv", variant_lines(result.verdicts.records, result.effects))
     genome = consensuses.records.genome
     aligned = (consensuses.aligned(member).tobytes() for member in range(len(labels)))
     write("full.aln", map(_fasta, cohort.names, aligned))

@@ -6,10 +6,12 @@ from typing import BinaryIO
 
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.calling.records import Records
+from bubblebase.effects.result import Effects
 from bubblebase.errors import BubblebaseError, quoted
 from bubblebase.exporters.atomic_files import Outputs, explaining_failure, sibling
 from bubblebase.exporters.compression import PACKERS
-from bubblebase.exporters.vcf_lines import VcfLines, contig_lengths, header
+from bubblebase.exporters.vcf_alleles import contig_lengths
+from bubblebase.exporters.vcf_lines import VcfLines, header
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.options import Options
 from bubblebase.runtime.progress import Progress
@@ -45,14 +47,14 @@ class VcfWriter:
         if contigs is not None:
             self._check(contigs)
 
-    def write(self, records: Records, bubble_names: Ragged) -> None:
+    def write(self, records: Records, bubble_names: Ragged, effects: Effects | None) -> None:
         contigs = records.genome.contigs
         if not self._is_checked:
             self._check(contigs)
 
         def write_text(file: BinaryIO) -> None:
-            file.write(header(records))
-            for lines in VcfLines(records, bubble_names):
+            file.write(header(records, effects is not None))
+            for lines in VcfLines(records, bubble_names, effects):
                 file.write(lines.values.data)
 
         if self._is_bcf:

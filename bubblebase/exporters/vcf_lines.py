@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bubblebase.arrays.dna import BASE_LETTERS, BREAK, OUTSIDE
 from bubblebase.arrays.ragged import Ragged, batches, choose, gather, ranges, side_by_side
 from bubblebase.arrays.text import delimited, encoded, integers, or_dot, tabulated, word_if, words
 from bubblebase.arrays.types import Array, Flags, Longs, longs
@@ -17,7 +16,9 @@ from bubblebase.calling.records import (
     first_alleles,
     num_genotypes,
 )
-from bubblebase.graph.sequence_graph import Contig
+from bubblebase.effects.result import Effects
+from bubblebase.exporters.vcf_alleles import VcfAlleles, contig_lengths
+from bubblebase.exporters.vcf_effects import FORMAT_FIELD, INFO_FIELD, BcsqFields
 from bubblebase.version import __version__
 
 _BYTES_PER_BATCH, _BYTES_PER_CELL = 1 << 22, 40
@@ -40,21 +41,14 @@ _FORMAT = (
 )
 
 
-def contig_lengths(contigs: list[Contig]) -> dict[str, int]:
-    lengths: dict[str, int] = {}
-    for contig in contigs:
-        end = contig.start + len(contig.sequence)
-        lengths[contig.name] = max(lengths.get(contig.name, 0), end)
-    return lengths
-
-
-def header(records: Records) -> bytes:
+def header(records: Records, has_effects: bool) -> bytes:
     lines = ["##fileformat=VCFv4.2", f"##source=bubblebase {__version__}"]
     lines.append('##FILTER=<ID=PASS,Description="All filters passed">')
     lines += [f'##FILTER=<ID={f.labels[0]},Description="{d}">' for f, d in DESCRIPTIONS.items()]
     lines.append('##ALT=<ID=INS,Description="New sequence, of which only the ends are known">')
     lines.append('##ALT=<ID=DEL,Description="A deletion, with such sequence in its place">')
-    for section, fields in (("INFO", (*_INFO, *records.tags)), ("FORMAT", _FORMAT)):
+    info = (*_INFO, *records.tags, *[INFO_FIELD] * has_effects)
+    for section, fields in (("INFO", info), ("FORMAT", (*_FORMAT, *[FORMAT_FIELD] * has_effects))):
         for key, number, kind, description, *_ in fields:
             lines.append(
                 f'##{section}=<ID={key},Number={number},Type={kind},Description="{description}">'
@@ -66,36 +60,21 @@ def header(records: Records) -> bytes:
     return encoded("\n".join(lines) + "\n")
 
 
-def spans(records: Records) -> tuple[Longs, Longs]:
-    """The bases of each REF. An indel takes the base before it, or at a contig's start the next."""
-    loci = records.loci
-    starts, ends = loci.starts, loci.ends
-    resizes = loci.edits.ends - loci.edits.starts != loci.edits.bases.sizes
-    is_anchored = np.logical_or.reduceat(resizes, loci.offsets[:-1])
-    is_first = records.genome.codes[starts - 1] > BREAK
-    has_next = records.genome.codes[ends] != OUTSIDE
-    starts, ends = starts - (is_anchored & ~is_first), ends + (is_anchored & is_first & has_next)
-    if records.symbols is None:
-        return starts, ends
-    anchors = records.symbols.anchors
-    return np.where(anchors < 0, starts, anchors), np.where(anchors < 0, ends, anchors + 1)
-
-
 class VcfLines:
     """The records in the order of the contigs' names, then by position."""
 
-    def __init__(self, records: Records, bubble_names: Ragged) -> None:
+    def __init__(
+        self, records: Records, bubble_names: Ragged, effects: Effects | None = None
+    ) -> None:
         self._records, self._bubble_names = records, bubble_names
-        self._starts, self._ends = spans(records)
+        self._spelling = VcfAlleles(records)
+        self._bcsq = effects and BcsqFields(effects, self._spelling)
         self._has_star, self._first_alleles = records.has_star, first_alleles(records.loci)
-        ranks = {name: rank for rank, name in enumerate(contig_lengths(records.genome.contigs))}
-        self._names = Ragged.of_strings([encoded(name) for name in ranks])
-        numbers, self._positions = records.genome.coordinates(self._starts)
-        self._ranks = longs([ranks[contig.name] for contig in records.genome.contigs])[numbers]
-        self.order = np.lexsort((self._positions, self._ranks))
+        self.order = self._spelling.order
 
     def __iter__(self) -> Iterator[Ragged]:
-        sizes = self._ends - self._starts + _BYTES_PER_CELL * (len(self._records.columns) + 2)
+        sizes = self._spelling.ends - self._spelling.starts
+        sizes += _BYTES_PER_CELL * (len(self._records.columns) + 2)
         for part in batches(sizes[self.order], _BYTES_PER_BATCH):
             yield tabulated(*self.columns(self.order[part]))
 
@@ -103,10 +82,10 @@ class VcfLines:
         records = self._records
         labels = [";".join(Filter(value).labels).encode() for value in range(2 ** len(Filter))]
         return [
-            self._names.take(self._ranks[rows]),
-            integers(self._positions[rows] + 1),
+            self._spelling.contigs(rows),
+            self._spelling.positions(rows),
             b"." if records.names is None else or_dot(records.names.take(rows)),
-            self._spelled(self._starts[rows], self._ends[rows]),
+            self._spelling.references(rows),
             self._alternatives(rows),
             b"." if records.qualities is None else integers(longs(records.qualities[rows])),
             words(labels, records.filters[rows]),
@@ -114,22 +93,10 @@ class VcfLines:
             *(self._samples(rows) if records.columns else ()),
         ]
 
-    def _spelled(self, starts: Longs, ends: Longs) -> Ragged:
-        codes = gather(self._records.genome.codes, starts, ends)
-        return codes.with_values(BASE_LETTERS[codes.values])
-
     def _alternatives(self, rows: Longs) -> Ragged:
         loci = self._records.loci
         members = ranges(loci.offsets[rows], loci.num_edits[rows])
-        edits, owners = loci.edits.take(members.values), rows[members.owners()]
-        alleles = side_by_side(
-            self._spelled(self._starts[owners], edits.starts),
-            edits.bases.with_values(BASE_LETTERS[edits.bases.values]),
-            self._spelled(edits.ends, np.maximum(self._ends[owners], edits.ends)),
-        )
-        if (symbols := self._records.symbols) is not None:
-            alleles = choose(edits.is_symbolic, symbols.texts.take(members.values), alleles)
-        listed = delimited(alleles, members.offsets, b",")
+        listed = delimited(self._spelling.alternatives(members.values), members.offsets, b",")
         return side_by_side(listed, word_if(b",*", self._has_star[rows]))
 
     def _alleles(self, rows: Longs) -> Ragged:
@@ -152,6 +119,8 @@ class VcfLines:
             by_sample = np.logical_or.reduceat(is_called, self._records.first_copies[:-1], axis=1)
             fields["NS"] = integers(by_sample.sum(axis=1))
         fields |= {tag.key: tag.texts.take(rows) for tag in records.tags}
+        if self._bcsq:
+            fields["BCSQ"] = self._bcsq.info(rows)
         pieces = [
             side_by_side(f";{key}=".encode(), text).only(text.sizes > 0)
             for key, text in fields.items()
@@ -173,6 +142,8 @@ class VcfLines:
         fields = {"GT": copies.merged(np.append(bounds, genotypes.size))}
         if records.support is not None:
             fields |= self._support(rows, records.support)
+        if self._bcsq:
+            fields["BCSQ"] = self._bcsq.masks(rows)
         cells = side_by_side(*[part for text in fields.values() for part in (b":", text)][1:])
         lines = delimited(cells, np.arange(len(rows) + 1) * num_samples, b"\t")
         return [":".join(fields).encode(), lines]

@@ -60,7 +60,7 @@ class Writers(Outputs):
         def write_tables() -> None:
             self._write(self._tsv, write_tsv, result)
             if self._vcf and result.verdicts.records:
-                self._vcf.write(result.verdicts.records, table.names)
+                self._vcf.write(result.verdicts.records, table.names, result.effects)
 
         threads = options.resources.threads
         both(lambda: self._write(options.output, write_gfa, table, threads), write_tables, threads)

@@ -2,9 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -12,10 +12,18 @@ from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.types import Flags, Longs, longs
 from bubblebase.errors import InputError, quoted
 from bubblebase.graph.sequence_graph import Contig
-from bubblebase.inputs.detect import first_text
+from bubblebase.inputs.detect import Input, first_text
 from bubblebase.inputs.genbank import AnnotatedRecord, annotated_records, flat_file_kind
 from bubblebase.inputs.gff import KEYS, Feature, Piece, read_gff
-from bubblebase.inputs.streams import as_text, display_name, numbered_lines, raw_chunks, unpacked
+from bubblebase.inputs.streams import (
+    Chunks,
+    as_text,
+    display_name,
+    numbered_lines,
+    raw_chunks,
+    unpacked,
+)
+from bubblebase.runtime.progress import Progress
 
 _GENE = re.compile(r"\w*gene")
 _TRANSCRIPT = re.compile(r"\w*(RNA|transcript)")
@@ -38,6 +46,7 @@ class Annotation(NamedTuple):
     locus_tags: list[str]
     transcripts: list[str]
     biotypes: list[str]
+    products: list[str]
     contigs: Longs
     is_reverse: Flags
     exons: Ragged
@@ -55,16 +64,48 @@ class _Transcript(NamedTuple):
 
 def read_annotation(path: str, contigs: list[Contig]) -> Annotation:
     """Features on contigs that the reference lacks are passed over."""
-    name, by_name = display_name(path), defaultdict[str, list[int]](list)
+    name = display_name(path)
+    annotation = _read(as_text(unpacked(raw_chunks(path), name), name), name, contigs, _refuse)
+    if annotation is None:
+        cause = "it has no gene, transcript or CDS on the reference"
+        raise InputError(name, None, cause, "Give GFF3, GTF, GenBank or EMBL with such features")
+    return annotation
+
+
+def read_own_annotation(
+    reference: Input, contigs: list[Contig], progress: Progress
+) -> Annotation | None:
+    """The genes of a GenBank or EMBL reference. Nobody asked for them, so a fault only warns."""
+    name, faults = reference.name, list[InputError]()
+    if reference.flat_text is None:
+        chunks = as_text(unpacked(raw_chunks(reference.path), name), name)
+    else:
+        chunks = iter(reference.flat_text)
+    annotation = _read(chunks, name, contigs, faults.append)
+    if faults:
+        others = f" So are those of {len(faults) - 1:,} more faults." * (len(faults) > 1)
+        progress.warn(f"{faults[0]} Until then, its effects are left out.{others}")
+    return annotation
+
+
+def _refuse(fault: InputError) -> NoReturn:
+    raise fault from None
+
+
+def _read(
+    chunks: Chunks, name: str, contigs: list[Contig], on_fault: Callable[[InputError], None]
+) -> Annotation | None:
+    """If `on_fault` returns, the feature or record is passed over."""
+    by_name = defaultdict[str, list[int]](list)
     for number, contig in enumerate(contigs):
         by_name[contig.name].append(number)
-    _, head, chunks = first_text(as_text(unpacked(raw_chunks(path), name), name))
+    _, head, chunks = first_text(chunks)
     if kind := flat_file_kind(head):
         features, named = list[Feature](), list[str]()
-        for record in annotated_records(chunks, kind, name):
+        for record in annotated_records(chunks, kind, name, on_fault):
             named.append(record.name)
             if record.name in by_name:
-                features += _features_of(record, name)
+                features += _features_of(record, name, on_fault)
     else:
         features, named = read_gff(numbered_lines(chunks), name, by_name)
     if named and by_name.keys().isdisjoint(named):
@@ -79,16 +120,20 @@ def read_annotation(path: str, contigs: list[Contig]) -> Annotation:
         feature, numbers = transcript.feature, by_name[transcript.feature.contig]
         for number in numbers:
             contig, is_circular = contigs[number], feature.contig in circles
-            if row := _row(transcript, number, contig, is_circular, name):
+            try:
+                row = _row(transcript, number, contig, is_circular, name)
+            except InputError as fault:
+                on_fault(fault)
+                continue
+            if row:
                 rows.append(row)
             elif len(numbers) == 1 and not contig.start:
                 size = len(contig.sequence)
                 cause = f"a {feature.kind} lies outside the {size:,} bases of {quoted(contig.name)}"
-                raise InputError(name, feature.line, cause, _SAME_GENOME)
+                on_fault(InputError(name, feature.line, cause, _SAME_GENOME))
     if not rows:
-        cause = "it has no gene, transcript or CDS on the reference"
-        raise InputError(name, None, cause, "Give GFF3, GTF, GenBank or EMBL with such features")
-    rows.sort(key=lambda row: (row[4], row[6][0]))
+        return None
+    rows.sort(key=lambda row: (row[5], row[7][0]))
     *texts, numbers, is_reverse, exons, cds, phases, codes = map(list, zip(*rows, strict=True))
     exon_rows, cds_rows = (
         Ragged.of_sizes(longs([*chain(*column)]), longs([*map(len, column)]))
@@ -98,7 +143,9 @@ def read_annotation(path: str, contigs: list[Contig]) -> Annotation:
     return Annotation._make([*texts, *arrays])
 
 
-def _features_of(record: AnnotatedRecord, name: str) -> list[Feature]:
+def _features_of(
+    record: AnnotatedRecord, name: str, on_fault: Callable[[InputError], None]
+) -> list[Feature]:
     """A flat file names no parents, so a CDS gets the first free mRNA of its gene that it fits."""
     circle = Feature(record.name, record.line, "region", {"Is_circular": str(record.is_circular)})
     features, genes = [circle], dict[str, Feature]()
@@ -113,7 +160,8 @@ def _features_of(record: AnnotatedRecord, name: str) -> list[Feature]:
         if given.location is None or start not in ("1", "2", "3"):
             what = "location" if given.location is None else "codon_start"
             cause = f"the {given.type} {quoted(gene)} of this record has a damaged {what}"
-            raise InputError(name, record.line, cause, "Correct it, or download the file again")
+            on_fault(InputError(name, record.line, cause, "Correct it, or download the file again"))
+            continue
         parts = given.location.parts
         if any(part.ref for part in parts):  # Some of it is in another record.
             continue
@@ -261,6 +309,7 @@ def _row(
         or locus_tag
         or gene_name,
         biotype or "transcript",
+        first("product", transcript.cds_attributes, own, gene),
         number,
         is_reverse,
         *([bound for piece in pieces for bound in piece[:2]] for pieces in (exons, cds)),

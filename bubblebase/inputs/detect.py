@@ -56,6 +56,7 @@ class Input:
     size: int | None  # On disk; None for a pipe.
     held: Chunks | None = None  # A pipe cannot be opened twice, so it stays open.
     flat_file: FlatFile | None = None  # What the file is, if its FASTA is made on the way.
+    flat_text: list[bytes] | None = None  # Of such a reference in a pipe, kept for its genes.
 
     @property
     def name(self) -> str:
@@ -72,30 +73,32 @@ class Input:
         return flat_file_as_fasta(text, self.flat_file, self.name) if self.flat_file else text
 
 
-def open_input(path: str) -> Input:
+def open_input(path: str, keeps_flat_text: bool = False) -> Input:
     name = display_name(path)
     head, chunks = peek(unpacked(raw_chunks(path), name), 512)
     for magic, archive in _ARCHIVES.items():
         if re.match(magic, head):
             raise InputError(name, None, f"it is a {archive}", "Extract the sequence files first")
     size = Path(path).stat().st_size if path != STANDARD_STREAM and Path(path).is_file() else None
-    flat_file = None
+    flat_file = flat_text = None
     if re.match(rb"BAM\x01|CRAM[\x01-\x04]", head):
         found = Format.BAM if head.startswith(b"BAM") else Format.CRAM
     else:
         line, text, chunks = first_text(as_text(chunks, name))
         if flat_file := flat_file_kind(text):
+            if keeps_flat_text and size is None:
+                chunks = iter(flat_text := list(chunks))
             found, chunks = Format.FASTA, flat_file_as_fasta(chunks, flat_file, name)
         else:
             found = _text_format(text, name, line)
     if found == Format.UNITIGS:  # Without any link, they are just sequences.
         has_link, chunks = _search_pipe(chunks) if size is None else (_has_link(chunks), chunks)
         found = found if has_link else Format.FASTA
-    return Input(path, found, size, chunks if size is None else None, flat_file)
+    return Input(path, found, size, chunks if size is None else None, flat_file, flat_text)
 
 
 def open_reference(path: str) -> Input:
-    source = open_input(path)
+    source = open_input(path, keeps_flat_text=True)
     if source.format != Format.FASTA:
         cause = f"a reference must be FASTA, GenBank or EMBL, and this is {source.format.value}"
         raise InputError(source.name, None, cause, "Give the genome as FASTA")

@@ -7,7 +7,7 @@ import io
 import re
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -62,7 +62,9 @@ def flat_file_as_fasta(chunks: Chunks, kind: FlatFile, name: str) -> Chunks:
     yield bytes(text)
 
 
-def annotated_records(chunks: Chunks, kind: FlatFile, name: str) -> Iterator[AnnotatedRecord]:
+def annotated_records(
+    chunks: Chunks, kind: FlatFile, name: str, on_fault: Callable[[InputError], None]
+) -> Iterator[AnnotatedRecord]:
     for number, lines in _records(chunks, kind, name):
         title, sequence, _ = _as_fasta(lines, kind, name, number).split(b"\n")
         contig, _, is_circular = title[1:].partition(b" ")
@@ -73,7 +75,8 @@ def annotated_records(chunks: Chunks, kind: FlatFile, name: str) -> Iterator[Ann
             features = _parsed(lines, kind, with_features=True).features
         except _PARSING_ERRORS as error:
             cause = f"this {kind.value} record's features are damaged: {quoted(str(error))}"
-            raise InputError(name, number, cause, _COPY_AGAIN) from None
+            on_fault(InputError(name, number, cause, _COPY_AGAIN))
+            features = []
         yield AnnotatedRecord(decoded(contig), number, bool(is_circular), features)
 
 

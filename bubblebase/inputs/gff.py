@@ -13,7 +13,7 @@ from bubblebase.errors import InputError, quoted
 KEYS = (
     *("ID", "Name", "gene", "gene_name", "gene_id", "locus_tag", "transcript_id", "protein_id"),
     *("biotype", "transcript_biotype", "transcript_type", "gene_biotype", "gene_type"),
-    *("ncRNA_class", "pseudo", "pseudogene", "transl_table", "Is_circular"),
+    *("ncRNA_class", "pseudo", "pseudogene", "transl_table", "Is_circular", "product"),
 )
 _KEY = "|".join(KEYS).encode()
 _GFF3_PAIR = re.compile(rb";\s*(%s)=([^;]*)" % _KEY)

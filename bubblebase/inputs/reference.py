@@ -1,6 +1,7 @@
 """A reference genome's contigs, from FASTA, GenBank or EMBL."""
 
 import re
+from typing import NamedTuple
 
 from bubblebase.arrays.dna import plain_bases
 from bubblebase.arrays.text import decoded
@@ -15,13 +16,18 @@ _CIRCULAR = re.compile(rb"[ \t[](circular=true|topology=circular)\b", re.IGNOREC
 _COMMENT = re.compile(rb"\n[ \t]*[;#].*")
 
 
+class ReferenceFile(NamedTuple):
+    contigs: list[Contig]
+    sample: OpenSample  # The same text to count, since a pipe can be read only once.
+    flat_file: Input | None  # If it may have genes.
+
+
 def is_circular(title: bytes) -> bool:
     """Whether a FASTA title says so, as those of Unicycler, NCBI and our GenBank reader do."""
     return bool(_CIRCULAR.search(title))
 
 
-def read_reference(path: str) -> tuple[list[Contig], OpenSample]:
-    """The contigs, and the same text as a sample to count, since a pipe can be read only once."""
+def read_reference(path: str) -> ReferenceFile:
     source = open_reference(path)
     text = b"".join(source.chunks())
     titles = [title for title in _TITLE.finditer(text) if _begins_line(text, title.start())]
@@ -38,7 +44,8 @@ def read_reference(path: str) -> tuple[list[Contig], OpenSample]:
         contigs[name] = Contig(name, 0, sequence, is_circular(title[0]))
     chunks = (text[start : start + CHUNK_SIZE] for start in range(0, len(text), CHUNK_SIZE))
     reader = SequenceReader(Input(path, Format.FASTA, None, chunks), None)
-    return list(contigs.values()), OpenSample("reference", [reader], is_reference=True)
+    sample = OpenSample("reference", [reader], is_reference=True)
+    return ReferenceFile(list(contigs.values()), sample, source if source.flat_file else None)
 
 
 def _begins_line(text: bytes, place: int) -> bool:

@@ -9,6 +9,7 @@ from bubblebase.errors import BubblebaseError, UsageError, quoted
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.ploidy_file import read_ploidy_file
+from bubblebase.inputs.reference import read_reference
 from bubblebase.inputs.sample_sheet import read_sample_sheet
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.second_pass import SampleEvidence
@@ -31,12 +32,16 @@ def join_stage(
     paths: list[str], walk_paths: list[str], options: Options, progress: Progress
 ) -> dict[str, Any]:
     stored = StoredGraph(paths, "compact", "glue")
-    contigs, walks = stored.reference(options.reference), _open_walks(walk_paths, stored.shards[0])
+    reference = None if options.reference is None else read_reference(options.reference)
+    contigs = stored.matching(reference.contigs if reference else None)
+    walks = _open_walks(walk_paths, stored.shards[0])
     options = replace(options, rna=stored.header.rna, command="bubblebase stage join")
     if options.events is not None and not (options.rna and walks):
         raise UsageError("--events needs shards that were split with --rna, and --walks.")
     with closing(SpillFile(options.resources.tmp_dir)) as spill:
-        return run_source(ShardSource(stored, walks, contigs, options, spill), options, progress)
+        source = ShardSource(stored, walks, contigs, options, spill)
+        source.flat_file = reference.flat_file if reference else None
+        return run_source(source, options, progress)
 
 
 class ShardSource(SampleSource):

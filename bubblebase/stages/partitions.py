@@ -60,7 +60,10 @@ class StoredGraph:
 
     def reference(self, path: str | None) -> list[Contig] | None:
         """Read it, and refuse one that the graph was not made with."""
-        contigs, header = None if path is None else read_reference(path)[0], self.header
+        return self.matching(None if path is None else read_reference(path).contigs)
+
+    def matching(self, contigs: list[Contig] | None) -> list[Contig] | None:
+        header = self.header
         counted = [
             f for s, f in zip(header.samples, header.fingerprints, strict=True) if s.is_reference
         ]

@@ -58,7 +58,7 @@ def split_stage(
         for path in paths:
             outputs.claim(path)
         contigs, opened = (
-            read_reference(sample.files[0])
+            read_reference(sample.files[0])[:2]
             if is_reference
             else ([], open_sample(sample, options, spill))
         )
