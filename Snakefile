@@ -4,6 +4,13 @@
 include: "workflow/common.smk"
 
 
+# Or else the jobs that start together would each compile the same code. It is no rule, as a new
+# input would make Snakemake count old samples again. A cluster's nodes may have other processors.
+onstart:
+    if not workflow.non_local_exec:
+        shell("bubblebase compile -t {workflow.cores} || true")
+
+
 rule all:
     input:
         multiext(f"{OUTPUT}/bubbles", ".gfa", ".tsv"),

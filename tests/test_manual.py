@@ -10,7 +10,7 @@ import pytest
 from support import DATA, ROOT
 from typer.main import get_command
 
-from bubblebase.cli import compiling, main_job, queries, stages
+from bubblebase.cli import compiling, main_job, queries, stages, workflow
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -99,6 +99,7 @@ def test_formats_lists_every_column_and_summary_key(shell):
 def flags():
     """By the words that name a command: none for the main job."""
     commands = {(): get_command(main_job.app), ("compile",): get_command(compiling.app)}
+    commands["workflow",] = get_command(workflow.app)
     for prefix, app in (((), queries.app), (("stage",), stages.app)):
         commands |= {(*prefix, name): each for name, each in get_command(app).commands.items()}
     return {
@@ -113,6 +114,8 @@ def test_every_flag_exists(page, flags):
     for text in [*blocks(page, "sh", "console", "python"), *spans]:
         for call in re.findall(r"(?<![\w-])bubblebase ([^|&#\n]*)", text):
             words = tuple(call.split())
+            if words[:1] == ("workflow",):  # Its flags are Snakemake's.
+                continue
             own = flags.get(words[:2]) or flags.get(words[:1]) or flags[()]
             assert set(re.findall(r"(?<!\S)(--[a-z-]+|-[a-z]\b)", call)) <= own, call
     ours = {"", *(word for words in flags for word in words)}

@@ -11,18 +11,18 @@ from snakemake.utils import validate
 from bubblebase import BubblebaseError
 from bubblebase.inputs.sample_sheet import read_sample_sheet
 
-CHECKOUT = os.path.dirname(str(workflow.current_basedir))
+# The clone, or the folder in an installed package that has the same layout.
+HOME = os.path.dirname(str(workflow.current_basedir))
 validate(config, "config.schema.yaml")
 if "samples" not in config:
-    example = os.path.join(CHECKOUT, "data", "rna" * config["rna"])
+    example = os.path.join(HOME, "data", "rna" * config["rna"])
     config["samples"] = os.path.join(example, "samples.tsv")
     config.setdefault("reference", os.path.join(example, "reference.fa"))
 
 # Jobs find the command even if the environment that holds Snakemake was never activated.
-os.environ.update(
-    PATH=os.pathsep.join([*os.get_exec_path(), os.path.dirname(sys.executable)]),
-    BUBBLEBASE_SOURCE=CHECKOUT,
-)
+os.environ["PATH"] = os.pathsep.join([*os.get_exec_path(), os.path.dirname(sys.executable)])
+if os.path.exists(os.path.join(HOME, "pyproject.toml")):
+    os.environ.setdefault("BUBBLEBASE_SOURCE", HOME)
 
 
 wildcard_constraints:

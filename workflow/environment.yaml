@@ -1,4 +1,5 @@
-# Used only with --software-deployment-method conda. common.smk points the variable at this checkout.
+# Used only with --software-deployment-method conda. The variable says what pip installs.
+# In a clone, common.smk points it there.
 channels:
   - conda-forge
 dependencies:

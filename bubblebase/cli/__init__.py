@@ -42,12 +42,15 @@ def main(arguments: list[str]) -> None:
     from bubblebase.cli.main_job import app as find
     from bubblebase.cli.queries import app as inspect
     from bubblebase.cli.stages import app as stages
+    from bubblebase.cli.workflow import app as workflow
 
     first = arguments[0] if arguments else None
     if first == "stage":
         stages(arguments[1:], prog_name="bubblebase stage")
     elif first == "compile":
         compile_kernels(arguments[1:], prog_name="bubblebase compile")
+    elif first == "workflow":
+        workflow(arguments[1:], prog_name="bubblebase workflow")
     elif first in (command.name for command in inspect.registered_commands):
         inspect(arguments, prog_name="bubblebase")
     else:

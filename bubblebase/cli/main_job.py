@@ -30,7 +30,7 @@ bubblebase --sample-sheet samples.tsv --reference ref.fa -o bubbles.gfa --vcf ca
 
 bubblebase --sample-sheet samples.tsv --rna -o bubbles.gfa --events events.tsv
 
-[bold]More commands[/bold], each with its own --help: view, verify, decompose, compile, stage
+[bold]More commands[/bold], each with a --help: view, verify, decompose, compile, workflow, stage
 
 [bold]Exit codes[/bold]: 0 done, 1 bad data or failed write, 2 bad usage, 130 interrupted
 """

@@ -61,6 +61,10 @@ def call_table(result: Result, records: Records, most_rows: int) -> PageTable:
         "bubbles": [info.pop("BUBBLES", "") for info in infos],
         "info": [";".join(f"{k}={_cut(v, SHORT_TEXT)}" for k, v in i.items()) for i in infos],
     }
+    if (effects := result.effects) is not None:
+        columns["gene"] = texts_of(effects.genes.take(rows))
+        columns["effect"] = [k.replace("&", ",") for k in texts_of(effects.kinds.take(rows))]
+        columns["protein_change"] = texts_of(effects.protein_changes.take(rows))
     omitted = np.delete(order, numbers)
     codes = (records.genotypes[rows] + (_FIRST_CHARACTER - NO_COPY)).astype("<u2")
     data: dict[str, Any] = {
@@ -101,11 +105,13 @@ def _are_structural(records: Records) -> Flags:
 def _chosen(
     result: Result, records: Records, order: Longs, is_structural: Flags, most_rows: int
 ) -> Longs:
-    """Places in `order`."""
+    """Places in `order`. Indels, changes in proteins and failed calls are each spread apart."""
     edits = records.loci.edits
     resizes = edits.ends - edits.starts != edits.bases.sizes
     groups = longs(np.logical_or.reduceat(resizes, records.loci.offsets[:-1]))
-    groups[records.filters != 0] = 2
+    if (effects := result.effects) is not None:
+        groups += 2 * (effects.protein_changes.sizes > 0)
+    groups[records.filters != 0] = -1
     small = np.flatnonzero(~is_structural[order])
     kept = small[spread_by_group(groups[order[small]], 0 * small, most_rows)]
     return np.union1d(np.flatnonzero(is_structural[order]), kept)

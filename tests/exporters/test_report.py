@@ -9,7 +9,7 @@ import pytest
 from browser import PROGRAM, Browser
 from cohorts import Outbreak, distances
 from naive import random_bases
-from pangenomes import Pangenome
+from pangenomes import Pangenome, with_snps
 from simulation import random_genome, reads_of
 from support import DATA, DIAMOND, EXAMPLE, fasta, fastq, write
 
@@ -140,6 +140,21 @@ def test_calls_agree_with_the_vcf(visit):
     page.search("calls", "example:5301")
     (record,) = (record for record in records() if record["POS"] == "5301")
     assert "".join(["sample2", *record["sample2"].split(":")]) in page.texts("#calls .detail tr")
+
+
+def test_calls_have_their_effects_on_genes(browser, find):
+    flank, gene = random_genome(300, 3), "ATG" + "AAAGACTGGCATTTCCGTGAA" + "TAA"
+    start, end = len(flank) + 1, len(flank) + len(gene)
+    write("genes.gff", f"##gff-version 3\n0\t.\tCDS\t{start}\t{end}\t.\t+\t0\tID=c;gene=abcD\n")
+    genome = flank + gene + random_genome(300, 4)
+    write("ref.fa", fasta([genome]))
+    strain = with_snps(genome, 100).replace("AAAGACTGG", "AAAGGCTGG")
+    flags = "--reference", "ref.fa", "--annotation", "genes.gff", "--report", "out.html"
+    find(write("strain.fa", fasta([strain])), "--ploidy", 1, *flags)
+    page = browser.open("out.html")
+    assert page.search("calls", "abcd") == page.search("calls", "effect=missense") == ["call2"]
+    (row,) = page.rows("calls")
+    assert (row["gene"], row["effect"], row["protein"]) == ("abcD", "missense", "D3G")
 
 
 def test_who_carries_this(visit):

@@ -15,7 +15,7 @@ import pysam
 import pytest
 from cohorts import Outbreak, contents, distances
 from simulation import mutated, passing, snp
-from support import DATA, EXAMPLE, ROOT, Found, fasta, write
+from support import COMMAND, DATA, EXAMPLE, ROOT, Found, fasta, write
 
 NAMES = ["sample1", "sample2", "sample3"]
 REFERENCE = DATA / "reference.fa"
@@ -191,13 +191,15 @@ def test_snakemake_with_no_config_survives_a_kill(find):
     expected = find(
         "--sample-sheet", DATA / "samples.tsv", "--reference", REFERENCE, "--vcf", "out.vcf"
     )
-    arguments = [*SNAKEMAKE, "-s", ROOT / "Snakefile"]
+    arguments = [*COMMAND, "workflow", "--cores", "2"]
     with subprocess.Popen(arguments, stderr=subprocess.DEVNULL, start_new_session=True) as process:
         while not list(Path().glob("results/shards/count/*/.*.tmp")) and process.poll() is None:
             time.sleep(0.002)
         os.killpg(process.pid, signal.SIGKILL)
     assert not Path("results/bubbles.gfa").exists()
-    snakemake("-s", ROOT / "Snakefile", "--rerun-incomplete", "--nolock")
+    assert "kernels are ready" in snakemake(
+        "-s", ROOT / "Snakefile", "--rerun-incomplete", "--nolock"
+    )
     assert_same_results("results", expected)
 
 

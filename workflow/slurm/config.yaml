@@ -1,4 +1,4 @@
-# snakemake --profile workflow/slurm --configfile config.yaml
+# Copy this folder, and then: bubblebase workflow --profile slurm --configfile config.yaml
 executor: slurm
 jobs: 100
 latency-wait: 60
