@@ -8,11 +8,11 @@ from bubblebase.align.edits import Edits
 from bubblebase.arrays.types import Array, Flags, Longs, positions_in, run_starts
 from bubblebase.calling.records import Records
 from bubblebase.calling.sv_types import SvType, copied_spans, edit_types
-from bubblebase.effects.terms import Term
+from bubblebase.effects.terms import EffectTerm
 from bubblebase.effects.transcripts import Transcripts, starting_within
 
-_SPLICE_SITES = Term.SPLICE_DONOR | Term.SPLICE_ACCEPTOR
-_END_CODONS = Term.START_LOST | Term.STOP_LOST
+_SPLICE_SITES = EffectTerm.SPLICE_DONOR | EffectTerm.SPLICE_ACCEPTOR
+_END_CODONS = EffectTerm.START_LOST | EffectTerm.STOP_LOST
 
 
 class Hits(NamedTuple):
@@ -39,16 +39,18 @@ def find_hits(records: Records, transcripts: Transcripts) -> Hits:
     kind, terms = kinds[hits.edits], hits.terms
 
     pieces = np.where(edits.is_symbolic[hits.edits], -1, hits.pieces)
-    terms = np.where(pieces < 0, terms, terms & ~(Term.CODING_SEQUENCE | _END_CODONS))
-    terms = np.where(terms & _SPLICE_SITES, terms & ~Term.SPLICE_REGION, terms)
-    is_broken = (terms & Term.CODING_SEQUENCE > 0) | (kind == SvType.BND)
-    is_broken |= terms & Term.NON_CODING > 0
-    terms = np.where(is_broken & (kind >= 0), Term.FEATURE_TRUNCATION, terms)
-    terms = np.where(is_covered, Term.TRANSCRIPT_ABLATION, terms)
-    terms = np.where(terms > Term.INTRON, terms & ~Term.INTRON, terms)
+    terms = np.where(pieces < 0, terms, terms & ~(EffectTerm.CODING_SEQUENCE | _END_CODONS))
+    terms = np.where(terms & _SPLICE_SITES, terms & ~EffectTerm.SPLICE_REGION, terms)
+    is_broken = (terms & EffectTerm.CODING_SEQUENCE > 0) | (kind == SvType.BND)
+    is_broken |= terms & EffectTerm.NON_CODING > 0
+    terms = np.where(is_broken & (kind >= 0), EffectTerm.FEATURE_TRUNCATION, terms)
+    terms = np.where(is_covered, EffectTerm.TRANSCRIPT_ABLATION, terms)
+    terms = np.where(terms > EffectTerm.INTRON, terms & ~EffectTerm.INTRON, terms)
     is_coding = transcripts.coding_sizes[hits.transcripts] > 0
-    terms = np.where((terms == Term.INTRON) & ~is_coding, Term.NON_CODING, terms)
-    terms = np.where(terms > Term.TRANSCRIPT_AMPLIFICATION, terms & ~Term.CODING_SEQUENCE, terms)
+    terms = np.where((terms == EffectTerm.INTRON) & ~is_coding, EffectTerm.NON_CODING, terms)
+    terms = np.where(
+        terms > EffectTerm.TRANSCRIPT_AMPLIFICATION, terms & ~EffectTerm.CODING_SEQUENCE, terms
+    )
 
     # What is turned round is still whole, and so is a gene of which a part is copied beyond it.
     copies = np.flatnonzero(kinds == SvType.DUP)
@@ -72,7 +74,7 @@ def _touched(edits: Edits, rows: Longs, shifts: Longs, transcripts: Transcripts)
     part_highs[joints] += 1
     part_lows[joints + 1] -= 1
     for bounds, end, step in ((part_lows, parts.starts, -1), (part_highs, parts.ends, 1)):
-        is_inner = (terms & (Term.FIVE_PRIME_UTR | Term.THREE_PRIME_UTR) > 0) & (
+        is_inner = (terms & (EffectTerm.FIVE_PRIME_UTR | EffectTerm.THREE_PRIME_UTR) > 0) & (
             end != transcripts.spans[step > 0][parts.owners]
         )
         bounds[is_inner] += step
@@ -100,7 +102,7 @@ def _mildest(left: Hits, right: Hits, can_move: Flags) -> Hits:
     """An indel in a repeat can lie at either end of it, and harms only what it harms at both."""
 
     def harm(hits: Hits) -> Longs:
-        is_coding = hits.terms & Term.CODING_SEQUENCE > 0
+        is_coding = hits.terms & EffectTerm.CODING_SEQUENCE > 0
         is_vital = (hits.terms & (_SPLICE_SITES | _END_CODONS) > 0) | is_coding & (hits.pieces < 0)
         return np.select([is_vital, is_coding, hits.terms > 0], [3, 2, 1], 0)
 
@@ -114,6 +116,6 @@ def _mildest(left: Hits, right: Hits, can_move: Flags) -> Hits:
 def _copied(copies: Longs, starts: Longs, ends: Longs, transcripts: Transcripts) -> Hits:
     low, high = transcripts.spans
     copy, found = starting_within(low, starts[copies], ends[copies])
-    terms = np.full(len(found), Term.TRANSCRIPT_AMPLIFICATION, np.int64)
+    terms = np.full(len(found), EffectTerm.TRANSCRIPT_AMPLIFICATION, np.int64)
     hits = Hits(copies[copy], found, terms, 0 * found - 1, 0 * found)
     return hits.take(high[found] <= ends[hits.edits])

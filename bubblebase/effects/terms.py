@@ -9,7 +9,7 @@ from bubblebase.arrays.text import words
 from bubblebase.arrays.types import Longs
 
 
-class Term(IntFlag):
+class EffectTerm(IntFlag):
     """From the mildest, so that of two sets the larger number is the more severe."""
 
     INTRON = auto()
@@ -39,6 +39,8 @@ class Term(IntFlag):
 def spelled(terms: Longs) -> Ragged:
     """Each set with `&` between its terms, the most severe first."""
     sets, choices = np.unique(terms, return_inverse=True)
-    names = ("&".join(str(t.name) for t in reversed(Term) if t & own) for own in sets.tolist())
+    names = (
+        "&".join(str(t.name) for t in reversed(EffectTerm) if t & own) for own in sets.tolist()
+    )
     texts = (name.replace("THREE", "3").replace("FIVE", "5").lower() for name in names)
     return words([text.encode() or b"intergenic" for text in texts], choices)

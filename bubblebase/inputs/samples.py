@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bubblebase.errors import InputError, UsageError, quoted
-from bubblebase.inputs.detect import Input, open_input
+from bubblebase.inputs.detect import Format, Input, open_input
 from bubblebase.inputs.reads import OpenSample, SequenceReader
 from bubblebase.inputs.sample_sheet import read_sample_sheet
 from bubblebase.options import (
@@ -38,6 +38,11 @@ def list_samples(options: Options) -> list[Sample]:
 def sole_graph(opened: list[list[Input]], options: Options) -> Input | None:
     """The graph among each sample's files, if there is one."""
     files = [source for sources in opened for source in sources]
+    if all(source.format == Format.EMPTY for source in files):
+        # What the other options mean depends on the kind of input, so they cannot be judged.
+        cause = "it is empty" if len(files) == 1 else "it is empty, as are all the other inputs"
+        cause += ": there are no reads, and no graph"
+        raise InputError(files[0].name, None, cause, "Check the step that wrote it")
     graph = next((source for source in files if source.format.is_graph), None)
     if graph is not None and (len(files) > 1 or not options.inputs):
         cause = f"this is a graph ({graph.format.value}), so it must be the only input"

@@ -1,9 +1,12 @@
+import random
+
 import naive
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bubblebase.align import pairwise
+from bubblebase.align.long_pairs import align_legs
 from bubblebase.align.pairwise import GAP_EXTEND, GAP_OPEN, MISMATCH, align_pairs
 from bubblebase.arrays.ragged import Ragged
 
@@ -43,3 +46,20 @@ def test_gaps_lie_leftmost(a, b, edits):
 def test_a_pair_beyond_the_cell_limit_is_marked(monkeypatch):
     monkeypatch.setattr(pairwise, "MAX_CELLS", 500)
     assert not align("A" * 100, "C" * 100).is_aligned[0]
+
+
+def test_no_gap_of_a_leg_could_lie_further_left():
+    rng = random.Random(0)
+    legs = ["GACCA" + "".join(rng.choices("AC", k=rng.randrange(30))) for _ in range(600)]
+    found, gaps = align_legs(Ragged.of_strings([leg.encode() for leg in legs]), 1), 0
+    for pair, (a, b) in enumerate(zip(legs[::2], legs[1::2], strict=True)):
+        floor, edited, done = 1, "", 0
+        for start, size, own_start, own_size in found.of_pair(pair):
+            new = b[own_start : own_start + own_size]
+            if size != own_size and start > floor:
+                assert a[start - 1] != (new or a[start : start + size])[-1], (a, b)
+                gaps += 1
+            edited, done = edited + a[done:start] + new, start + size
+            floor = done + (size != own_size)
+        assert edited + a[done:] == b
+    assert gaps > 300

@@ -42,6 +42,7 @@ def rows(text, contigs=CONTIGS):
     columns = (
         column if isinstance(column, list) else getattr(column, "lists", None) or column.tolist
         for column in found
+        if column is not found.products
     )
     return list(zip(*(c() if callable(c) else c for c in columns), strict=True))
 

@@ -44,7 +44,7 @@ def test_a_flat_file_gives_the_calls_of_its_fasta(kind, find):
     expected = find("x.fa", "--reference", "ref.fa", "--vcf", "fa.vcf")
     assert find("x", "--reference", "ref", "--vcf", "flat.vcf").files == expected.files
     calls = [Path(name).read_text().split("#CHROM")[1] for name in ("fa.vcf", "flat.vcf")]
-    assert calls[0] == calls[1]
+    assert calls[0] == calls[1].replace(":BCSQ", "").replace(":0\n", "\n")
     assert "\nNC_1.2\t101\t" in calls[0]
 
 

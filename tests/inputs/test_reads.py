@@ -107,6 +107,11 @@ def test_a_broken_file_is_refused_with_its_line_and_cause(content, words, refusa
     assert words in message
 
 
+@pytest.mark.parametrize("flags", [("--reference", "path"), ("--model", "segment")])
+def test_an_empty_input_is_blamed_before_the_options_that_suit_a_graph(flags, refusal):
+    assert refusal(write("g.gfa", ""), *flags).startswith("error: g.gfa: it is empty")
+
+
 @pytest.mark.parametrize("packer", PACKERS)
 def test_damaged_compression_is_refused(packer, refusal):
     whole = PACKERS[packer](FASTA.encode())
