@@ -3,12 +3,13 @@
 import numpy as np
 
 from bubblebase.align.chaining import SIZE, chain_of
+from bubblebase.align.edits import Edits
 from bubblebase.align.gap_splitting import WITHIN_GAPS
 from bubblebase.align.pairwise import Alignments, align_pairs
 from bubblebase.align.seeds import SeedParams, seeds_of
 from bubblebase.arrays.dna import CODES
 from bubblebase.arrays.ragged import Ragged, gather, offsets_of
-from bubblebase.arrays.types import Bytes, Ids, ids
+from bubblebase.arrays.types import Bytes, Ids, ids, longs
 from bubblebase.runtime.threads import ordered_map
 
 _SEEDS = SeedParams(shortest=32)  # So long that the alignment surely goes through each.
@@ -16,7 +17,27 @@ _SEEDS = SeedParams(shortest=32)  # So long that the alignment surely goes throu
 
 def align_legs(sequences: Ragged, threads: int) -> Alignments:
     """As `align_pairs`, which is optimal, but a pair that is beyond it gets a second chance."""
-    found = align_pairs(sequences, threads)
+    found = _with_long_pairs(align_pairs(sequences, threads), sequences, threads)
+    _left_align(found, sequences)
+    return found
+
+
+def _left_align(found: Alignments, sequences: Ragged) -> None:
+    """The aligner moves no gap into the bases that a pair begins with alike, nor over a cut."""
+    edits = found.edits
+    gaps = np.flatnonzero(edits[:, 1] != edits[:, 3])
+    pairs = np.searchsorted(found.offsets, gaps, "right") - 1
+    (start, size, own_start, own_size), before = longs(edits[gaps].T), edits[gaps - 1]
+    origins, own_start = sequences.starts[2 * pairs], own_start + sequences.starts[2 * pairs + 1]
+    # A gap keeps a base before it, which it does not share with another gap.
+    floors = before[:, 0] + before[:, 1] + (before[:, 1] != before[:, 3])
+    floors = origins + np.where(gaps == found.offsets[pairs], 1, floors)
+    codes, start = CODES[sequences.values], start + origins
+    placed = Edits(start, start + size, gather(codes, own_start, own_start + own_size))
+    edits[gaps, ::2] -= ids(start - placed.left_aligned(codes, floors).starts)[:, None]
+
+
+def _with_long_pairs(found: Alignments, sequences: Ragged, threads: int) -> Alignments:
     pairs = np.flatnonzero(~found.is_aligned).tolist()
     if not pairs:
         return found

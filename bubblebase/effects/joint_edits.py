@@ -9,7 +9,7 @@ from bubblebase.arrays.ragged import Ragged, gather, group, stack
 from bubblebase.arrays.types import Flags, Longs, ids, longs
 from bubblebase.calling.records import NO_COPY, Records
 from bubblebase.effects.proteins import CodingEdits, translate
-from bubblebase.effects.terms import Term
+from bubblebase.effects.terms import EffectTerm
 from bubblebase.effects.transcripts import Transcripts
 
 
@@ -66,7 +66,7 @@ def _groups(rows: Longs, is_phased: Flags, coding: CodingEdits, transcripts: Tra
     if runs:
         terms, done = translate(gather(rows, *longs(runs).T), coding, transcripts).terms, 0
         for (start, end), own in zip(runs, terms.tolist(), strict=True):
-            if start >= done and not own & Term.STOP_GAINED:
+            if start >= done and not own & EffectTerm.STOP_GAINED:
                 links[start : end - 1], done = True, end
     groups = Ragged(rows, bounds())
     return groups.take(groups.sizes > 1)

@@ -10,7 +10,7 @@ from bubblebase.arrays.text import integers, word_if
 from bubblebase.arrays.types import Array, Flags, Longs
 from bubblebase.effects.genetic_codes import METHIONINE, STOP, UNKNOWN, codons_of, genetic_codes
 from bubblebase.effects.hits import Hits
-from bubblebase.effects.terms import Term
+from bubblebase.effects.terms import EffectTerm
 from bubblebase.effects.transcripts import Transcripts, turned
 
 _MOST_SPELLED = 20  # Of new residues in a short name. More are given as their number.
@@ -65,13 +65,13 @@ class ProteinChanges(NamedTuple):
     def in_full(self) -> Ragged:
         """As `bcftools csq` writes them: 83S>83L."""
         number = integers(self.positions)
-        is_same = np.isin(self.terms, [Term.SYNONYMOUS, Term.STOP_RETAINED])
+        is_same = np.isin(self.terms, [EffectTerm.SYNONYMOUS, EffectTerm.STOP_RETAINED])
         return side_by_side(number, self.old, side_by_side(b">", number, self.new).only(~is_same))
 
     def in_short(self, transcripts: Transcripts) -> Ragged:
         """After HGVS, in one letter: S83L, S83=, K25fs, K25_L26del."""
         old, new, terms = self.old, self.new, self.terms
-        is_cut = terms & (Term.FRAMESHIFT | Term.STOP_GAINED | Term.STOP_LOST) > 0
+        is_cut = terms & (EffectTerm.FRAMESHIFT | EffectTerm.STOP_GAINED | EffectTerm.STOP_LOST) > 0
         before = _shared(old, new)
         is_same = (before == old.sizes) & (before == new.sizes)
         after = _shared(old.reversed(), new.reversed()) * ~is_cut
@@ -93,8 +93,8 @@ class ProteinChanges(NamedTuple):
         )
         is_single = (first == last) & (added.sizes == 1)
         is_stop = is_single & (np.append(added.values, 0)[added.starts] == STOP)
-        is_open = terms & Term.START_LOST > 0
-        is_shifted = (terms & Term.FRAMESHIFT > 0) & ~is_stop & ~is_open
+        is_open = terms & EffectTerm.START_LOST > 0
+        is_shifted = (terms & EffectTerm.FRAMESHIFT > 0) & ~is_stop & ~is_open
         change = side_by_side(
             word_if(b"del", ~is_single & ~is_inserted),
             word_if(b"ins", ~is_single & (added.sizes > 0)),
@@ -107,7 +107,7 @@ class ProteinChanges(NamedTuple):
             word_if(b"fs", is_shifted),
             change.only(~(is_open | is_same | is_shifted)),
         )
-        return short.only(terms != Term.CODING_SEQUENCE)
+        return short.only(terms != EffectTerm.CODING_SEQUENCE)
 
 
 def translate(groups: Ragged, coding: CodingEdits, transcripts: Transcripts) -> ProteinChanges:
@@ -147,23 +147,23 @@ def translate(groups: Ragged, coding: CodingEdits, transcripts: Transcripts) -> 
     is_unknown = sum(each.with_values(each.values == UNKNOWN).sums() for each in (old, new)) > 0
     is_at_stop = had_stop & (edits.ends[groups.ends - 1] > lows + 3 * old.sizes - 3)
     rules = {
-        Term.FRAMESHIFT: is_shifted,
-        Term.INFRAME_INSERTION: ~is_shifted & (growth > 0),
-        Term.INFRAME_DELETION: ~is_shifted & (growth < 0),
-        Term.INFRAME_ALTERING: (growth == 0) & (has_indel > 0),
-        Term.START_LOST: is_first & ~is_start,
-        Term.STOP_GAINED: is_early & ~is_shifted,
-        Term.STOP_LOST: had_stop & ~has_stop & (is_at_stop | ~is_shifted),
+        EffectTerm.FRAMESHIFT: is_shifted,
+        EffectTerm.INFRAME_INSERTION: ~is_shifted & (growth > 0),
+        EffectTerm.INFRAME_DELETION: ~is_shifted & (growth < 0),
+        EffectTerm.INFRAME_ALTERING: (growth == 0) & (has_indel > 0),
+        EffectTerm.START_LOST: is_first & ~is_start,
+        EffectTerm.STOP_GAINED: is_early & ~is_shifted,
+        EffectTerm.STOP_LOST: had_stop & ~has_stop & (is_at_stop | ~is_shifted),
     }
     terms = sum(term * holds for term, holds in rules.items())
     silent = np.select(
         [had_stop, is_first & (edits.starts[groups.starts] < origins + 3)],
-        [Term.STOP_RETAINED, Term.START_RETAINED],
-        Term.SYNONYMOUS,
+        [EffectTerm.STOP_RETAINED, EffectTerm.START_RETAINED],
+        EffectTerm.SYNONYMOUS,
     )
     terms = np.select(
         [is_unknown & (terms == 0), is_same, terms == 0],
-        [Term.CODING_SEQUENCE, silent, Term.MISSENSE],
+        [EffectTerm.CODING_SEQUENCE, silent, EffectTerm.MISSENSE],
         terms,
     )
     return ProteinChanges(terms, owners, (lows - origins) // 3 + 1, old, new)

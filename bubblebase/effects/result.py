@@ -13,7 +13,7 @@ from bubblebase.calling.records import Records
 from bubblebase.effects.hits import find_hits
 from bubblebase.effects.joint_edits import join_edits
 from bubblebase.effects.proteins import CodingEdits, translate
-from bubblebase.effects.terms import Term, spelled
+from bubblebase.effects.terms import EffectTerm, spelled
 from bubblebase.effects.transcripts import Transcripts
 from bubblebase.errors import quoted
 from bubblebase.inputs.annotation import Annotation
@@ -114,7 +114,7 @@ def find_effects(records: Records, annotation: Annotation, progress: Progress) -
     is_plain[coding.hits] = False
     plain = np.flatnonzero(is_plain)
     own, nothing = hits.take(np.append(plain, coding.hits[members])), np.zeros_like(plain)
-    untranslated = (hits.pieces[plain] >= 0) * Term.CODING_SEQUENCE
+    untranslated = (hits.pieces[plain] >= 0) * EffectTerm.CODING_SEQUENCE
     positions = coding.edits.starts - transcripts.coding.starts[coding.transcripts] + 1
     found = Consequences(
         own.edits,
@@ -137,4 +137,4 @@ def _in_order(found: Consequences, transcripts: Transcripts) -> Longs:
     sizes, genes = transcripts.coding_sizes[found.transcripts], transcripts.genes[found.transcripts]
     order = np.lexsort((found.transcripts, -sizes, genes, -found.terms, found.edits))
     is_new = run_starts(found.edits[order], found.terms[order], genes[order])
-    return order[is_new | (found.terms[order] > Term.NON_CODING)]
+    return order[is_new | (found.terms[order] > EffectTerm.NON_CODING)]

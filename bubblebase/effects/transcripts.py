@@ -17,7 +17,7 @@ from bubblebase.effects.genetic_codes import (
     genetic_codes,
     numbered,
 )
-from bubblebase.effects.terms import Term
+from bubblebase.effects.terms import EffectTerm
 from bubblebase.graph.genome import Genome
 from bubblebase.inputs.annotation import Annotation
 
@@ -169,9 +169,9 @@ class Transcripts:
     def parts(self) -> tuple[Stretches, Longs]:
         """With the term for a change in each. The pieces of the CDS come first."""
         is_coding = self.annotation.cds.sizes > 0
-        parts: list[tuple[Stretches, Longs | Term]] = [
-            (self.pieces, Term.CODING_SEQUENCE),
-            (self.exons.take(~is_coding[self.exons.owners]), Term.NON_CODING),
+        parts: list[tuple[Stretches, Longs | EffectTerm]] = [
+            (self.pieces, EffectTerm.CODING_SEQUENCE),
+            (self.exons.take(~is_coding[self.exons.owners]), EffectTerm.NON_CODING),
             *self._end_codons(),
             *self._untranslated(),
             *self._introns(is_coding),
@@ -180,12 +180,12 @@ class Transcripts:
         joined = Stretches(*map(np.concatenate, zip(*(part for part, _ in parts), strict=True)))
         return joined.take(kept := joined.starts < joined.ends), longs(terms[kept])
 
-    def _by_strand(self, owners: Longs, forward: Term, reverse: Term) -> Longs:
+    def _by_strand(self, owners: Longs, forward: EffectTerm, reverse: EffectTerm) -> Longs:
         return np.where(self.annotation.is_reverse[owners], reverse, forward)
 
     def _end_codons(self) -> list[tuple[Stretches, Longs]]:
         left, right = self._outer_pieces
-        owners, both = left.owners, (Term.START_LOST, Term.STOP_LOST)
+        owners, both = left.owners, (EffectTerm.START_LOST, EffectTerm.STOP_LOST)
         present = (self.has_start * both[0] | self.has_stop * both[1])[owners]
         first = left._replace(ends=np.minimum(left.ends, left.starts + 3))
         last = right._replace(starts=np.maximum(right.starts, right.ends - 3))
@@ -207,13 +207,13 @@ class Transcripts:
             bound + turn * (longs(bound < firsts) - (starts < firsts))
             for bound in (left.starts[rows], right.ends[rows])
         )
-        both = Term.FIVE_PRIME_UTR, Term.THREE_PRIME_UTR
+        both = EffectTerm.FIVE_PRIME_UTR, EffectTerm.THREE_PRIME_UTR
         return [
             (exons._replace(ends=np.minimum(ends, low)), self._by_strand(owners, *both)),
             (exons._replace(starts=np.maximum(starts, high)), self._by_strand(owners, *both[::-1])),
         ]
 
-    def _introns(self, is_coding: Flags) -> list[tuple[Stretches, Longs | Term]]:
+    def _introns(self, is_coding: Flags) -> list[tuple[Stretches, Longs | EffectTerm]]:
         rows = np.flatnonzero(np.diff(self.exons.owners) == 0)
         before, after = self.exons.take(rows), self.exons.take(rows + 1)
         owners, starts, ends = before.owners, before.ends, after.starts
@@ -228,14 +228,14 @@ class Transcripts:
             bounds = np.maximum(places - left, low), np.minimum(places + right, high)
             return Stretches(*bounds, owners).take(is_spliced)
 
-        both = Term.SPLICE_DONOR, Term.SPLICE_ACCEPTOR
+        both = EffectTerm.SPLICE_DONOR, EffectTerm.SPLICE_ACCEPTOR
         return [
-            (Stretches(starts, np.where(wraps, high, ends), owners), Term.INTRON),
-            (Stretches(low, np.where(wraps, ends, low), owners), Term.INTRON),
+            (Stretches(starts, np.where(wraps, high, ends), owners), EffectTerm.INTRON),
+            (Stretches(low, np.where(wraps, ends, low), owners), EffectTerm.INTRON),
             (near(starts, 0, _SPLICE_SITE), self._by_strand(owners[is_spliced], *both)),
             (near(ends, _SPLICE_SITE, 0), self._by_strand(owners[is_spliced], *both[::-1])),
-            (near(starts, _REGION_IN_EXON, _REGION_IN_INTRON), Term.SPLICE_REGION),
-            (near(ends, _REGION_IN_INTRON, _REGION_IN_EXON), Term.SPLICE_REGION),
+            (near(starts, _REGION_IN_EXON, _REGION_IN_INTRON), EffectTerm.SPLICE_REGION),
+            (near(ends, _REGION_IN_INTRON, _REGION_IN_EXON), EffectTerm.SPLICE_REGION),
         ]
 
 

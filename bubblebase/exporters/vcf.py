@@ -19,8 +19,19 @@ from bubblebase.runtime.temporary import temporary_folder
 
 _LONGEST_FOR_TBI = 1 << 29  # The limit of that format.
 _MAX_POSITION = 2**31 - 1  # Integers of VCF and BCF have 32 bits.
-_UNFIT_NAME = re.compile(r'[\s,<>"\[\]\\]|^[#*=]')
+_UNFIT, _UNFIT_FIRST = ' ,<>"[]\\', ("#", "*", "=")
 _STANDARD_NAME = re.compile(r"[0-9A-Za-z!#$%&*+./:;=?@^_|~-]+")  # As VCF 4.3 has it.
+
+
+def _fault_of(name: str, length: int) -> str | None:
+    """Why a contig cannot be written, and the remedy."""
+    if name.startswith(_UNFIT_FIRST):
+        return f"its name begins with {quoted(name[0])}. Rename it"
+    if unfit := [letter for letter in name if letter in _UNFIT or not letter.isprintable()]:
+        return f"its name has {quoted(unfit[0])} in it. Rename it"
+    if length > _MAX_POSITION:
+        return f"it has {length:,} bases, and the limit is {_MAX_POSITION:,}. Split it"
+    return None
 
 
 class VcfWriter:
@@ -79,11 +90,8 @@ class VcfWriter:
         """The contigs also say which kind of index there will be."""
         lengths = contig_lengths(contigs)
         for name, length in lengths.items():
-            if _UNFIT_NAME.search(name) or not name.isprintable() or length > _MAX_POSITION:
-                raise BubblebaseError(
-                    f"VCF cannot hold the contig {quoted(name)}. Give it a name without commas, "
-                    f"quotes or brackets, and at most {_MAX_POSITION:,} bases."
-                )
+            if fault := _fault_of(name, length):
+                raise BubblebaseError(f"VCF cannot hold the contig {quoted(name)}: {fault}.")
         if odd := [name for name in lengths if not _STANDARD_NAME.fullmatch(name)]:
             self._progress.warn(
                 f"{self._path}: some readers, such as GATK and IGV, refuse the contig name "

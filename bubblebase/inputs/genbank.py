@@ -9,6 +9,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from enum import Enum
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 from bubblebase.arrays.text import decoded, encoded
@@ -22,6 +23,8 @@ _SQ_LENGTH = re.compile(rb"^SQ +Sequence +(\d+) +BP", re.IGNORECASE | re.MULTILI
 _RELEASE_TITLE = re.compile(rb"\S+ +Genetic Sequence Data Bank")
 _NO_NAME = re.compile(r"\W*|unknown.*|<unknown.*|XXX.*", re.IGNORECASE)
 _SUBMITTED_NAME = re.compile(rb"AC \* _?([^\s;]+)")
+_REGION = re.compile(rb"^(?:ACCESSION|AC) .*?REGION: *(.*(?:\n {12}.*)*)", re.MULTILINE)
+_RANGE = re.compile(rb"(\d+)(?:\.\.>?(\d+))?")
 _BASES = b"ACGTUNRYSWKMBDHVX"
 _COPY_AGAIN = "Copy or download the file again"
 _PARSING_ERRORS = (ValueError, AssertionError, LookupError, AttributeError, TypeError)
@@ -139,7 +142,21 @@ def _as_fasta(lines: list[bytes], kind: FlatFile, name: str, number: int) -> byt
     names = b" ".join([*submitted, *accession, locus]).replace(b";", b" ").split() or [b""]
     topology = rest if kind == FlatFile.GENBANK else locus.partition(b";")[2]
     is_circular = b"circular" in topology.lower()
-    return b">%s%s\n%s\n" % (names[0], b" circular=true" * is_circular, sequence)
+    region = _region_of(lines)
+    return b">%s%s\n%s\n" % (names[0] + region, b" circular=true" * is_circular, sequence)
+
+
+def _region_of(lines: list[bytes]) -> bytes:
+    """What NCBI's FASTA adds to the name of a part of a record, whose positions are its own."""
+    head = takewhile(
+        lambda line: not line.startswith((b"FEATURES", b"FH", b"ORIGIN", b"SQ")), lines
+    )
+    if not (stated := _REGION.search(b"\n".join(head))):
+        return b""
+    spans = [(first, last or first) for first, last in _RANGE.findall(stated[1])]
+    if b"complement" in stated[1]:
+        return b":" + b"+".join(b"c%s-%s" % span[::-1] for span in spans[::-1])
+    return b":" + b"+".join(b"%s-%s" % span for span in spans)
 
 
 def _completed_id_line(lines: list[bytes]) -> bytes:

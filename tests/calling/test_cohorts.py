@@ -229,9 +229,9 @@ def test_names_stay_text(find, refusal):
     )
     assert found.rows[0]["contig"] == "'@SUM(1)"
     assert list(records("x.vcf")[0].samples) == ["a b;$(ñ)"]
-    assert "VCF cannot hold" in refusal(
-        EXAMPLE, "--reference", write("r.fa", ">a,b\nACGT"), "--vcf", "y.vcf"
-    )
+    for name, cause in (("a,b", "has ','"), ("=a|b", "begins with '='"), ("a\x7f", "has '\\x7f'")):
+        flags = "--reference", write("r.fa", f">{name}\nACGT"), "--vcf", "y.vcf"
+        assert f"VCF cannot hold the contig {name!r}: its name {cause}" in refusal(EXAMPLE, *flags)
     assert "line 3: the contig name 'a'" in refusal(
         EXAMPLE, "--reference", write("r.fa", ">a\nAC\n>a\nAC")
     )
