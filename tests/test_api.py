@@ -35,6 +35,12 @@ def test_decompose_paths(find):
     terms = bubblebase.decompose_paths("out.gfa", "child#1", reference="ref")
     assert terms == [("bubble2", "+", 2, "child#1#ctg1", "ref#0#chr")]
     assert bubblebase.decompose_paths("out.gfa", "child")[:1] == terms
+    both = bubblebase.decompose_paths("out.gfa", ["child#1", "child#2"])
+    assert both == bubblebase.decompose_paths("out.gfa", "child")
+    assert {term[3] for term in both} == {"child#1#ctg1", "child#2#ctg2"}
+    for names in (["child", "nobody"], [1], None):
+        with pytest.raises(bubblebase.BubblebaseError):
+            bubblebase.decompose_paths("out.gfa", names)
 
 
 def test_run_does_what_the_command_does(find, capfd):

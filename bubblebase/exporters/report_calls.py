@@ -17,7 +17,8 @@ from bubblebase.exporters.report_tables import (
     spread_by_group,
     texts_of,
 )
-from bubblebase.exporters.vcf_lines import VcfLines, spans
+from bubblebase.exporters.vcf_alleles import VcfAlleles, spans
+from bubblebase.exporters.vcf_lines import VcfLines
 from bubblebase.results import Result
 
 _MOST_GENOTYPES = 10_000_000  # Calls times chromosome copies. Each takes a character.
@@ -28,7 +29,7 @@ _VCF_TITLES = ("contig", "position", "id", "ref", "alt", "quality", "filter", "i
 
 
 def call_table(result: Result, records: Records, most_rows: int) -> PageTable:
-    order, num_samples = VcfLines(records, result.table.names).order, len(records.columns)
+    order, num_samples = VcfAlleles(records).order, len(records.columns)
     is_structural = _are_structural(records)
     most_rows = min(most_rows, _MOST_GENOTYPES // max(records.genotypes.shape[1], 1))
     numbers = _chosen(result, records, order, is_structural, most_rows)

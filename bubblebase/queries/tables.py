@@ -1,7 +1,8 @@
-"""Any table that a run wrote, or its VCF, as numpy columns. docs/usage.md describes them."""
+"""Any table that a run wrote, or its VCF, as numpy columns. docs/python.md describes them."""
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from typing import Any
 
@@ -22,8 +23,9 @@ _CELLS_AT_ONCE = 1 << 20
 _FIRST_TITLES = ("bubble", "event", "sample", "sample_a", "feature", "contig")
 # These stay text even where they look like numbers, or are missing throughout.
 _TEXT = re.compile(
-    r"sample(_[ab])?|nearest|contig|gene|locus_tag|product|protein|effect|filter|variants|source"
+    r"sample(_[ab])?|nearest|contig|gene|locus_tag|product|variants|effect|filter|source"
     r"|sink|bubbles?|class|strand|known|main_events|replaces|(sequence|path|introns)(_\w+)?"
+    r"|id|ref|alt|transcript|biotype|carriers|protein_change"
 )
 _NOTHING = ("", ".", "NA")
 _VCF_TITLES = ("contig", "position", "id", "ref", "alt", "quality", "filter")
@@ -88,12 +90,16 @@ def _typed(texts: Iterable[str], is_text: bool) -> Array:
     if not is_text:
         if values and set(values) <= {"yes", "no"}:
             return np.array([value == "yes" for value in values])
-        for dtype in (np.int64, np.float64):
-            try:
-                return np.array([dtype(value or "nan") for value in values], dtype)
-            except (ValueError, OverflowError):
-                continue
+        for dtype, parse in ((np.int64, int), (np.float64, _real)):
+            with suppress(ValueError, OverflowError, ZeroDivisionError):
+                return np.array([parse(value or "nan") for value in values], dtype)
     return np.array([value and _plain(value) for value in values], object)
+
+
+def _real(text: str) -> float:
+    """A haplotype's coordinate may be a fraction."""
+    numerator, _, denominator = text.partition("/")
+    return float(numerator) / float(denominator or 1)
 
 
 def _plain(text: str) -> str:
@@ -124,14 +130,18 @@ def _read_vcf(path: str, lines: _Lines) -> Columns:
         raise InputError(path, None, "this VCF has no #CHROM line", "Give the whole file")
     names = line.split("\t")[9:]
     first = list(islice(lines, 1))
-    keys = "".join(line.split("\t", 9)[8:9][0] for _, line in first if names).split(":")
+    layout = "".join(cell for _, line in first for cell in line.split("\t", 9)[8:9])
+    keys = layout.split(":")
 
-    def flat(line: str) -> str:
+    def flat(number: int, line: str) -> str:
         """With a cell for each field of each sample."""
         parts = line.split("\t", 9)
+        if parts[8:9] not in ([], [layout]):
+            cause = "its FORMAT differs from the first record's"
+            raise InputError(path, number, cause, "Give a VCF as bubblebase wrote it")
         return "\t".join([*parts[:8], *(cells.replace(":", "\t") for cells in parts[9:])])
 
-    rows = ((number, flat(line)) for number, line in chain(first, lines))
+    rows = ((number, flat(number, line)) for number, line in chain(first, lines))
     cells = _Cells(path, rows, 8 + len(names) * len(keys))
     alleles = _Alleles(cells)
     columns = alleles.basic_columns() | alleles.info_columns(declared["INFO"])
