@@ -111,7 +111,7 @@ def accuracy():
     header("precision / SNP recall / indel recall", *settings, "most indels at k = 31")
     for title, folder in inputs().items():
         cells = []
-        for flags in ((), OBSERVED, OBSERVED + WIDER):
+        for flags in (("--prefer", "shortest"), OBSERVED, OBSERVED + WIDER):
             run = measure(bubblebase(*reads_in(folder), *flags))
             subprocess.run(["bubblebase", "verify", run.gfa], check=True, capture_output=True)
             cells.append(scores(folder, run.folder / "out.tsv"))
