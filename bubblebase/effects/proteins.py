@@ -162,8 +162,8 @@ def translate(groups: Ragged, coding: CodingEdits, transcripts: Transcripts) -> 
         EffectTerm.SYNONYMOUS,
     )
     terms = np.select(
-        [is_unknown & (terms == 0), is_same, terms == 0],
-        [EffectTerm.CODING_SEQUENCE, silent, EffectTerm.MISSENSE],
+        [is_unknown & (terms == 0), is_same, terms & ~EffectTerm.INFRAME_ALTERING == 0],
+        [EffectTerm.CODING_SEQUENCE, silent, terms | EffectTerm.MISSENSE],
         terms,
     )
     return ProteinChanges(terms, owners, (lows - origins) // 3 + 1, old, new)

@@ -20,7 +20,7 @@ from bubblebase.runtime.threads import slices
 _PLACE = ("contig", "position", "end", "id", "type", "ref", "alt", "filter")
 _EFFECT = ("effect", "protein_change", "cds_position")
 _GENE = ("gene", "locus_tag", "transcript", "biotype", "strand", "product")
-_CARRIERS = ("copies", "ref_reads", "alt_reads", "carriers")
+_CARRIERS = ("copies", "ref_depth", "alt_depth", "carriers")
 _SMALL_TYPES = (b"snp", b"ins", b"del", b"mnp", b"complex")
 _CELLS_AT_ONCE = 1 << 21
 

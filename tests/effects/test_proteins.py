@@ -7,7 +7,7 @@ import pytest
 from Bio.Seq import Seq
 from genes import carried, effects_of, genbank, left_aligned, mirrored, open_frame
 from naive import reverse_complement
-from simulation import random_genome
+from simulation import random_genome, snp
 from support import write
 
 from bubblebase.calling.records import Column
@@ -63,7 +63,7 @@ both_strands = pytest.mark.parametrize("is_reverse", [False, True])
         ([(15, 15, "CCC")], 11, "inframe_insertion W5_Y6insP"),
         ([(15, 15, "CCC" * 30)], 11, "inframe_insertion W5_Y6ins30"),
         ([(15, 15, "CCCTAGCCC")], 11, "stop_gained&inframe_insertion Y6delinsP*"),
-        ([(7, 7, "A"), (13, 14, "")], 11, "inframe_altering L3_W5delinsHEL"),
+        ([(7, 7, "A"), (13, 14, "")], 11, "inframe_altering&missense L3_W5delinsHEL"),
         ([(35, 36, "")], 11, "frameshift&stop_lost *12fs"),
         ([(-2, 2, "")], 11, "start_lost"),
         ([(-1, 37, "")], 11, "transcript_ablation"),
@@ -128,8 +128,8 @@ def test_only_edits_of_one_chromosome_are_read_together():
     for haplotypes, is_phased, expected in [
         ([[first], [second]], True, {"missense", "stop_gained"}),
         ([[first], [first, second]], False, {"missense"}),
-        ([[], [more, fewer]], True, {"inframe_altering"}),
-        ([[more, fewer]] * 2, False, {"inframe_altering"}),
+        ([[], [more, fewer]], True, {"inframe_altering&missense"}),
+        ([[more, fewer]] * 2, False, {"inframe_altering&missense"}),
         ([[], [more, fewer]], False, {"frameshift"}),
     ]:
         on_strand(False, CDS, "31..66", haplotypes, columns=[Column("s", 2, is_phased)])
@@ -172,3 +172,38 @@ def test_the_changes_of_a_haplotype_spell_its_protein(seed, is_reverse):
         assert old == Seq(cds).translate()[int(position) - 1]
         spelled[sample][int(position) - 1] = new or old
     assert ["".join(protein) for protein in spelled] == proteins
+
+
+@both_strands
+def test_indels_among_snps_spell_the_protein_up_to_a_stop_or_a_lasting_frameshift(is_reverse):
+    rng, cds, restored = random.Random(0), open_frame(60), 0
+    haplotypes, proteins = [], []
+    for _ in range(150):
+        haplotype, place, bases = [], rng.randrange(20, 90), cds
+        for growth in rng.choice([(0, 3, 0), (-3, 0), (1, 0, -1), (-2, 0, -1), (1, 1, 1), (2, 0)]):
+            new = "".join(rng.choices("ACGT", k=max(growth, 0))) if growth else snp(cds, place)[2]
+            haplotype.append((place, place + (growth == 0) - min(growth, 0), new))
+            place += rng.randint(9, 14) if growth else rng.randint(7, 9)
+        for start, end, new in reversed(haplotype):
+            bases = bases[:start] + new + bases[end:]
+        (
+            haplotypes.append(haplotype),
+            proteins.append(str(Seq(bases[: len(bases) // 3 * 3]).translate())),
+        )
+    on_strand(is_reverse, cds, "31..210", haplotypes)
+    changes = [set() for _ in haplotypes]
+    for _, sample, _, (terms, *fields) in carried():
+        position, old, new = re.fullmatch(r"(\d+)([^>]+)(?:>\1(.*))?", fields[4]).groups()
+        changes[sample].add((int(position) - 1, old, new or old, terms))
+        restored += "inframe_altering" in terms
+    for own, protein in zip(changes, proteins, strict=True):
+        spelled, done, before = "", 0, str(Seq(cds).translate())
+        for start, old, new, terms in sorted(own):
+            assert before[start : start + len(old)] == old
+            spelled, done = spelled + before[done:start], start + len(old)
+            if "frameshift" in terms:
+                spelled, done = spelled + new[0], len(before)
+                break
+            spelled += new
+        assert protein.startswith((spelled + before[done:]).partition("*")[0])
+    assert restored > 30

@@ -51,7 +51,7 @@ def test_a_row_for_each_allele_and_effect_with_its_carriers(depth, find):
         f"1201 {BETWEEN[2]} . . intergenic . one",
     ]
     assert rows("type", "cds_position", "product", "copies")[0] == "snp 298 '=enzyme 0 1"
-    assert depth is None or all(10 < int(reads) < 35 for reads in rows("alt_reads"))
+    assert depth is None or all(10 < int(reads) < 35 for reads in rows("alt_depth"))
     assert records("x.bcf")[0].info["BCSQ"] == (
         "missense|g0|T0|protein_coding|+|100Y>100Q|698T>C+700T>A|T0",
     )
