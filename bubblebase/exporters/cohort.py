@@ -74,10 +74,10 @@ def write_cohort(folder: Path, result: Result) -> None:
     write("core.aln", map(_fasta, cohort.tree.names, map(bytes, letters)))
     write("core.fconst", [",".join(map(str, constant)).encode(), b"\n"])
     write("tree.nwk", [encoded(cohort.tree.newick()), b"\n"])
+    if result.options.reference is not None and result.verdicts.records:
+        write("variants.tsv", variant_lines(result.verdicts.records, result.effects))
     if (consensuses := cohort.consensuses) is None:
         return
-    assert result.verdicts.records is not None
-    write("variants.tsv", variant_lines(result.verdicts.records, result.effects))
     genome = consensuses.records.genome
     aligned = (consensuses.aligned(member).tobytes() for member in range(len(labels)))
     write("full.aln", map(_fasta, cohort.names, aligned))

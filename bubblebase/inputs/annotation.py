@@ -83,8 +83,8 @@ def read_own_annotation(
         chunks = iter(reference.flat_text)
     annotation = _read(chunks, name, contigs, faults.append)
     if faults:
-        others = f" So are those of {len(faults) - 1:,} more faults." * (len(faults) > 1)
-        progress.warn(f"{faults[0]} Until then, its effects are left out.{others}")
+        others = f" There are {len(faults):,} such faults in all." * (len(faults) > 1)
+        progress.warn(f"{faults[0]} The run goes on without its effects.{others}")
     return annotation
 
 
