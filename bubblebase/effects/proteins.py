@@ -7,7 +7,7 @@ import numpy as np
 from bubblebase.align.edits import Edits
 from bubblebase.arrays.ragged import Ragged, choose, gather, ranges, side_by_side
 from bubblebase.arrays.text import integers, word_if
-from bubblebase.arrays.types import Array, Flags, Longs
+from bubblebase.arrays.types import Array, Flags, Longs, longs
 from bubblebase.effects.genetic_codes import METHIONINE, STOP, UNKNOWN, codons_of, genetic_codes
 from bubblebase.effects.hits import Hits
 from bubblebase.effects.terms import EffectTerm
@@ -37,7 +37,8 @@ class CodingEdits(NamedTuple):
         starts = np.where(is_reverse, piece.ends - left - size, left - piece.starts)
         starts += transcripts.piece_places[hits.pieces]
         owners, steps = own.bases.owners(), ranges(hits.shifts, own.bases.sizes).values
-        rotated = own.bases.values.take(own.bases.starts[owners] + steps % own.bases.sizes[owners])
+        sources = longs(own.bases.starts[owners] + steps % own.bases.sizes[owners])
+        rotated = own.bases.values[sources]
         placed = Edits(starts, starts + size, turned(own.bases.with_values(rotated), is_reverse))
 
         origins, has_anchor = transcripts.coding.starts[hits.transcripts], size != own.bases.sizes
