@@ -119,6 +119,7 @@ def run(
     threads: int | None = None,
     memory: str | int | None = None,
     tmp_dir: File | None = None,
+    work_dir: File | None = None,
 ) -> dict[str, Any]:
     """Do what the command does, with its options as keywords, and return the summary."""
     from bubblebase.pipeline import run_pipeline
@@ -154,6 +155,7 @@ def run(
         summary=_path(summary),
         report=_path(report),
         max_length=max_length,
+        work_dir=None if work_dir is None else Path(work_dir),
         resources=Resources.given(threads, memory, None if tmp_dir is None else Path(tmp_dir)),
     )
     return run_pipeline(options, Progress())

@@ -70,6 +70,7 @@ class Resources:
     threads: int = field(default_factory=available_cores)
     memory: int = field(default_factory=lambda: max(MIN_MEMORY, available_memory() // 2))
     tmp_dir: Path | None = None
+    is_memory_given: bool = False
 
     @staticmethod
     def given(threads: int | None, memory: str | int | None, tmp_dir: Path | None) -> "Resources":
@@ -80,7 +81,7 @@ class Resources:
             raise UsageError(f"--memory must be at least {MIN_MEMORY >> 20}M, such as 500M or 4G.")
         if tmp_dir is not None and not tmp_dir.is_dir():
             raise UsageError(f"--tmp-dir {tmp_dir} is not a folder. Create it first.")
-        return Resources(threads or usual.threads, size or usual.memory, tmp_dir)
+        return Resources(threads or usual.threads, size or usual.memory, tmp_dir, size is not None)
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,7 @@ class Options:
     summary: str | None = None
     report: str | None = None
     max_length: int | None = None
+    work_dir: Path | None = None
     resources: Resources = field(default_factory=Resources)
 
     def __post_init__(self) -> None:

@@ -2,7 +2,7 @@
 
 from contextlib import closing
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from bubblebase.basis.engines import Basis, Searched, complete_basis, search_shortest
@@ -20,6 +20,8 @@ from bubblebase.graph.path_names import free_bubble_numbers
 from bubblebase.inputs.annotation import read_annotation
 from bubblebase.options import Options
 from bubblebase.results import Result, compare_samples, judge_bubbles
+from bubblebase.runtime.batch_sizes import batch_size
+from bubblebase.runtime.checkpoints import Checkpoints, checkpoints
 from bubblebase.runtime.compile_pool import compiling_ahead
 from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
@@ -27,6 +29,8 @@ from bubblebase.runtime.temporary import SpillFile
 from bubblebase.runtime.threads import both
 from bubblebase.sources import Dataset, SampleSource, Source, open_source
 from bubblebase.splicing.result import find_events, warn_of_rna_options
+
+_GRAPH_SHARE = 6  # A larger share of the memory would not leave room for the search.
 
 
 def run_pipeline(options: Options, progress: Progress) -> dict[str, Any]:
@@ -41,22 +45,31 @@ def run_pipeline(options: Options, progress: Progress) -> dict[str, Any]:
 def run_source(source: Source, options: Options, progress: Progress) -> dict[str, Any]:
     """Return the summary. The outputs are claimed first, so that a bad name costs no work."""
     warn_of_rna_options(options, progress)
-    with Writers(options, source.files, source.contigs, progress) as writers:
+    key = source.key_of(options) if options.work_dir else b""
+    with (
+        checkpoints(options.work_dir, key, options.resources.tmp_dir, progress) as work,
+        Writers(options, source.files, source.contigs, progress) as writers,
+    ):
         if options.annotation is not None and source.contigs is not None:
             source.annotation = read_annotation(options.annotation, source.contigs)
-        summary = writers.write(_analyse(source, options, progress))
+        summary = writers.write(_analyse(source, options, work, progress))
     progress.wrote(writers.files)
     return summary
 
 
-def _analyse(source: Source, options: Options, progress: Progress) -> Result:
+def _analyse(source: Source, options: Options, work: Checkpoints, progress: Progress) -> Result:
     threads = options.resources.threads
-    graph, stats = dataset = source.load(progress)
+    dataset = work.step("graph", source.load)
+    if dataset.size > batch_size(options.resources.memory // _GRAPH_SHARE):
+        dataset = work.mapped("graph", dataset)
+    graph, stats = dataset
     release_memory(graph.segments.lengths.nbytes)
     radius, max_length = scale_of(graph).unless_given(options.shortest_up_to, options.max_length)
     settings = CallSettings.of(options, source.ploidy_file, max_length)
 
-    evidence, basis = _evidence_and_basis(source, dataset, options, radius, settings, progress)
+    evidence, basis = _evidence_and_basis(
+        source, dataset, options, radius, settings, work, progress
+    )
     plan = source.plan
     release_memory(graph.segments.lengths.nbytes)
 
@@ -89,26 +102,35 @@ def _evidence_and_basis(
     options: Options,
     radius: int,
     settings: CallSettings,
+    work: Checkpoints,
     progress: Progress,
 ) -> tuple[Evidence, Basis]:
     """It also settles the source's plan, if that waits for the search."""
-    (graph, stats), threads, searched = dataset, settings.threads, None
+    (graph, stats), threads = dataset, settings.threads
     depths = cache(lambda: Depths.of(graph, stats))
+    searched: list[Searched] = []
 
-    def search() -> Searched:
+    def search(progress: Progress) -> Searched:
         return search_shortest(graph.passing_digraph, options.engine, radius, threads, progress)
 
+    def is_cut(progress: Progress) -> bool:
+        searched.append(both(lambda: search(progress), depths, threads)[0])
+        return searched[0].is_cut
+
     def gather() -> Evidence:
-        return gather_evidence(source, dataset, depths, settings, progress)
+        return work.step("evidence", partial(gather_evidence, source, dataset, depths, settings))
 
     def find_basis(preferred: Bubbles | None = None) -> Basis:
-        return complete_basis(searched or search(), preferred, threads, progress)
+        def complete(progress: Progress) -> Basis:
+            found = searched.pop() if searched else search(progress)
+            return complete_basis(found, preferred, threads, progress)
 
-    if source.plan.observes_if_cut and (stats or has_haplotypes(graph)):
-        searched, _ = both(search, depths, threads)
-        if searched.is_cut:
-            progress.note("Chose --prefer observed: repeats cut the search for short bubbles.")
-            source.plan = source.plan.observing(has_samples=stats is not None)
+        return work.step("basis", complete)
+
+    may_observe = source.plan.observes_if_cut and (stats or has_haplotypes(graph))
+    if may_observe and work.step("preference", is_cut):
+        progress.note("Chose --prefer observed: repeats cut the search for short bubbles.")
+        source.plan = source.plan.observing(has_samples=stats is not None)
     if source.plan.observes or (source.plan.threads_reads and dataset.has_reads):
         # Threading keeps all threads busy, and its index should not be there during a search.
         evidence = gather()

@@ -1,6 +1,9 @@
 """Where a run's graph and samples come from: reads, or a graph file. `stages/` adds shards."""
 
+import hashlib
 from abc import ABC, abstractmethod
+from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from bubblebase.debruijn.building import build_graph
@@ -19,17 +22,26 @@ from bubblebase.inputs.reference import read_reference
 from bubblebase.inputs.samples import list_samples, open_samples, sole_graph
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.second_pass import SampleEvidence, thread_sample
-from bubblebase.options import Model, Options, Sample, kmer_size
+from bubblebase.options import STANDARD_STREAM, Model, Options, Resources, Sample, kmer_size
 from bubblebase.plan import InputKind, Plan
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.splicing.read_paths import index_splice_graph, thread_rna
 from bubblebase.splicing.result import JunctionReads, conditions_of
+from bubblebase.version import __version__
+
+_BYTES_PER_SEGMENT = 150  # Besides its bases: its name, tags, depths, links and arcs.
 
 
 class Dataset(NamedTuple):
     graph: ModelledGraph
     stats: KmerStats | None  # None if the input was a graph.
+
+    @property
+    def size(self) -> int:
+        """In bytes, roughly."""
+        segments = self.graph.segments
+        return len(segments.sequences.values) + _BYTES_PER_SEGMENT * segments.count
 
     @property
     def has_reads(self) -> bool:
@@ -47,6 +59,18 @@ class Source(ABC):
 
     @abstractmethod
     def load(self, progress: Progress) -> Dataset: ...
+
+    def key_of(self, options: Options) -> bytes:
+        """It changes with whatever could change the results. A file counts by size and date."""
+        chosen = replace(options, resources=Resources(1, 0), command="", work_dir=None)
+        parts: list[object] = [__version__, chosen]
+        for name in filter(None, [*self.files, *options.side_inputs]):
+            path = Path(name)
+            if name == STANDARD_STREAM or (path.exists() and not path.is_file()):
+                raise UsageError(f"--work-dir cannot tell if the pipe {name} changes. Give a file.")
+            if path.exists():  # A graph's reference is a name.
+                parts += path.resolve(), path.stat().st_size, path.stat().st_mtime_ns
+        return hashlib.sha256(ascii(parts).encode()).digest()
 
 
 class SampleSource(Source):

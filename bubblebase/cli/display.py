@@ -2,6 +2,7 @@
 
 import threading
 import time
+from datetime import timedelta
 from typing import Any
 
 from rich.console import Console
@@ -20,7 +21,7 @@ class Display(Progress):
         self.console = Console(stderr=True, highlight=False)
         self._quiet, self._show_stages = quiet, show_stages and not quiet
         self._lock = threading.Lock()
-        self._started = self._last_line = time.monotonic()
+        self._started = self._begun = self._last_line = time.monotonic()
         self._name, self._done, self._total = "", 0, 0
         self._written: list[str] = []
         self._bars: Any = None  # Made, and imported, only on a terminal.
@@ -30,6 +31,7 @@ class Display(Progress):
             return
         is_new = name != self._name
         self._name, self._done, self._total = name, 0, total or 0
+        self._begun = time.monotonic()
         if not self.console.is_interactive:
             if is_new:
                 self._log(name)
@@ -43,6 +45,7 @@ class Display(Progress):
                 bars.BarColumn(),
                 bars.TaskProgressColumn(),
                 bars.TimeElapsedColumn(),
+                bars.TimeRemainingColumn(),
                 console=self.console,
                 transient=True,
                 redirect_stdout=False,
@@ -58,7 +61,9 @@ class Display(Progress):
             if self._bars is not None:
                 self._bars.advance(self._bars.task_ids[0], amount)
             elif self._total and time.monotonic() - self._last_line > _SECONDS_BETWEEN_LOG_LINES:
-                self._log(f"{self._name}: {100 * self._done // self._total}%")
+                share = min(max(self._done, 1) / self._total, 1)
+                left = timedelta(seconds=round((time.monotonic() - self._begun) * (1 / share - 1)))
+                self._log(f"{self._name}: {share:.0%}, {left} left")
 
     def note(self, message: str) -> None:
         if not self._quiet:

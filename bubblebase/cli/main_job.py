@@ -1,5 +1,6 @@
 """The main job: `bubblebase INPUT... -o bubbles.gfa`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -98,6 +99,10 @@ def find(
     threads: shared.Threads = None,
     memory: shared.Memory = None,
     tmp_dir: shared.TmpDir = None,
+    work_dir: Annotated[
+        Path | None,
+        option(RUNNING, "DIR", "Keep each finished step here, so that a killed run can go on."),
+    ] = None,
     quiet: shared.Quiet = False,
     _version: Annotated[
         bool,
@@ -141,6 +146,7 @@ def find(
             summary=summary,
             report=report,
             max_length=max_length,
+            work_dir=work_dir,
             resources=Resources.given(threads, memory, tmp_dir),
         )
         from bubblebase.pipeline import run_pipeline
@@ -148,6 +154,6 @@ def find(
         display.summary(run_pipeline(options, display), options)
         if memory is not None and peak_memory() > options.resources.memory:
             display.warn(
-                f"The run took {peak_memory() >> 20:,} MB. --memory bounds the counting, but the "
-                "graph itself must fit in memory. A higher --min-count makes it smaller."
+                f"The run took {peak_memory() >> 20:,} MB. The search for bubbles needs "
+                "more than --memory on a graph of this size. A higher --min-count makes it smaller."
             )

@@ -119,7 +119,12 @@ def compact(
 
 @app.command(no_args_is_help=True)
 def glue(
-    shards: Shards, output: Shard, threads: shared.Threads = None, quiet: shared.Quiet = False
+    shards: Shards,
+    output: Shard,
+    threads: shared.Threads = None,
+    memory: shared.Memory = None,
+    tmp_dir: shared.TmpDir = None,
+    quiet: shared.Quiet = False,
 ) -> None:
     """Join the unitigs of all partitions once, for the stages that follow."""
     from bubblebase.cli.exit_codes import session
@@ -127,7 +132,7 @@ def glue(
     with session(quiet) as display:
         from bubblebase.stages.partitions import glue_stage
 
-        glue_stage(shards, output, Resources.given(threads, None, None).threads, display)
+        glue_stage(shards, output, Resources.given(threads, memory, tmp_dir), display)
 
 
 @app.command(no_args_is_help=True)

@@ -8,16 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.dna import oriented, oriented_slices
-from bubblebase.arrays.hashing import GOLDEN
-from bubblebase.arrays.parts import stack_and_free
-from bubblebase.arrays.ragged import Ragged, batches, offsets_of
+from bubblebase.arrays.dna import oriented, oriented_slices, reverse_complement
+from bubblebase.arrays.parts import filled
+from bubblebase.arrays.ragged import Ragged, as_array, batches, copy_bytes, offsets_of
 from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, Words, ids, longs, no_ids, require_ids
-from bubblebase.debruijn.compaction import CLOSED, OPEN, Fragments
+from bubblebase.debruijn.compaction import CLOSED, OPEN
+from bubblebase.debruijn.fragment_store import (
+    CLASS_BITS,
+    FragmentStore,
+    StoredFragments,
+    digest_of_kmer,
+)
 from bubblebase.debruijn.packing import pack_kmers, precedes, sorted_order
 from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import kernel, signed
+from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.threads import both, ordered_map, slices
 
 _FRAGMENTS_PER_BATCH = 1 << 15
@@ -25,6 +31,8 @@ _BASES_PER_BATCH = 1 << 20
 _ROW = np.uint64(2**31 - 1)
 _LOOK_AHEAD = 32
 _CHAINS_PER_BATCH = 1 << 13
+_ENDS_PER_TASK, _ENDS_PER_READ = 1 << 18, 1 << 9
+_COMPLEMENTS = as_array(reverse_complement(bytes(range(256)))[::-1])
 
 
 class Unitigs(NamedTuple):
@@ -34,50 +42,56 @@ class Unitigs(NamedTuple):
     counts: Longs  # By unitig and sample: the sum of its k-mers' counts.
 
 
-def glue(parts: list[Fragments], k: int, stranded: bool, threads: int = 1) -> Unitigs:
-    """`parts` must cover every bin. The list is emptied, to give its memory back early."""
-    texts, counts = _spelled(parts, k, stranded, threads)
-    return _canonical(Unitigs(stack_and_free(texts, np.uint8), counts), k, stranded, threads)
+def glue(store: FragmentStore, k: int, stranded: bool, threads: int = 1) -> Unitigs:
+    """The store must cover every bin. It is emptied, to give its memory back early."""
+    return _canonical(_spelled(store, k, stranded, threads), k, stranded, threads)
 
 
-def _spelled(
-    parts: list[Fragments], k: int, stranded: bool, threads: int
-) -> tuple[list[Ragged], Longs]:
-    """Batches of unitigs, and their counts."""
-    endings = np.concatenate([part.endings for part in parts])
-    require_ids(len(endings), "unitig fragment ends")
-    texts, _, sums, kmers = (list(column) for column in zip(*parts, strict=True))
-    parts.clear()
+def _spelled(store: FragmentStore, k: int, stranded: bool, threads: int) -> Unitigs:
+    """Each fragment learns its place in its unitig, and is then copied there, part after part."""
+    require_ids(2 * store.num_fragments, "unitig fragment ends")
+    firsts = offsets_of(longs([len(part.sizes) for part in store.parts]))
+    places, sizes, circles = _places(store, firsts, k, threads)
+    sequences = Ragged.of_sizes(np.empty(sizes.sum(), np.uint8), sizes)
+    counts = np.zeros((len(sizes), store.num_samples), np.int64)
 
-    def stacked() -> tuple[Ragged, Longs]:
-        counts = np.concatenate(sums)
-        sums.clear()
-        return stack_and_free(texts, np.uint8), counts
+    def copy(task: tuple[StoredFragments, int]) -> tuple[Ids, Longs]:
+        part, first = task
+        own = places[2 * first : 2 * (first + len(part.sizes))]
+        _copy_into(part.sequences(), own, k, sequences)
+        return own, longs(part.counts[:]).reshape(-1, store.num_samples)
 
-    partners, whole = both(lambda: partners_of(endings, kmers), stacked, threads)
-    fragments, counts = whole
-    chains = chains_of(partners, threads)
-    del partners
+    tasks = ((store.parts.pop(), first) for first in firsts[-2::-1].tolist())
+    for own, sums in ordered_map(copy, tasks, threads):
+        _add_counts(own, sums, counts.ravel())
+    counts //= 2
+    release_memory(sequences.values.nbytes)
+    for circle in circles.tolist():
+        _rotate(sequences.row(circle), k, stranded)
+    return Unitigs(sequences, counts)
+
+
+def _places(store: FragmentStore, firsts: Longs, k: int, threads: int) -> tuple[Ids, Longs, Longs]:
+    """The fragments' places, the unitigs' sizes, and which of those are circles.
+
+    A place is two numbers: `2 * unitig + strand`, and where the bases that the fragment adds begin.
+    """
+    places = _partners(store, firsts, threads)
+    chains = _chains(places, threads)
+    require_ids(2 * chains.num_rows, "unitig ends")
+    endings = np.concatenate([part.endings[:] for part in store.parts])
     first_endings = endings[chains.values[chains.starts]]
+    for part, first in zip(store.parts, firsts.tolist(), strict=False):
+        places[2 * first : 2 * (first + len(part.sizes)) : 2] = part.sizes[:]
+    sizes = np.empty(chains.num_rows, np.int64)
 
-    def spell(rows: slice) -> Unitigs:
-        steps, offsets = chains.take(rows)
-        skips = np.full(len(steps), k)
-        skips[offsets[:-1]] = 0
-        numbers = longs(steps >> 1)
-        sizes = fragments.ends[numbers] - fragments.starts[numbers] - skips
-        # A circle of glued fragments comes back to its first k-mer.
-        sizes[offsets[1:][first_endings[rows] == OPEN] - 1] -= 1
-        sequences = oriented_slices(fragments, steps, skips, sizes).merged(offsets)
-        for circle in np.flatnonzero(first_endings[rows] != CLOSED).tolist():
-            _rotate(sequences.row(circle), k, stranded)
-        return Unitigs(sequences, np.add.reduceat(counts.take(numbers, 0), offsets[:-1]) // 2)
+    def lay_out(rows: slice) -> None:
+        _lay_out(chains.take(rows), rows.start, k, places, sizes[rows])
 
-    spelled = list(
-        ordered_map(spell, batches(chains.sizes, batch_size(_FRAGMENTS_PER_BATCH)), threads)
-    )
-    totals = np.concatenate([counts[:0], *(part.counts for part in spelled)])
-    return [part.sequences for part in spelled], totals
+    list(ordered_map(lay_out, batches(chains.sizes, batch_size(_FRAGMENTS_PER_BATCH)), threads))
+    require_ids(int(sizes.max(initial=0)), "bases in one unitig")
+    # A circle of glued fragments comes back to its first k-mer.
+    return places, sizes - (first_endings == OPEN), np.flatnonzero(first_endings != CLOSED)
 
 
 def _rotate(circle: Bytes, k: int, stranded: bool) -> None:
@@ -112,20 +126,28 @@ def _canonical(unitigs: Unitigs, k: int, stranded: bool, threads: int) -> Unitig
     return Unitigs(result, unitigs.counts[order])
 
 
-def partners_of(endings: Bytes, open_kmers: list[Words]) -> Ids:
-    """For each fragment end, the one that holds the same k-mer, or -1. The list is emptied."""
-    kmers = np.concatenate(open_kmers)
-    open_kmers.clear()
-    tagged = np.empty(len(kmers), np.uint64)
-    open_ends = np.empty(len(kmers) + 1, np.int32)
-    _tag(kmers, endings, tagged, open_ends)
-    tagged.sort()
-    partners = no_ids(len(endings))
-    _pair(tagged, kmers, open_ends, partners)
+def _partners(store: FragmentStore, firsts: Longs, threads: int) -> Ids:
+    """For each fragment end, the one that holds the same k-mer, or -1."""
+    partners = filled(2 * store.num_fragments, -1, threads)
+    sizes = np.diff(np.sum([part.classes for part in store.parts], axis=0))
+
+    def pair(classes: slice) -> None:
+        ends, words = zip(*(p.open_in(classes, store.width) for p in store.parts), strict=True)
+        open_ends = np.concatenate(ends) + np.repeat(ids(2 * firsts[:-1]), list(map(len, ends)))
+        kmers = np.concatenate(words).reshape(-1, store.width)
+        del ends, words
+        tagged = np.empty(len(kmers), np.uint64)
+        _tag(kmers, tagged)
+        tagged.sort()
+        _pair(tagged, kmers, open_ends, partners)
+
+    # Each task reads from every part, so many parts make larger tasks.
+    size = batch_size(max(_ENDS_PER_TASK, _ENDS_PER_READ * len(store.parts)))
+    list(ordered_map(pair, batches(sizes, size), threads))
     return partners
 
 
-def chains_of(partners: Ids, threads: int) -> Ragged:
+def _chains(partners: Ids, threads: int) -> Ragged:
     """The steps of each unitig. Those with two free ends come first, and then the circles."""
     free = ids(np.flatnonzero(partners < 0))
     sizes = np.zeros(len(free), np.int64)
@@ -155,18 +177,10 @@ def _follow_all(partners: Ids, firsts: Ids, places: Longs, steps: Ids, threads: 
 
 
 @kernel
-def _tag(kmers: Words, endings: Bytes, tagged: Words, open_ends: Ids) -> None:
+def _tag(kmers: Words, tagged: Words) -> None:
     """Put each k-mer's hash above its row, so that sorting brings equal ones together."""
     for row in range(len(kmers)):
-        digest = np.uint64(0)
-        for word in range(kmers.shape[1]):
-            digest = (digest ^ kmers[row, word]) * GOLDEN
-            digest ^= digest >> 29
-        tagged[row] = (digest * GOLDEN) & ~_ROW | np.uint64(row)
-    count = 0
-    for end in range(len(endings)):
-        open_ends[count] = end
-        count += endings[end] == OPEN
+        tagged[row] = digest_of_kmer(kmers, signed(row)) << CLASS_BITS & ~_ROW | np.uint64(row)
 
 
 @kernel
@@ -224,3 +238,48 @@ def _circle(partners: Ids, is_used: Flags, steps: Ids, place: int, ends: Longs) 
             ends[count] = place
             count += 1
     return count
+
+
+@kernel
+def _lay_out(chains: Ragged, first: int, k: int, places: Ids, sizes: Longs) -> None:
+    """Each fragment's size, in the first of its two entries, gives way to its place."""
+    steps, offsets = chains
+    for chain in range(len(sizes)):
+        size = 0
+        for position in range(offsets[chain], offsets[chain + 1]):
+            if position + _LOOK_AHEAD < len(steps):
+                prefetch(places, steps[position + _LOOK_AHEAD])
+            entry = steps[position] & ~1
+            added = places[entry] - k * (size > 0)
+            places[entry], places[entry + 1] = 2 * (first + chain) + (steps[position] & 1), size
+            size += added
+        sizes[chain] = size
+
+
+@kernel
+def _copy_into(fragments: Ragged, places: Ids, k: int, unitigs: Ragged) -> None:
+    (source, bounds), (text, offsets) = fragments, unitigs
+    for row in range(len(bounds) - 1):
+        if 2 * row + _LOOK_AHEAD < len(places):
+            prefetch(offsets, places[2 * row + _LOOK_AHEAD] >> 1)
+            sooner = 2 * row + _LOOK_AHEAD // 2
+            prefetch(text, offsets[places[sooner] >> 1] + places[sooner + 1])
+        unitig, skip = places[2 * row] >> 1, k * (places[2 * row + 1] > 0)
+        place = offsets[unitig] + places[2 * row + 1]
+        size = min(bounds[row + 1] - bounds[row] - skip, offsets[unitig + 1] - place)
+        if places[2 * row] & 1:
+            last = bounds[row + 1] - 1 - skip
+            for offset in range(size):
+                text[np.uint64(place + offset)] = _COMPLEMENTS[source[np.uint64(last - offset)]]
+        else:
+            copy_bytes(source, bounds[row] + skip, text, place, size)
+
+
+@kernel
+def _add_counts(places: Ids, sums: Longs, counts: Longs) -> None:
+    width = sums.shape[1]
+    for row in range(len(sums)):
+        if 2 * row + _LOOK_AHEAD < len(places):
+            prefetch(counts, (places[2 * row + _LOOK_AHEAD] >> 1) * width)
+        for sample in range(width):
+            counts[(places[2 * row] >> 1) * width + sample] += sums[row, sample]

@@ -12,9 +12,10 @@ import numpy as np
 from bubblebase.arrays.dna import BREAK, oriented_slices
 from bubblebase.arrays.ragged import Ragged, side_by_side
 from bubblebase.arrays.types import Flags, Floats, Longs, longs, no_ids
-from bubblebase.debruijn.building import join_fragments
+from bubblebase.debruijn.building import graph_of_unitigs
 from bubblebase.debruijn.compaction import OPEN, Fragments
 from bubblebase.debruijn.following import Reading
+from bubblebase.debruijn.fragment_store import FragmentStore
 from bubblebase.debruijn.glue import glue
 from bubblebase.debruijn.kmer_stats import KmerStats
 from bubblebase.debruijn.packing import Shape
@@ -40,8 +41,8 @@ def prune(
     k = graph.overlap + 1
     counts = longs(np.rint(stats.depths * (graph.segments.lengths - graph.overlap)[:, None]))
     shape = Shape.of(k, graph.sequence_graph.stranded)
-    parts = [_fragments(graph, is_kept, counts)]
-    pruned, left = join_fragments(parts, stats.samples, 2 * stats.histograms, shape, threads)
+    unitigs = glue(FragmentStore.of(_fragments(graph, is_kept, counts)), k, shape.stranded, threads)
+    pruned, left = graph_of_unitigs(*unitigs, stats.samples, 2 * stats.histograms, shape, threads)
     return pruned, replace(left, num_pruned=stats.num_kmers - left.num_kmers)
 
 
@@ -51,8 +52,8 @@ def without_errors(graph: ModelledGraph, min_share: float, threads: int) -> Mode
         return graph
     segments, k = graph.segments, graph.overlap + 1
     counts = longs(np.rint(segments.depths * (segments.lengths - graph.overlap)))[:, None]
-    parts = [_fragments(graph, is_kept, counts)]
-    sequences, counts = glue(parts, k, graph.sequence_graph.stranded, threads)
+    fragments = FragmentStore.of(_fragments(graph, is_kept, counts))
+    sequences, counts = glue(fragments, k, graph.sequence_graph.stranded, threads)
     depths = np.round(counts[:, 0] / (sequences.sizes - graph.overlap), 2)
     return unnamed_graph(sequences, depths, graph, threads)
 

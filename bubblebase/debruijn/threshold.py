@@ -14,7 +14,7 @@ from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.runtime.threads import ordered_map
 
 # Enough for a smooth histogram, at a small part of the cost of counting a large sample.
-_SAMPLED_KMERS, _FEWEST_BINS = 16_000_000, 128
+_SAMPLED_KMERS, FEWEST_BINS = 16_000_000, 128
 _WORDS_PER_BATCH = 1 << 15
 # A median needs few k-mers. With next to none shared, the sample is not of this reference.
 _REFERENCE_BINS, _FEWEST_SHARED = 48, 20
@@ -48,12 +48,22 @@ class Threshold(NamedTuple):
     is_assembled: bool = False
 
 
+def bins_to_sample(store: BinStore, reference: BinStore | None) -> int:
+    """How many of the first bins a threshold is taken from. More k-mers never need more."""
+    num_bins = NUM_BINS * _SAMPLED_KMERS // max(store.num_kmers, 1)
+    shared = [] if reference is None else _reference_bins(reference)
+    return min(max(num_bins, FEWEST_BINS, *(number + 1 for number in shared)), NUM_BINS)
+
+
+def _reference_bins(reference: BinStore) -> list[int]:
+    return np.flatnonzero(reference.sizes)[:_REFERENCE_BINS].tolist()
+
+
 def estimate_threshold(
     store: BinStore, reference: BinStore | None, contents: Contents, shape: Shape, threads: int
 ) -> Threshold:
     """Bins are a random sample of the k-mers, so a few of them show the histogram's shape."""
-    num_bins = min(max(NUM_BINS * _SAMPLED_KMERS // store.num_kmers, _FEWEST_BINS), NUM_BINS)
-    counter = Counter(shape)
+    num_bins, counter = bins_to_sample(store, None), Counter(shape)
 
     def count(bins: slice) -> Longs:
         histogram = new_histogram()
@@ -113,7 +123,7 @@ def _depth_on(reference: BinStore, store: BinStore, counter: Counter, threads: i
         firsts = offsets_of(sizes)[:-1][sizes > 0]
         return longs(np.maximum.reduceat(ours.counts, firsts)[is_shared[sizes > 0]])
 
-    numbers = np.flatnonzero(reference.sizes)[:_REFERENCE_BINS].tolist()
+    numbers = _reference_bins(reference)
     counts = np.concatenate([longs([]), *ordered_map(shared_counts, numbers, threads)])
     return int(np.median(counts)) if len(counts) >= _FEWEST_SHARED else None
 

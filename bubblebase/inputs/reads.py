@@ -20,6 +20,11 @@ from bubblebase.runtime.temporary import SpillFile
 Advance = Callable[[int], None]
 
 
+def changed_between_passes(name: str) -> InputError:
+    cause = "it changed between the two passes over it"
+    return InputError(name, None, cause, "Run again once it is complete")
+
+
 class SequenceReader:
     """With `spill`, a pipe is kept there for a second pass."""
 
@@ -65,6 +70,7 @@ class SequenceReader:
         """Pieces overlap by k - 1 codes, so that each k-mer is in exactly one."""
         piece = np.zeros(0, np.uint8)
         if self.turning is None:
+            self.scanner = Scanner(self.source.name, self.source.format == Format.FASTQ)
             stream = self.scanner.scan(self._text(advance, self._wanted))
         else:
             stream = map(codes_of, self.reads(advance))
@@ -76,8 +82,7 @@ class SequenceReader:
     def reads(self, advance: Advance) -> Iterator[Reads]:
         """Whole records. If there was a pass before, this one must read the same."""
         expected, self.scanner = self.checksum, Scanner(self.source.name, self.holds_reads)
-        cause = "it changed between the two passes over it"
-        changed = InputError(self.source.name, None, cause, "Run again once it is complete")
+        changed = changed_between_passes(self.source.name)
         wanted = Wanted(True, self._wanted.sample, self.turning is not None)
         stream = self.scanner.reads(self._text(advance, wanted))
         if self.turning is not None:

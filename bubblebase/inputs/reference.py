@@ -21,7 +21,7 @@ def is_circular(title: bytes) -> bool:
 
 
 def read_reference(path: str) -> tuple[list[Contig], OpenSample]:
-    """The contigs, and the same text as a sample to count, since a pipe can be read only once."""
+    """The contigs, and the same as a sample to count. The text of a pipe is kept for that."""
     source = open_reference(path)
     text = b"".join(source.chunks())
     titles = [title for title in _TITLE.finditer(text) if _begins_line(text, title.start())]
@@ -37,7 +37,9 @@ def read_reference(path: str) -> tuple[list[Contig], OpenSample]:
         sequence = plain_bases(_COMMENT.sub(b"", lines) if has_comments else lines)
         contigs[name] = Contig(name, 0, sequence, is_circular(title[0]))
     chunks = (text[start : start + CHUNK_SIZE] for start in range(0, len(text), CHUNK_SIZE))
-    reader = SequenceReader(Input(path, Format.FASTA, None, chunks), None)
+    reader = SequenceReader(
+        Input(path, Format.FASTA, None, chunks) if source.held else source, None
+    )
     return list(contigs.values()), OpenSample("reference", [reader], is_reference=True)
 
 

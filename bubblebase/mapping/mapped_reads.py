@@ -1,19 +1,19 @@
 """One sample's mapped reads, in bins along the genome. Beyond a small buffer they are on disk."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, group
 from bubblebase.arrays.tracks import Track
-from bubblebase.arrays.types import Array, Bytes, Longs, ids
+from bubblebase.arrays.types import Bytes, Longs, ids
 from bubblebase.debruijn.bin_store import BinStore
 from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.inputs.fastx import TOP_QUALITY
 from bubblebase.mapping.pileup import PLACE_MASK, PackedAlignments, Pileup
 from bubblebase.runtime.batch_sizes import batch_size
-from bubblebase.runtime.temporary import SpillFile
+from bubblebase.runtime.temporary import Column, SpillFile
 from bubblebase.walks.mates import ReadBatch
 
 _BUFFER_BYTES = 16 << 20
@@ -45,7 +45,7 @@ class MappedReads:
         self.reaches = np.zeros(NUM_BINS, np.int64)  # By bin: the furthest end of its reads.
         self.qualities = np.zeros(TOP_QUALITY + 1, np.int64)
         self.read_length = self.reach = read_length  # The mean; and the length of a long fragment.
-        self._loose: list[list[Callable[[], Array]]] = []
+        self._loose: list[list[Column]] = []
 
     def binned(self, batch: ReadBatch, packed: PackedAlignments) -> Binned:
         """Any thread may call this."""
@@ -80,7 +80,7 @@ class MappedReads:
     def loose_fragments(self) -> Iterator[tuple[Ragged, Longs]]:
         """Some at a time, as `ReadBatch.fragments_with` gives them."""
         for codes, offsets, keys in self._loose:
-            yield Ragged(codes(), offsets()), keys()
+            yield Ragged(codes[:], offsets[:]), keys[:]
 
     def pileup(self, starts: Longs, ends: Longs) -> Pileup:
         """The reads that reach into some stretches, which are in order and apart."""

@@ -3,9 +3,12 @@
 import contextlib
 import ctypes
 import math
+import mmap
 import os
 import resource
+import shutil
 import sys
+import weakref
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +17,7 @@ OWN_CGROUPS = Path("/proc/self/cgroup")
 _ADDRESSES_FOR_CODE = 768 << 20  # What the libraries reserve.
 _ADDRESSES_PER_THREAD = 512 << 20  # So that stacks and malloc's arenas take under a sixth.
 _WORTH_IT = 1 << 22  # Bytes of data, for `release_memory`.
+_mappings = weakref.WeakSet[mmap.mmap]()
 
 
 def available_cores() -> int:
@@ -40,6 +44,17 @@ def address_space_limit() -> int | None:
     return min(limits - {resource.RLIM_INFINITY}, default=None)
 
 
+def free_disk(folder: str, used: int) -> int:
+    """For temporary files, beyond the bytes that they have `used`. `ulimit -f` bounds their sum."""
+    free, limit = shutil.disk_usage(folder).free, resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+    return free if limit == resource.RLIM_INFINITY else min(free, limit - used)
+
+
+def size_text(size: float) -> str:
+    """As `--memory` takes it, rounded up."""
+    return f"{math.ceil(size / 2**30)}G" if size > 4 << 30 else f"{math.ceil(size / 2**20)}M"
+
+
 def peak_memory() -> int:
     # On Linux getrusage would also count the parent's memory from before the exec.
     with contextlib.suppress(OSError, IndexError):
@@ -59,10 +74,20 @@ def _cgroup_limits(*names: str) -> Iterator[list[int]]:
                     yield [int(word) for text in texts for word in text.split()]
 
 
+def releasable(mapping: mmap.mmap) -> mmap.mmap:
+    """A shared mapping of a file, whose pages `release_memory` is to give back."""
+    _mappings.add(mapping)
+    return mapping
+
+
 def release_memory(data_bytes: int) -> None:
     """glibc keeps what small arrays leave behind, and large ones cannot use it.
 
     `data_bytes` is the size of the data that was worked on. After little, this does nothing.
     """
-    if data_bytes >= _WORTH_IT and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+    if data_bytes < _WORTH_IT:
+        return
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
+    for mapping in list(_mappings):
+        mapping.madvise(mmap.MADV_DONTNEED)

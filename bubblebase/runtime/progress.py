@@ -19,3 +19,22 @@ class Progress:
     def warn(self, message: str) -> None:
         """Something that the user should know even when asking for quiet."""
         warnings.warn(message, stacklevel=2)
+
+
+class Relay(Progress):
+    """It passes all on, for a subclass that listens in."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+
+    def stage(self, name: str, total: int | None = None) -> None:
+        self._progress.stage(name, total)
+
+    def advance(self, amount: int = 1) -> None:
+        self._progress.advance(amount)
+
+    def note(self, message: str) -> None:
+        self._progress.note(message)
+
+    def warn(self, message: str) -> None:
+        self._progress.warn(message)

@@ -5,7 +5,8 @@ import os
 import shutil
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -29,57 +30,80 @@ class SpillFile:
 
     def reserve(self, num_words: int) -> int:
         """The start of a stretch that is the caller's to write."""
-        with self._lock, self._explaining_failure():
+        with self._lock, explaining_full_disk(self.folder, "--tmp-dir"):
             if self._file is None:
                 self._file = tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
             self._num_words += num_words
             return self._num_words - num_words
 
-    def write(self, words: NDArray[np.uint64], start: int) -> None:
+    def write(self, words: NDArray[Any], start: int) -> None:
         assert self._file is not None
         unwritten, position = words.view(np.uint8).data, 8 * start
-        with self._explaining_failure():
+        with explaining_full_disk(self.folder, "--tmp-dir"):
             while unwritten:
                 count = os.pwrite(self._file.fileno(), unwritten, position)
                 unwritten, position = unwritten[count:], position + count
 
-    def read_into(self, target: NDArray[np.uint64], start: int) -> None:
-        assert self._file is not None
-        unread, position = target.view(np.uint8).data, 8 * start
+    def read_into(self, target: NDArray[Any], start: int, skip: int = 0) -> None:
+        """From `skip` bytes into the word at `start`."""
+        unread, position = target.view(np.uint8).data, 8 * start + skip
         while unread:
+            assert self._file is not None
             count = os.preadv(self._file.fileno(), [unread], position)
             if not count:
                 raise BubblebaseError("Temporary data was cut short. Check the disk of --tmp-dir.")
             unread, position = unread[count:], position + count
 
-    def keep(self, values: NDArray[Any]) -> Callable[[], NDArray[Any]]:
-        """Write a flat array, and return what reads it back."""
-        size, dtype, count = len(values), values.dtype, values.nbytes // 8
-        start, tail = self.reserve(count + 1), np.zeros(8, np.uint8)
-        tail[: values.nbytes % 8] = values.view(np.uint8)[8 * count :]
-        self.write(values.view(np.uint8)[: 8 * count].view(np.uint64), start)
-        self.write(tail.view(np.uint64), start + count)
+    def keep(self, values: NDArray[Any]) -> "Kept":
+        """Write a flat array."""
+        start = self.reserve((values.nbytes + 7) // 8)
+        self.write(values, start)
+        return Kept(self, start, len(values), values.dtype)
 
-        def read() -> NDArray[Any]:
-            words = np.empty(count + 1, np.uint64)
-            self.read_into(words, start)
-            return words.view(dtype)[:size]
+    @property
+    def size(self) -> int:
+        return 8 * self._num_words
 
-        return read
+    @property
+    def folder(self) -> str:
+        return str(self._folder or tempfile.gettempdir())
 
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
 
-    @contextlib.contextmanager
-    def _explaining_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise BubblebaseError(
-                f"{self._folder or tempfile.gettempdir()}: cannot write temporary data: "
-                f"{error.strerror}. Choose another --tmp-dir, or raise --memory."
-            ) from None
+
+@contextlib.contextmanager
+def explaining_full_disk(folder: object, option: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise BubblebaseError(
+            f"{folder}: cannot write temporary data: {error.strerror}. "
+            f"Choose another {option}{', or raise --memory' * (option == '--tmp-dir')}."
+        ) from None
+
+
+@dataclass(frozen=True)
+class Kept:
+    """An array in a spill file. A slice of it is read when it is asked for."""
+
+    spill: SpillFile
+    start: int
+    size: int
+    dtype: np.dtype[Any]
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, rows: slice) -> NDArray[Any]:
+        first, stop, _ = rows.indices(self.size)
+        values = np.empty(stop - first, self.dtype)
+        self.spill.read_into(values, self.start, first * self.dtype.itemsize)
+        return values
+
+
+Column = NDArray[Any] | Kept
 
 
 @contextlib.contextmanager

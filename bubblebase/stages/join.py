@@ -49,7 +49,7 @@ class ShardSource(SampleSource):
         spill: SpillFile,
     ) -> None:
         self._stored, self._walks, self._spill = stored, walks, spill
-        self._threads, sheet = options.resources.threads, options.sample_sheet
+        self._resources, sheet = options.resources, options.sample_sheet
         kind = InputKind.MAPPED if walks and walks[0].header.is_alone else InputKind.READS
         self.plan = Plan.of(options, kind if walks else InputKind.COUNTS)
         self.files, self.contigs = [shard.path for shard in (*stored.shards, *walks)], contigs
@@ -58,7 +58,7 @@ class ShardSource(SampleSource):
         self.ploidy_file = read_ploidy_file(options.ploidy_file, listed, contigs)
 
     def load(self, progress: Progress) -> Dataset:
-        return self._stored.load(self._threads, progress, self._walks)
+        return self._stored.load(self._resources, progress, self._walks)
 
     def evidence(
         self, stats: KmerStats, index: GraphIndex, progress: Progress
@@ -66,7 +66,9 @@ class ShardSource(SampleSource):
         return [load_evidence(shard, index, self._spill) for shard in self._walks]
 
     def junction_reads(self, graph: ModelledGraph, progress: Progress) -> JunctionReads:
-        index = splice_index(graph, self._stored.shards + self._walks, self._threads, progress)
+        index = splice_index(
+            graph, self._stored.shards + self._walks, self._resources.threads, progress
+        )
         paths = [load_read_paths(shard, index.splice_graph) for shard in self._walks]
         return JunctionReads(graph, index, paths, self.conditions, self.contigs, self.annotation)
 

@@ -1,6 +1,7 @@
 """The whole graph from shards, which stages thread and join both need. Stage glue stores it."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from itertools import groupby, pairwise
 
@@ -8,9 +9,10 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged, batches
 from bubblebase.arrays.types import Longs, longs
-from bubblebase.debruijn.building import graph_of_unitigs
+from bubblebase.debruijn.building import fragment_bytes, graph_of_unitigs
 from bubblebase.debruijn.compaction import Fragments
 from bubblebase.debruijn.counting import HISTOGRAM_SIZE
+from bubblebase.debruijn.fragment_store import FragmentStore
 from bubblebase.debruijn.glue import glue
 from bubblebase.debruijn.pruning import prune
 from bubblebase.errors import BubblebaseError, InputError
@@ -18,8 +20,9 @@ from bubblebase.exporters.atomic_files import Outputs
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.reference import read_reference
-from bubblebase.runtime.machine import release_memory
+from bubblebase.options import Resources
 from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.temporary import SpillFile
 from bubblebase.sources import Dataset
 from bubblebase.splicing.read_paths import SpliceIndex, index_splice_graph
 from bubblebase.stages.compact import Partition
@@ -70,40 +73,45 @@ class StoredGraph:
             raise InputError(self.shards[0].path, None, cause, remedy)
         return contigs
 
-    def load(self, threads: int, progress: Progress, walks: Sequence[ShardReader] = ()) -> Dataset:
-        header, (sequences, counts, histograms) = self.header, self.unitigs(threads, progress)
+    def load(
+        self, resources: Resources, progress: Progress, walks: Sequence[ShardReader] = ()
+    ) -> Dataset:
+        header, (sequences, counts, histograms) = self.header, self.unitigs(resources, progress)
+        threads = resources.threads
         graph, stats = graph_of_unitigs(
             sequences, counts, header.samples, histograms, header.shape, threads
         )
         spares = _keeps_rare_junctions([*self.shards, *walks])
         return Dataset(*prune(graph, stats, header.min_share, threads, spares))
 
-    def unitigs(self, threads: int, progress: Progress) -> tuple[Ragged, Longs, Longs]:
+    def unitigs(self, resources: Resources, progress: Progress) -> tuple[Ragged, Longs, Longs]:
         """With their counts by sample, and the samples' histograms."""
-        header, parts, width = self.header, list[Fragments](), len(self.header.samples)
+        header, width = self.header, len(self.header.samples)
         if header.stage == "glue":
             text, offsets, counts, histograms = self.shards[0].read(np.uint8, *[np.int64] * 3)
             self.shards[0].finish()
             return Ragged(text, offsets), counts.reshape(-1, width), histograms.reshape(width, -1)
         progress.stage("Joining unitigs")
         histograms = np.zeros((width, HISTOGRAM_SIZE), np.int64)
-        for partition in self._counted:
-            parts.extend(part for _, part in partition.compacted(threads))
-            histograms += partition.histograms
-        for shard in () if self._counted else self.shards:
-            parts.extend(_fragments(shard))
-            histograms += shard.read(np.int64)[0].reshape(histograms.shape)
-            shard.finish()
-        sequences, counts = glue(parts, header.k, header.stranded, threads)
-        release_memory(sequences.values.nbytes)
-        return sequences, counts, histograms
+        with closing(SpillFile(resources.tmp_dir)) as spill:
+            fragments = FragmentStore(spill, fragment_bytes(resources))
+            for partition in self._counted:
+                for _, part in partition.compacted(resources.threads):
+                    fragments.add(part)
+                histograms += partition.histograms
+            for shard in () if self._counted else self.shards:
+                for part in _fragments(shard):
+                    fragments.add(part)
+                histograms += shard.read(np.int64)[0].reshape(histograms.shape)
+                shard.finish()
+            return *glue(fragments, header.k, header.stranded, resources.threads), histograms
 
 
-def glue_stage(paths: list[str], output: str, threads: int, progress: Progress) -> None:
+def glue_stage(paths: list[str], output: str, resources: Resources, progress: Progress) -> None:
     stored = StoredGraph(paths, "compact")
     with Outputs(paths) as outputs:
         outputs.claim(output)
-        sequences, counts, histograms = stored.unitigs(threads, progress)
+        sequences, counts, histograms = stored.unitigs(resources, progress)
         with writing_shard(outputs, output, replace(stored.header, stage="glue")) as shard:
             shard.write(longs([4]), *sequences, longs(counts), histograms)
 
@@ -133,4 +141,5 @@ def _fragments(source: ShardReader) -> Iterator[Fragments]:
             text, offsets, endings, counts, kmers = blocks[first : first + len(dtypes)]
             counts = counts.reshape(-1, len(header.samples))
             kmers = kmers.reshape(-1, (header.k + 31) // 32)
-            yield Fragments(Ragged(text, offsets), endings, counts, kmers)
+            if len(counts) or not first:
+                yield Fragments(Ragged(text, offsets), endings, counts, kmers)

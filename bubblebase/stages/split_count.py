@@ -10,9 +10,10 @@ import numpy as np
 from bubblebase.arrays.ragged import batches
 from bubblebase.arrays.types import Ids, Words
 from bubblebase.debruijn.bin_store import BinStore
-from bubblebase.debruijn.building import affordable_threads, buffer_bytes, split_sample
+from bubblebase.debruijn.building import affordable_threads, buffer_bytes
 from bubblebase.debruijn.counting import distinct_records
 from bubblebase.debruijn.packing import Shape
+from bubblebase.debruijn.splitting import describe_sample, split_sample
 from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.errors import UsageError
 from bubblebase.exporters.atomic_files import Outputs
@@ -66,11 +67,12 @@ def split_stage(
         reference = None
         if options.reference is not None and not (is_reference or sample.min_count or options.rna):
             reference = BinStore(room, threads, spill)
-            split_sample(
-                read_reference(options.reference)[1], shape, reference, 0, threads, progress
-            )
+            genome = read_reference(options.reference)[1]
+            split_sample(genome, shape, reference, 0, threads, progress)
+            describe_sample(genome, shape, reference, None, threads, progress)  # Or refuse it.
         store = BinStore(room, threads, spill)
-        info = split_sample(opened, shape, store, room, threads, progress, reference)
+        split_sample(opened, shape, store, room, threads, progress)
+        info = describe_sample(opened, shape, store, reference, threads, progress)
         fingerprint = reference_fingerprint(contigs) if is_reference else store.fingerprint
         progress.stage("Counting k-mers" if is_counted else "Writing partitions", NUM_BINS)
         for partition, path in enumerate(paths):

@@ -43,7 +43,7 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
         primers = read_primers(options.primers, contigs)
         opened = open_sample(sample, options, spill)
         threads = options.resources.threads
-        graph = stored.load(threads, progress).graph
+        graph = stored.load(options.resources, progress).graph
         if header.rna:
             index = splice_index(graph, stored.shards, threads, progress)
             read_paths = thread_rna(opened, index, threads, progress)

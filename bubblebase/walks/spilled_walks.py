@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bubblebase.runtime.batch_sizes import batch_size
-from bubblebase.runtime.temporary import SpillFile
+from bubblebase.runtime.temporary import Column, SpillFile
 from bubblebase.runtime.threads import drain, ordered_map
 from bubblebase.walks.tally import ReadWalks
 
@@ -16,7 +16,10 @@ _KEPT_BYTES = 1 << 18
 class _WalkPart(NamedTuple):
     num_steps: int
     num_walks: int
-    read: Callable[[], ReadWalks]
+    columns: list[Column]
+
+    def read(self) -> ReadWalks:
+        return ReadWalks._make(column[:] for column in self.columns)
 
 
 class SpilledWalks:
@@ -62,8 +65,7 @@ class SpilledWalks:
         list(ordered_map(fill, range(len(self._parts)), threads))
         return ReadWalks(steps, offsets, counts[0], counts[1])
 
-    def _kept(self, walks: ReadWalks) -> Callable[[], ReadWalks]:
+    def _kept(self, walks: ReadWalks) -> list[Column]:
         if (spill := self._spill) is None or walks.steps.nbytes <= batch_size(_KEPT_BYTES):
-            return lambda: walks
-        columns = [spill.keep(column) for column in walks]
-        return lambda: ReadWalks(*(read() for read in columns))
+            return [*walks]
+        return [spill.keep(column) for column in walks]
