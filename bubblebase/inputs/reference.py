@@ -18,7 +18,7 @@ _COMMENT = re.compile(rb"\n[ \t]*[;#].*")
 
 class ReferenceFile(NamedTuple):
     contigs: list[Contig]
-    sample: OpenSample  # The same text to count, since a pipe can be read only once.
+    sample: OpenSample  # The same, to count. The text of a pipe is kept for that.
     flat_file: Input | None  # If it may have genes.
 
 
@@ -43,7 +43,9 @@ def read_reference(path: str) -> ReferenceFile:
         sequence = plain_bases(_COMMENT.sub(b"", lines) if has_comments else lines)
         contigs[name] = Contig(name, 0, sequence, is_circular(title[0]))
     chunks = (text[start : start + CHUNK_SIZE] for start in range(0, len(text), CHUNK_SIZE))
-    reader = SequenceReader(Input(path, Format.FASTA, None, chunks), None)
+    reader = SequenceReader(
+        Input(path, Format.FASTA, None, chunks) if source.held else source, None
+    )
     sample = OpenSample("reference", [reader], is_reference=True)
     return ReferenceFile(list(contigs.values()), sample, source if source.flat_file else None)
 
