@@ -63,7 +63,7 @@ def shell(command):
     return run
 
 
-@pytest.mark.parametrize("name", ["tutorial", "pangenomes"])
+@pytest.mark.parametrize("name", ["tutorial", "usage", "pangenomes"])
 def test_sessions_show_what_the_commands_print(name, shell):
     steps = session(DOCS / f"{name}.md")
     assert steps
@@ -80,6 +80,20 @@ def test_the_stages_by_hand_give_the_single_commands_calls(shell):
     inputs = "--sample one=data/sample1.fq.gz --reference data/reference.fa"
     shell(f"bubblebase {inputs} -o single.gfa --vcf single.vcf")
     assert Path("calls.vcf").read_text() == Path("single.vcf").read_text()
+
+
+@pytest.mark.slow
+def test_the_python_recipes_run(shell):
+    made = {}
+    for text in [*blocks(DOCS / "python.md", "python"), *blocks(DOCS / "cookbook.md", "python")]:
+        exec(text, made)
+    assert len(made["indels"]) == 4
+    assert (made["largest"]["type"], made["largest"]["size"]) == ("INS", 120)
+    assert 5701 in made["private"]["position"].tolist()
+    assert list(made["heterozygous"].index) == ["sample1", "sample2", "sample3"]
+    assert made["heterozygous"].sum() > 0
+    assert 0 < len(made["changed"]) < len(made["events"])
+    assert made["sums"]["bubble2"].to_dict() == {"child#1#ctg1": 2, "child#2#ctg2": 1}
 
 
 def test_formats_lists_every_column_and_summary_key(shell):
