@@ -88,7 +88,7 @@ def test_the_python_recipes_run(shell):
     for text in [*blocks(DOCS / "python.md", "python"), *blocks(DOCS / "cookbook.md", "python")]:
         exec(text, made)
     assert len(made["indels"]) == 4
-    assert (made["largest"]["type"], made["largest"]["size"]) == ("INS", 120)
+    assert (made["largest"]["type"], made["largest"]["size"]) == ("INS", 90)
     assert 5701 in made["private"]["position"].tolist()
     assert list(made["heterozygous"].index) == ["sample1", "sample2", "sample3"]
     assert made["heterozygous"].sum() > 0

@@ -54,7 +54,9 @@ def remember_call_types() -> None:
     remembered = functools.cache(lambda function, arguments: resolve(function, arguments, {}))
 
     def resolve_once(function: Any, arguments: Any, keywords: Any) -> Any:
-        if keywords or isinstance(function, types.Dispatcher):
+        # A constant index comes as itself, and before Python 3.12 a slice has no hash.
+        has_values = not all(isinstance(each, types.Type) for each in arguments)
+        if keywords or has_values or isinstance(function, types.Dispatcher):
             return resolve(function, arguments, keywords)
         return remembered(function, tuple(arguments))
 

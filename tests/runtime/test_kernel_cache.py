@@ -159,3 +159,12 @@ def test_the_cache_follows_the_source_of_what_a_kernel_calls(monkeypatch, tmp_pa
     after = digests()
     jit.fingerprint.cache_clear()
     assert (after[0] != before[0], after[1]) == (True, before[1])
+
+
+@pytest.mark.slow
+def test_a_worker_can_compile_a_constant_slice():
+    script = (
+        "import numba; from bubblebase.runtime.passes import remember_call_types\n"
+        "remember_call_types(); assert numba.njit(lambda row: row[1:])((1, 2, 3)) == (2, 3)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
