@@ -20,7 +20,7 @@ if "samples" not in config:
     config.setdefault("reference", os.path.join(example, "reference.fa"))
 
 # Jobs find the command even if the environment that holds Snakemake was never activated.
-os.environ["PATH"] = os.pathsep.join([*os.get_exec_path(), os.path.dirname(sys.executable)])
+os.environ.update(PATH=os.pathsep.join([*os.get_exec_path(), os.path.dirname(sys.executable)]))
 if os.path.exists(os.path.join(HOME, "pyproject.toml")):
     os.environ.setdefault("BUBBLEBASE_SOURCE", HOME)
 

@@ -93,7 +93,9 @@ def call_table(result: Result, records: Records, most_rows: int) -> PageTable:
         omissions.append("--vcf writes them whole.")
     if records.bubbles is None:
         return PageTable(data, omissions)
-    return PageTable(data, omissions, longs(records.bubbles.take(rows[is_structural[rows]]).values))
+    behind = records.bubbles.take(rows)
+    is_linked = run_starts(behind.owners()) | is_structural[rows][behind.owners()]
+    return PageTable(data, omissions, longs(behind.values[is_linked]))
 
 
 def _are_structural(records: Records) -> Flags:

@@ -25,7 +25,7 @@ SHORT_TEXT = 300  # Characters. No text is cut below it.
 class PageTable(NamedTuple):
     data: dict[str, Any]
     omissions: list[str]
-    links: Longs = longs([])  # The bubbles that its most important rows name.
+    links: Longs = longs([])  # The bubbles that its rows should lead to.
 
 
 def bubble_table(result: Result, linked: Longs, most_rows: int) -> PageTable:
@@ -49,8 +49,8 @@ def bubble_table(result: Result, linked: Longs, most_rows: int) -> PageTable:
     if len(rows) < len(table):
         omissions.append(
             f"To stay quick, this table leaves out {len(table) - len(rows):,} of the "
-            f"{len(table):,} bubbles: it has an even spread of each type, passing or not. The "
-            "plots count them all, and the TSV lists them."
+            f"{len(table):,} bubbles. It has those that calls and events lead to, and an even "
+            "spread of each type. The plots count them all, and the TSV lists them."
         )
     if len(shown) < len(names):
         omissions.append(f"Depths are for {len(shown)} of the {len(names)} samples.")
@@ -119,11 +119,17 @@ def texts_of(cells: Ragged) -> list[str]:
 
 
 def _chosen_bubbles(result: Result, linked: Longs, most_rows: int) -> Longs:
-    table = result.table
-    ranks = longs(result.verdicts.labels == 0)
-    ranks[linked] = 2
+    """Those that other tables link to go first, but leave some room for the rest."""
+    table, is_linked = result.table, np.isin(np.arange(len(result.table)), linked)
+    groups = (result.verdicts.labels == 0) * len(TYPE_NAMES) + table.types
     spelled = np.where(table.lengths <= table.max_length, table.lengths + table.graph.overlap, 0)
-    return spread_by_group(ranks * len(TYPE_NAMES) + table.types, spelled.sum(axis=1), most_rows)
+
+    def spread(rows: Longs, most: int) -> Longs:
+        return rows[spread_by_group(groups[rows], spelled[rows].sum(axis=1), most)]
+
+    first = spread(np.flatnonzero(is_linked), 2 * most_rows)
+    room = max(most_rows - len(first), most_rows // 4)
+    return np.union1d(first, spread(np.flatnonzero(~is_linked), room))
 
 
 def _as_many_as_fit(samples: list[str], num_rows: int, fewest: int) -> list[str]:

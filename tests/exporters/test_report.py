@@ -11,7 +11,7 @@ from cohorts import Outbreak, distances
 from naive import random_bases
 from pangenomes import Pangenome, with_snps
 from simulation import random_genome, reads_of
-from support import DATA, DIAMOND, EXAMPLE, fasta, fastq, write
+from support import DATA, DIAMOND, EXAMPLE, GENOME, fasta, fastq, write
 
 import bubblebase
 from bubblebase.exporters import report, report_calls, report_tables
@@ -152,6 +152,7 @@ def test_calls_have_their_effects_on_genes(browser, find):
     flags = "--reference", "ref.fa", "--annotation", "genes.gff", "--report", "out.html"
     find(write("strain.fa", fasta([strain])), "--ploidy", 1, *flags)
     page = browser.open("out.html")
+    assert page("all('#calls .scroll').map((node) => node.scrollWidth - node.clientWidth)") == [0]
     assert page.search("calls", "abcd") == page.search("calls", "effect=missense") == ["call2"]
     (row,) = page.rows("calls")
     assert (row["gene"], row["effect"], row["protein"]) == ("abcD", "missense", "D3G")
@@ -207,6 +208,7 @@ def test_a_large_run_keeps_its_structural_variants_and_says_what_it_left_out(bro
     shown = [row["place"].split(":")[1] for row in page.rows("calls")]
     assert len(shown) <= 11
     assert {row["type"] for row in page.rows("calls")} == {"snp", "indel", "INS"}
+    assert len(page.texts("#calls .row a")) == len(shown)
     note = page.texts("#calls .omissions")[0]
     assert f"leaves out {len(expected) - len(shown)} of the {len(expected)} calls" in note
     assert "Alleles end in … after 300 bases." in note
@@ -265,7 +267,7 @@ def test_a_long_leg_says_why_it_is_blank(visit):
     assert "2,500 is above --max-length, which is 2,000" in reason
 
 
-@pytest.mark.parametrize("width", [1000, 1280])
+@pytest.mark.parametrize("width", [900, 1280])
 @pytest.mark.parametrize("run", [example, pangenome, rna])
 def test_no_table_is_wider_than_the_screen(run, width, visit):
     page = visit(run, width=width)
@@ -363,6 +365,26 @@ def test_a_wrong_reference_draws_a_remark(reference, flags, words, browser, find
     found = find(*flags, "--reference", genome, "--report", "out.html")
     assert words in browser.open("out.html").texts("#remarks .bad")[0]
     assert reference is None or words in found.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "sections"),
+    [
+        ("in.fa --vcf out.vcf", "samples summary"),
+        ("in.fa --rna --events events.tsv", "samples summary events"),
+        ("--sample a=in.fa --sample b=in.fa --cohort out", "samples summary cohort"),
+        ("--sample a=in.fa --sample b=few.fq --cohort out", "samples summary cohort"),
+        ("in.gfa --reference ref", "summary calls"),
+    ],
+)
+def test_runs_with_next_to_nothing_in_them(flags, sections, browser, find):
+    write("in.fa", fasta([GENOME])), write("few.fq", fastq([GENOME[:80]]))
+    write("in.gfa", DIAMOND + "P\tref\ts+,a+,t+\t*\n")
+    find(*flags.split(), "--report", "out.html")
+    page = browser.open("out.html", "#bubbles=x:1-2&calls=snp&events=y")
+    page("all('th, .row').forEach((node) => node.click())")
+    assert " ".join(page.texts("nav a")).lower() == f"{sections} bubbles plots command"
+    assert not re.search("NaN|undefined", page("all('section').map((s) => s.innerHTML).join()"))
 
 
 @pytest.mark.parametrize("where", ["segment", "sample", "condition"])

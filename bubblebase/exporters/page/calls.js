@@ -1,5 +1,5 @@
 const NO_COPY = -2, MISSING = -1, FIRST_CHARACTER = "#".charCodeAt(0);
-const MOST_GENOTYPE_COLUMNS = 4, SHORT_ALLELE = 10;
+const MOST_GENOTYPE_COLUMNS = 4, MOST_HEADING_LETTERS = 40, SHORT_ALLELE = 10;
 
 browse("calls", (data) => {
   const { columns, genotypes, evidence } = data, structural = new Set(data.structural);
@@ -48,7 +48,7 @@ browse("calls", (data) => {
     ];
   }
 
-  const hasFew = samples.length <= MOST_GENOTYPE_COLUMNS;
+  const hasFew = samples.length <= MOST_GENOTYPE_COLUMNS && namesOf(samples).length <= MOST_HEADING_LETTERS;
   const carrierCell = (row) => html("span", {}, html("b", {}, columns.carriers[row]), " ", namesOf(carriersOf(row).slice(0, 5)));
   return {
     fields: [
@@ -56,20 +56,20 @@ browse("calls", (data) => {
       placeField(columns, (row) => columns.position[row]),
       { title: "type", style: "text", cell: (row) => distinct(listed(columns.type[row])).join(", ") },
       { title: "size", isNumber: true, help: "The bases removed or added, whichever are more", cell: (row) => grouped(numberIn(columns.size[row]) || "") },
-      { title: "alt", heading: "ref > alt", style: "text", wide: true, cell: (row) => html("code", {}, `${short(columns.ref[row])} > ${columns.alt[row].split(",").map(short).join(",")}`) },
+      { title: "alt", heading: "change", style: "text", spare: 2, cell: (row) => html("code", {}, `${short(columns.ref[row])} > ${columns.alt[row].split(",").map(short).join(",")}`) },
       filterField(columns),
-      numberField(columns, "quality", { wide: true }),
-      numberField(columns, "depth", { help: "The sum of the samples' DP" }),
+      numberField(columns, "quality", { spare: 1 }),
+      numberField(columns, "depth", { spare: 3, help: "The sum of the samples' DP" }),
       ...hasFew
         ? samples.map((sample) => ({
-          title: `GT:${sample.name}`, heading: sample.name, isShown: true, style: "genotype", key: (row) => genotype(row, sample),
+          title: `GT:${sample.name}`, heading: sample.name, isShown: true, key: (row) => genotype(row, sample),
           cell: (row) => html("span", { class: carries(row, sample) ? "carrier" : "soft" }, genotype(row, sample)),
         }))
         : [{ title: "carriers", isNumber: true, style: "names", cell: carrierCell }],
       { title: "gene", style: "text" },
       { title: "effect", style: "text" },
-      { title: "protein_change", heading: "protein", style: "text", wide: true },
-      { title: "bubbles", heading: "bubble", wide: true, cell: (row) => html("span", {}, ...bubbleLinks(columns.bubbles[row]).slice(0, 1), columns.bubbles[row].includes(",") && ", …") },
+      { title: "protein_change", heading: "protein", style: "text", spare: 3 },
+      { title: "bubbles", heading: "bubble", spare: 1, cell: (row) => html("span", {}, ...bubbleLinks(columns.bubbles[row]).slice(0, 1), columns.bubbles[row].includes(",") && ", …") },
     ],
     facets: ["type", "filter", "effect"],
     examples: [placeExample(columns, columns.position), "structural", "size>=10", samples[0]?.name, columns.gene?.find(Boolean)],
@@ -88,7 +88,7 @@ browse("calls", (data) => {
       return [
         alleleGrid(row),
         ...sampleFacts(row),
-        ...facts(columns, row, /^(gene|effect|protein_change|quality)$/),
+        ...facts(columns, row, /^(gene|effect|protein_change|quality|depth)$/),
         fact("inside", parent && linkTo("calls", parent)),
         fact("bubbles", ...bubbleLinks(columns.bubbles[row])),
         ...related(bubblesIn(columns.bubbles[row]), columns.call[row]),

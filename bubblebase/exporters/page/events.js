@@ -69,7 +69,7 @@ browse("events", (data) => {
       filterField(columns),
       ...pairs.flatMap(comparison),
       { title: "psi", heading: "PSI by sample", isShown: true, cell: (row) => psiBars(data, row), key: meanPsi },
-      ...["long", "short"].map((form) => numberField(columns, `length_${form}`, { heading: form, wide: true, help: `The bases of the ${form} form alone` })),
+      ...["long", "short"].map((form) => numberField(columns, `length_${form}`, { heading: form, spare: 1, help: `The bases of the ${form} form alone` })),
     ],
     facets: ["class", "filter"],
     examples: [columns.gene.find(Boolean), placeExample(columns, columns.start), "filter=PASS", pairs[0] && `q_value:${pairs[0]}<0.05`],

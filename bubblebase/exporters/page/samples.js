@@ -17,7 +17,7 @@ browse("samples", ({ columns, distances, tree }) => {
       { title: "condition" },
       number("reads"),
       number("depth", "Reads over each base"),
-      number("min_count", "Rarer k-mers were taken for errors", { wide: true }),
+      number("min_count", "Rarer k-mers were taken for errors", { spare: 1 }),
       number("mixed_sites", "SNPs at which it has two alleles. They are normal in a diploid."),
       number("novel_bases", "Bases of sequence that the reference lacks"),
       number("passing_calls", "Passing calls that it carries", { cell: calls }),
@@ -29,6 +29,7 @@ browse("samples", ({ columns, distances, tree }) => {
     examples: [names[0], columns.depth.some(Boolean) && "depth<20"],
     detail: (row) => [
       fact("remark", columns.remark[row] || (columns.verdict[row] ? "None." : "Only samples of DNA are checked.")),
+      ...facts(columns, row, /^min_count$/),
       grid(["other sample", "SNPs"], neighbours(row)),
     ],
   };

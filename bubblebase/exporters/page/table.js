@@ -13,7 +13,7 @@ function saveTsv(name, lines) {
 
 // Make a section's table, if the page has that section. `describe` gets its data, and returns the
 // `fields` to show and what an opened row holds. A field has a `title`, which is that of a column
-// unless it gives its own `cell` and `key`. One that is `wide` goes first if the screen is narrow.
+// unless it gives its own `cell` and `key`. If the screen is too narrow, those with `spare` go, from 1 up.
 function browse(name, describe) {
   const section = document.getElementById(name);
   if (!section) return;
@@ -23,7 +23,7 @@ function browse(name, describe) {
   const names = Object.values(columns)[0], pageSize = view.pageSize ?? 25;
   const fields = view.fields.filter((field, n) => !n || (field.isShown ?? columns[field.title]?.some(Boolean)));
   const state = { query: null, sort: null, rows: [], page: 0 };
-  const style = (field) => ({ class: [field.isNumber && "number", field.wide && "wide", field.style].filter(Boolean).join(" ") });
+  const style = (field) => ({ class: [field.isNumber && "number", field.spare && `spare${field.spare}`, field.style].filter(Boolean).join(" ") });
 
   function toggle(line, row) {
     const wasOpen = line.getAttribute("aria-expanded") === "true";
@@ -31,6 +31,12 @@ function browse(name, describe) {
     if (wasOpen) return line.nextSibling.remove();
     const content = html("div", {}, ...view.detail(row));
     line.after(html("tr", { class: "detail" }, html("td", { colspan: fields.length }, content)));
+  }
+
+  function fit() {
+    const frame = part(".scroll");
+    frame.className = "scroll";
+    for (const rank of [1, 2, 3]) if (frame.scrollWidth > frame.clientWidth) frame.classList.add(`without${rank}`);
   }
 
   function render() {
@@ -43,6 +49,7 @@ function browse(name, describe) {
       line.onkeydown = (event) => { if (event.key === "Enter" && event.target === line) toggle(line, row); };
       return line;
     }));
+    fit();
     if (state.query && state.rows.length === 1) toggle(part(".row"), shown[0]);
     part(".count").textContent = shown.length
       ? `${grouped(first + 1)} to ${grouped(first + shown.length)} of ${grouped(state.rows.length)}`
@@ -111,6 +118,7 @@ function browse(name, describe) {
   filled(part(".legend"), {}, view.legend ?? []);
   part("input").placeholder = `Search, as in: ${view.examples.filter(Boolean).join("   ")}`;
   part("input").oninput = () => change(part("input").value, state.sort);
+  addEventListener("resize", fit);
   part(".previous").onclick = () => { state.page -= 1; render(); };
   part(".next").onclick = () => { state.page += 1; render(); };
   part(".save").onclick = () => saveTsv(name, [
