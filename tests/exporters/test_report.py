@@ -382,7 +382,7 @@ def test_runs_with_next_to_nothing_in_them(flags, sections, browser, find):
     write("in.gfa", DIAMOND + "P\tref\ts+,a+,t+\t*\n")
     find(*flags.split(), "--report", "out.html")
     page = browser.open("out.html", "#bubbles=x:1-2&calls=snp&events=y")
-    page("all('th, .row').forEach((node) => node.click())")
+    page("for (const kind of ['th', '.row']) all(kind).forEach((node) => node.click())")
     assert " ".join(page.texts("nav a")).lower() == f"{sections} bubbles plots command"
     assert not re.search("NaN|undefined", page("all('section').map((s) => s.innerHTML).join()"))
 
