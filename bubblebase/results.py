@@ -22,8 +22,9 @@ from bubblebase.cohort.comparison import Cohort, ReferenceCalls, compare_members
 from bubblebase.cohort.members import SampleMembers, members_of
 from bubblebase.cohort.presence import Presence
 from bubblebase.debruijn.kmer_stats import KmerStats
-from bubblebase.effects.result import Effects
+from bubblebase.effects.result import Effects, find_effects
 from bubblebase.evidence import Evidence
+from bubblebase.inputs.annotation import Annotation, read_annotation
 from bubblebase.mapping.error_model import BalanceRule
 from bubblebase.options import Options
 from bubblebase.plan import Calling, Plan
@@ -133,3 +134,13 @@ def compare_samples(
         called = replace(on_reference.called, records=verdicts.records)
         reference = ReferenceCalls(called, on_reference.walk, verdicts.places)
     return checks, compare_members(table, support, members, presence, checks, reference, settings)
+
+
+def effects_on_genes(
+    annotation: Annotation | None, records: Records | None, options: Options, progress: Progress
+) -> Effects | None:
+    if records is None or not options.shows_effects:
+        return None
+    if annotation is None and options.annotation is not None:  # The reference is a graph's path.
+        annotation = read_annotation(options.annotation, records.genome.contigs)
+    return annotation and find_effects(records, annotation, progress)

@@ -1,9 +1,7 @@
 """Where a run's graph and samples come from: reads, or a graph file. `stages/` adds shards."""
 
-import hashlib
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 from bubblebase.debruijn.building import build_graph
@@ -13,7 +11,7 @@ from bubblebase.debruijn.pruning import prune
 from bubblebase.errors import UsageError
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.sequence_graph import Contig
-from bubblebase.inputs.annotation import Annotation
+from bubblebase.inputs.annotation import Annotation, read_annotation, read_own_annotation
 from bubblebase.inputs.detect import Input, open_input
 from bubblebase.inputs.graphs import load_graph
 from bubblebase.inputs.ploidy_file import PloidyFile, read_ploidy_file
@@ -22,13 +20,13 @@ from bubblebase.inputs.reference import read_reference
 from bubblebase.inputs.samples import list_samples, open_samples, sole_graph
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.second_pass import SampleEvidence, thread_sample
-from bubblebase.options import STANDARD_STREAM, Model, Options, Resources, Sample, kmer_size
+from bubblebase.options import Model, Options, Resources, Sample, kmer_size
 from bubblebase.plan import InputKind, Plan
+from bubblebase.runtime.checkpoints import key_of
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.splicing.read_paths import index_splice_graph, thread_rna
 from bubblebase.splicing.result import JunctionReads, conditions_of
-from bubblebase.version import __version__
 
 _BYTES_PER_SEGMENT = 150  # Besides its bases: its name, tags, depths, links and arcs.
 
@@ -61,17 +59,19 @@ class Source(ABC):
     @abstractmethod
     def load(self, progress: Progress) -> Dataset: ...
 
+    def read_genes(self, options: Options, progress: Progress) -> None:
+        """Those of a graph's path have to wait for the graph."""
+        if options.annotation is not None and self.contigs is not None:
+            self.annotation = read_annotation(options.annotation, self.contigs)
+        elif self.flat_file and self.contigs and options.shows_effects:
+            self.annotation = read_own_annotation(self.flat_file, self.contigs, progress)
+
     def key_of(self, options: Options) -> bytes:
-        """It changes with whatever could change the results. A file counts by size and date."""
+        """It changes with whatever could change the results."""
         chosen = replace(options, resources=Resources(1, 0), command="", work_dir=None)
-        parts: list[object] = [__version__, chosen]
-        for name in filter(None, [*self.files, *options.side_inputs]):
-            path = Path(name)
-            if name == STANDARD_STREAM or (path.exists() and not path.is_file()):
-                raise UsageError(f"--work-dir cannot tell if the pipe {name} changes. Give a file.")
-            if path.exists():  # A graph's reference is a name.
-                parts += path.resolve(), path.stat().st_size, path.stat().st_mtime_ns
-        return hashlib.sha256(ascii(parts).encode()).digest()
+        if (key := key_of(chosen, filter(None, [*self.files, *options.side_inputs]))) is None:
+            raise UsageError("--work-dir cannot tell whether a pipe has changed. Give files.")
+        return key
 
 
 class SampleSource(Source):

@@ -81,7 +81,8 @@ def _copy_oriented(
     for row in range(len(steps)):
         if row + 16 < len(steps):
             prefetch(bounds, steps[row + 16] >> 1)
-            prefetch(source, bounds[(steps[row + 8] + 1) >> 1] - (steps[row + 8] & 1))
+            later, skip = steps[row + 8], skips[row + 8]
+            prefetch(source, bounds[(later + 1) >> 1] + (~skip if later & 1 else skip))
         strand, place, end = signed(steps[row] & 1), offsets[row], offsets[row + 1]
         way, letters = 1 - 2 * strand, strands[strand]
         position = bounds[(steps[row] + 1) >> 1] - strand + way * skips[row]

@@ -62,7 +62,7 @@ def view(
     with session(quiet=False, show_stages=False) as display:
         from bubblebase.cli.terminal_view import show, show_events
         from bubblebase.exporters.atomic_files import Outputs
-        from bubblebase.queries.stored_basis import read_basis
+        from bubblebase.queries.stored_basis import cached_basis
         from bubblebase.queries.stored_events import choose_events, table_for
         from bubblebase.queries.view import Choice, choose, export
 
@@ -73,7 +73,7 @@ def view(
         events = events or table_for(gfa, choice.names)
         with Outputs([gfa, events]) as outputs:
             outputs.claim(output)
-            stored, threads = read_basis(gfa, display), Resources().threads
+            stored, threads = cached_basis(gfa, display), Resources().threads
             chosen = None if events is None else choose_events(stored, events, choice, threads)
             if chosen is not None and output is None:
                 show_events(chosen.rows)

@@ -88,6 +88,7 @@ class _Counting:
             affordable_threads(resources),
             spill,
         )
+        self._room = batch_size(buffer_bytes(resources))
         self.infos: list[SampleInfo] = []  # Of the samples that have been read through.
         self.fragments = FragmentStore(spill, fragment_bytes(resources))
         self.histograms = np.zeros((self._threads, len(samples), HISTOGRAM_SIZE), np.int64)
@@ -97,7 +98,9 @@ class _Counting:
         """A pass that turns out too large is given up early, and begun again with fewer bins."""
         first, bytes_per_bin = 0, 0.0
         while first < NUM_BINS:
-            limit = DiskLimit(self._samples, first, bytes_per_bin, self._spill, self._progress)
+            limit = DiskLimit(
+                self._samples, first, bytes_per_bin, self._room, self._spill, self._progress
+            )
             with closing(SpillFile(self._resources.tmp_dir)) as spill, suppress(OutOfRoomError):
                 self._count(self._split(limit, spill), limit.bins)
                 first = limit.bins.stop
@@ -105,14 +108,14 @@ class _Counting:
 
     def _split(self, limit: DiskLimit, spill: SpillFile) -> list[BinStore]:
         samples, shape, threads = self._samples, self._shape, self._threads
-        stores, room, kept = list[BinStore](), batch_size(buffer_bytes(self._resources)), 0
+        stores, room, kept = list[BinStore](), self._room, 0
         for number, sample in enumerate(samples):
             stores.append(store := BinStore(max(room - kept, 0), threads, spill))
             reference = stores[0] if number and samples[0].is_reference else None
             keep_bytes = (room if sample is samples[-1] else room // 2) - kept
             # Until all thresholds are settled, the reference is needed for them too.
             is_sampled = len(self.infos) <= (len(samples) - 1 if sample.is_reference else number)
-            choose = partial(limit.choose, spill, store if is_sampled else None, reference)
+            choose = partial(limit.choose, store if is_sampled else None, reference)
             split_sample(sample, shape, store, keep_bytes, threads, limit, choose)
             if number == len(self.infos):
                 progress = self._progress

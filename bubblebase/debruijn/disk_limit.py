@@ -1,7 +1,7 @@
 """Keeping super-k-mers within the room on disk, by taking only some bins from a pass of the input.
 
 How far an input will grow is not known before it is read. So it is projected from the share that
-has been read, as soon as anything goes to disk.
+has been read, before anything goes to disk.
 """
 
 import threading
@@ -33,10 +33,11 @@ class DiskLimit(Relay):
         samples: Sequence[OpenSample],
         first_bin: int,
         bytes_per_bin: float,
+        buffered: int,
         fragment_file: SpillFile,
         progress: Progress,
     ) -> None:
-        """`bytes_per_bin` is what the pass before found, or 0."""
+        """`bytes_per_bin` is what the pass before found, or 0. `buffered` bytes need no disk."""
         super().__init__(progress)
         folder = fragment_file.folder
         free, self.bytes_per_bin = free_disk(folder, fragment_file.size), bytes_per_bin
@@ -57,7 +58,7 @@ class DiskLimit(Relay):
         self.bins = slice(first_bin, first_bin + width)
         sizes = [sample.size for sample in samples]
         self._total = 0 if None in sizes else sum(filter(None, sizes))  # A pipe has one pass.
-        self._read = self._kept = 0
+        self._buffered, self._read, self._kept = buffered, 0, 0
         self._lock = threading.Lock()
 
     def advance(self, amount: int = 1) -> None:
@@ -65,16 +66,14 @@ class DiskLimit(Relay):
             self._read += amount
         super().advance(amount)
 
-    def choose(
-        self, spill: SpillFile, store: BinStore | None, reference: BinStore | None, records: Ragged
-    ) -> Ragged:
+    def choose(self, store: BinStore | None, reference: BinStore | None, records: Ragged) -> Ragged:
         """Those of the pass's bins, and with a store, those that its threshold needs."""
         bins, offsets = self.bins, records.offsets
         with self._lock:
             self._kept += 8 * int(offsets[bins.stop] - offsets[bins.start])
             projected = self._kept * self._total / max(self._read, 1)
             self.bytes_per_bin = max(projected / (bins.stop - bins.start), 1)
-            if spill.size and projected > self._room:
+            if 2 * self._kept > self._buffered and projected > max(self._room, self._buffered):
                 raise OutOfRoomError
         stop = bins.stop
         if store is not None and stop < NUM_BINS:

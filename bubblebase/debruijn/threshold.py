@@ -14,7 +14,7 @@ from bubblebase.debruijn.superkmers import NUM_BINS
 from bubblebase.runtime.threads import ordered_map
 
 # Enough for a smooth histogram, at a small part of the cost of counting a large sample.
-_SAMPLED_KMERS, FEWEST_BINS = 16_000_000, 128
+SAMPLED_KMERS, FEWEST_BINS = 16_000_000, 128
 _WORDS_PER_BATCH = 1 << 15
 # A median needs few k-mers. With next to none shared, the sample is not of this reference.
 _REFERENCE_BINS, _FEWEST_SHARED = 48, 20
@@ -50,7 +50,7 @@ class Threshold(NamedTuple):
 
 def bins_to_sample(store: BinStore, reference: BinStore | None) -> int:
     """How many of the first bins a threshold is taken from. More k-mers never need more."""
-    num_bins = NUM_BINS * _SAMPLED_KMERS // max(store.num_kmers, 1)
+    num_bins = NUM_BINS * SAMPLED_KMERS // max(store.num_kmers, 1)
     shared = [] if reference is None else _reference_bins(reference)
     return min(max(num_bins, FEWEST_BINS, *(number + 1 for number in shared)), NUM_BINS)
 

@@ -49,7 +49,8 @@ def _write_steps(names: Ragged, paths: Ragged, notation: Notation, out: Ragged) 
     (before, after, trimmed), steps, size = notation, paths.values, 0
     for path in range(len(paths.offsets) - 1):
         for position in range(paths.offsets[path], paths.offsets[path + 1]):
-            if position + 8 < len(steps):
+            if position + 16 < len(steps):
+                prefetch(names.offsets, steps[position + 16] >> 1)
                 prefetch(names.values, names.offsets[steps[position + 8] >> 1])
             segment, strand = np.uint64(steps[position] >> 1), steps[position] & 1
             start, end = names.offsets[segment], names.offsets[segment + np.uint64(1)]

@@ -1,6 +1,8 @@
 """The bubbles of a GFA file, each checked to be a bubble of that file's graph."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,11 +16,14 @@ from bubblebase.graph.models import ModelledGraph, apply_model
 from bubblebase.inputs.detect import open_input
 from bubblebase.inputs.gfa import GraphFile
 from bubblebase.inputs.graphs import read_graph
+from bubblebase.runtime.batch_sizes import batch_size
+from bubblebase.runtime.checkpoints import checkpoints, key_of
 from bubblebase.runtime.machine import available_cores
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import ordered_map, slices
 
 _BUBBLES_PER_BATCH = 1 << 13
+_WORTH_CACHING = 1 << 27  # Bytes. A smaller file is parsed in about a second.
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,29 @@ def read_basis(path: str, progress: Progress) -> StoredBasis:
     lines = file.bubbles.line_numbers[np.where(rows[:, 0] < 0, rows[:, 1], rows[:, 0])]
     fault = None if cause is None else (count, cause)
     return StoredBasis(file.name, graph, Bubbles.joined(parts, threads), numbers, lines, fault)
+
+
+def cached_basis(path: str, progress: Progress) -> StoredBasis:
+    """As `read_basis`. The last large file is kept parsed, beside the compiled code."""
+
+    def parse(progress: Progress) -> StoredBasis:
+        stored = read_basis(path, progress)
+        graph = stored.graph  # Each of these would take a pass over all of it.
+        _ = graph.digraph, graph.has_sequence, graph.has_depths, graph.deepest_arcs
+        return stored
+
+    is_large = Path(path).is_file() and Path(path).stat().st_size > batch_size(_WORTH_CACHING)
+    if is_large and (key := key_of(path, [path])) and (folder := parsed_folder()):
+        # If the cache is busy or full, or the file is bad, it is read as usual.
+        with suppress(BubblebaseError), checkpoints(folder, key, None, Progress()) as work:
+            return work.step("graph", parse)
+    return read_basis(path, progress)
+
+
+def parsed_folder() -> Path | None:
+    from bubblebase.runtime.kernel_cache import cache_root  # It imports numba.
+
+    return (root := cache_root()) and root / "graph"
 
 
 def _checked(graph: ModelledGraph, paths: Ragged, is_cycle: Flags) -> tuple[Bubbles, str | None]:

@@ -6,22 +6,25 @@ is its arrays, a pickle that refers to them, and a trailer. It is a cache, and n
 
 import contextlib
 import fcntl
+import hashlib
 import io
 import mmap
 import os
 import pickle
 import struct
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
 import numpy as np
 
 from bubblebase.errors import BubblebaseError, UsageError
+from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.machine import releasable, release_memory
 from bubblebase.runtime.progress import Progress, Relay
 from bubblebase.runtime.temporary import Kept, SpillFile, explaining_full_disk
+from bubblebase.version import __version__
 
 Found = TypeVar("Found")
 
@@ -35,7 +38,7 @@ _SUFFIX, _DRAFT_SUFFIX = ".bubblebase-step", ".bubblebase-draft"
 def checkpoints(
     folder: Path | None, key: bytes, tmp_dir: Path | None, progress: Progress
 ) -> Iterator["Checkpoints"]:
-    """The files are deleted once the run has ended well. Without a folder, nothing lasts."""
+    """The folder is locked meanwhile. Without one, nothing lasts."""
     with contextlib.ExitStack() as stack:
         if folder is not None:
             try:
@@ -54,16 +57,24 @@ def checkpoints(
             except OSError:
                 pass  # Some network file systems have no locks.
         yield Checkpoints(folder, key, tmp_dir, progress)
-        for suffix in (_SUFFIX, _DRAFT_SUFFIX):
-            for path in folder.glob(f"*{suffix}") if folder else ():
-                path.unlink()
+
+
+def key_of(settings: object, files: Iterable[str]) -> bytes | None:
+    """It changes with the version, and with each file's size or date. None if one is a pipe."""
+    parts = [__version__, settings]
+    for path in map(Path, files):
+        if str(path) == "-" or (path.exists() and not path.is_file()):
+            return None
+        if path.exists():  # A graph's reference is a name.
+            parts += path.resolve(), path.stat().st_size, path.stat().st_mtime_ns
+    return hashlib.sha256(ascii(parts).encode()).digest()
 
 
 class Checkpoints:
     def __init__(
         self, folder: Path | None, key: bytes, tmp_dir: Path | None, progress: Progress
     ) -> None:
-        """`key` is a SHA-256 of all that the results depend on."""
+        """`key` is from `key_of`."""
         self._folder, self._key, self._tmp_dir, self._progress = folder, key, tmp_dir, progress
         self._arrays: dict[tuple[Any, ...], Any] = {}  # By reference. Later steps share them.
         self._maps: dict[str, mmap.mmap] = {}
@@ -81,8 +92,9 @@ class Checkpoints:
         path, draft = (self._folder / f"{name}{suffix}" for suffix in (_SUFFIX, _DRAFT_SUFFIX))
         if not (is_earlier := path.exists()):
             found = compute(recorder := _Recorder(self._progress))
-            with explaining_full_disk(self._folder, "--work-dir"):
+            with explaining_full_disk(self._folder, "--work-dir"), contextlib.ExitStack() as stack:
                 draft.unlink(missing_ok=True)
+                stack.callback(draft.unlink, missing_ok=True)
                 with open(draft, "xb", opener=lambda p, flags: os.open(p, flags, 0o600)) as file:
                     self._write(name, file, (found, recorder.warnings))
                     os.fsync(file.fileno())
@@ -95,6 +107,12 @@ class Checkpoints:
             for warning in warnings:
                 self._progress.warn(warning)
         return found
+
+    def clear(self) -> None:
+        """Once the run has ended well."""
+        for suffix in (_SUFFIX, _DRAFT_SUFFIX):
+            for path in self._folder.glob(f"*{suffix}") if self._folder else ():
+                path.unlink()
 
     def mapped(self, name: str, found: Found) -> Found:
         """The same, with its arrays on disk."""
@@ -124,7 +142,9 @@ class Checkpoints:
         def reference_to(value: object) -> object:
             if isinstance(value, SpillFile):
                 return ()
-            is_large = isinstance(value, np.ndarray) and value.nbytes >= _SMALLEST_MAPPED
+            is_large = isinstance(value, np.ndarray) and value.nbytes >= batch_size(
+                _SMALLEST_MAPPED
+            )
             if (is_large or isinstance(value, Kept)) and id(value) not in references:
                 array = np.ascontiguousarray(value[:])  # type: ignore[index]
                 start = file.seek(-file.tell() % _ALIGNMENT, os.SEEK_CUR)

@@ -1,5 +1,6 @@
 """Threads over kernels that release the GIL. Results come back in order, whatever the timing."""
 
+import contextlib
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,6 +11,8 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 Other = TypeVar("Other")
 Value = TypeVar("Value")
+
+_frugal_runs: list[None] = []
 
 
 def ordered_map(
@@ -65,11 +68,21 @@ def both(
     first: Callable[[], Result], second: Callable[[], Other], threads: int
 ) -> tuple[Result, Other]:
     """Two unrelated steps at once. If both fail, the first one's error is the one raised."""
-    if threads == 1:
+    if threads == 1 or _frugal_runs:
         return first(), second()
     with ThreadPoolExecutor(1) as pool:
         other = pool.submit(second)
         return first(), other.result()
+
+
+@contextlib.contextmanager
+def one_step_at_a_time() -> Iterator[None]:
+    """Where memory is short: `both` takes its steps in turn, each still on all threads."""
+    _frugal_runs.append(None)
+    try:
+        yield
+    finally:
+        _frugal_runs.pop()
 
 
 def slices(total: int, size: int) -> list[slice]:
