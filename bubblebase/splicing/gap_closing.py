@@ -39,7 +39,9 @@ def close_gaps(graph: ModelledGraph, threads: int) -> tuple[ModelledGraph, Longs
     """The graph with bridges, and by segment the overhang that a bridge rests on, or 0."""
     overhangs = np.zeros(graph.segments.count, np.int64)
     for _ in range(2):  # An exon has two junctions.
-        if not (bridges := _all_bridges(graph)):
+        # A bridge may run over k-mers that the graph has, so cutting it would double their arcs.
+        bridges = [bridge for bridge in _all_bridges(graph) if not overhangs[bridge.segment]]
+        if not bridges:
             break
         graph, owners = _with_bridges(graph, bridges, threads)
         overhangs = np.append(overhangs[owners], [bridge.overhang for bridge in bridges])
