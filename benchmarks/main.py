@@ -6,6 +6,7 @@ import calls
 import cohorts
 import completeness
 import engines
+import genomes
 import isolates
 import observed
 import scale
@@ -19,6 +20,9 @@ SECTIONS = {
     "release": speed.against_release,
     "start": speed.start_up,
     "scale": scale.large_inputs,
+    "genomes": genomes.from_haplotypes,
+    "genome-reads": genomes.from_reads,
+    "genome-calls": genomes.calls,
     "shapes": scale.hard_shapes,
     "workflow": scale.scattered,
     "engines": engines.side_by_side,

@@ -63,7 +63,7 @@ def shell(command):
     return run
 
 
-@pytest.mark.parametrize("name", ["tutorial", "pangenomes"])
+@pytest.mark.parametrize("name", ["../README", "tutorial", "pangenomes"])
 def test_sessions_show_what_the_commands_print(name, shell):
     steps = session(DOCS / f"{name}.md")
     assert steps
