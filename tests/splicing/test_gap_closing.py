@@ -14,7 +14,8 @@ from bubblebase.splicing.gap_closing import close_gaps
 
 def tails_and_dead_ends(rng):
     """Poly-A tails are so alike that a bridge runs over k-mers that the graph has."""
-    return ["".join(rng.choices("ACGT", [20, 1, 1, 1], k=rng.randrange(20, 70))) for _ in range(300)]
+    lengths = (rng.randrange(20, 70) for _ in range(300))
+    return ["".join(rng.choices("ACGT", [20, 1, 1, 1], k=length)) for length in lengths]
 
 
 @pytest.mark.slow
