@@ -244,6 +244,15 @@ def test_a_translocation_is_four_breakends(find):
         assert joined in swapped
 
 
+@pytest.mark.parametrize("size", [120, 400])
+def test_a_copy_that_replaces_an_island_deletes_nothing_on_the_way_to_it(size, call):
+    """The copy's reads seem to leave the original, and to land beyond the island."""
+    sample = GENOME[:8000] + NOVEL[:700] + GENOME[2000 - size : 2000] + GENOME[9000:]
+    sample = mutated(sample, [snp(sample, 5000)])
+    call(GENOME, sample, sample)
+    assert spelled(GENOME)[:7900] == sample[:7900]
+
+
 def test_nothing_passes_in_a_lost_phage_on_which_its_relative_lies(call):
     genome = GENOME[:3000] + NOVEL + GENOME[3000:]
     sample = GENOME[:9000] + ELEMENT[:300] + diverged(NOVEL[600:], 60) + GENOME[9000:]

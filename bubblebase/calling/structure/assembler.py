@@ -223,11 +223,11 @@ class Assembler:
         )
 
     def may_be_refilled(self, start: int, end: int, ploidy: int) -> bool:
-        """Whether one end is lost, as of a phage whose relative has reads on the rest."""
+        """Whether both ends are lost, as of a phage whose relative has reads on the rest."""
         if not TOO_SHORT_FOR_DEPTH < end - start < LONGEST_PATH:
             return False
         edges = (start, start + TOO_SHORT_FOR_DEPTH), (end - TOO_SHORT_FOR_DEPTH, end)
-        return end < self.contig_of(start)[1] and any(self.is_lost(*edge, ploidy) for edge in edges)
+        return end < self.contig_of(start)[1] and all(self.is_lost(*edge, ploidy) for edge in edges)
 
     def is_lost(self, start: int, end: int, ploidy: int) -> bool:
         """Whether the depth alone shows it, all along, where no path does."""
