@@ -14,7 +14,7 @@ from bubblebase.mapping.second_pass import SampleEvidence
 from bubblebase.plan import Calling
 from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
-from bubblebase.runtime.threads import both
+from bubblebase.runtime.threads import both, is_one_step_at_a_time
 from bubblebase.sources import Dataset, SampleSource, Source
 from bubblebase.walks.reference_walk import walk_paths
 from bubblebase.walks.spilled_walks import SpilledWalks
@@ -45,6 +45,8 @@ def gather_evidence(
             return source.evidence(stats, index, progress)
         return []
 
+    if is_one_step_at_a_time():
+        find_depths()  # Before the index takes its room.
     samples, depths = both(second_pass, find_depths, threads)
     release_memory(graph.segments.lengths.nbytes)
 
@@ -56,6 +58,8 @@ def gather_evidence(
 
     walks, observed = [sample.walks for sample in samples if sample.walks], None
     if plan.observes:
+        del samples
+        index.release()
         progress.stage("Finding the bubbles that walks take")
         rule = BalanceRule.of(settings.ploidy, settings.min_frequency)
         observed = observe(index, depths if stats else None, walks, rule)

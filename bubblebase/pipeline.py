@@ -49,6 +49,7 @@ def run_source(source: Source, options: Options, progress: Progress) -> dict[str
             dataset = work.step("graph", source.load)
             if dataset.size > batch_size(options.resources.memory // _GRAPH_SHARE):
                 dataset = work.mapped("graph", dataset)
+                release_memory(dataset.size)
                 stack.enter_context(one_step_at_a_time())
             summary = writers.write(_analyse(source, dataset, options, work, progress))
         work.clear()
@@ -80,6 +81,7 @@ def _analyse(
     )
     verdicts = judge_bubbles(table, basis, support, evidence, plan, settings, progress)
 
+    release_memory(graph.segments.lengths.nbytes)
     checks, cohort = compare_samples(
         table, support, verdicts, evidence, stats, plan, settings, progress
     )

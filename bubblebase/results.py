@@ -28,6 +28,7 @@ from bubblebase.inputs.annotation import Annotation, read_annotation
 from bubblebase.mapping.error_model import BalanceRule
 from bubblebase.options import Options
 from bubblebase.plan import Calling, Plan
+from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.splicing.result import SplicingResult
 
@@ -91,6 +92,7 @@ def judge_bubbles(
     progress.stage("Placing bubbles on the reference")
     reference = on_reference.walk
     found = Occurrences.of(reference, bubbles, settings.threads)
+    release_memory(reference.arcs.nbytes)
     called = on_reference.called or call_legs(reference, bubbles, settings)
     records = called.with_bubbles(table) if called else None
     explanation = called.explanation(table, reference.copies) if called else None

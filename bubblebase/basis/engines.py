@@ -1,7 +1,7 @@
 """The way in to the engines: normalise, choose, and put the result in order."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -95,6 +95,16 @@ def complete_basis(
     searched: Searched, preferred: Bubbles | None, threads: int, progress: Progress
 ) -> Basis:
     """Each preferred bubble is in the basis, unless those before it and their mirrors span it."""
+    (basis, order), runs = _completed(searched, preferred, threads, progress), searched.runs
+    del searched  # All that served to choose the bubbles goes, before they grow to their full size.
+    release_memory(basis.bubbles.legs.values.nbytes)
+    return replace(basis, bubbles=basis.bubbles.changed(runs.expanded, threads, order))
+
+
+def _completed(
+    searched: Searched, preferred: Bubbles | None, threads: int, progress: Progress
+) -> tuple[Basis, Longs]:
+    """The bubbles are still those of the skeleton, as they were kept. Also return their order."""
     engine, runs, num_vertices, topology, selection, budget, guarantee, _ = searched
     simple = selection.graph
 
@@ -120,9 +130,9 @@ def complete_basis(
         return proven if kept_rows is None else proven[kept_rows]
 
     def complete() -> tuple[int | None, Ordered]:
-        return _complete(selection, topology, engine, progress), selection.shortest_first(
-            len(fixed)
-        )
+        num_dropped = _complete(selection, topology, engine, progress)
+        release_memory(simple.lengths.nbytes)
+        return num_dropped, selection.shortest_first(len(fixed))
 
     completed, proven = both(complete, prove, threads)
     (num_dropped, basis), holds = completed, guarantee.radius
@@ -131,7 +141,7 @@ def complete_basis(
     is_shortest = np.append(proven, False)[np.minimum(basis.numbers, len(proven))]
     is_shortest |= basis.sizes[:, 0] <= holds
     return Basis(
-        selection.kept().changed(runs.expanded, threads, basis.numbers),
+        selection.kept(),
         basis.strands,
         preferred_rows=np.append(fixed, -1)[np.minimum(basis.numbers, len(fixed))],
         is_shortest=is_shortest,
@@ -141,7 +151,7 @@ def complete_basis(
         num_core_arcs=topology.core.num_arcs,
         num_dropped=num_dropped,
         has_preference=preferred is not None,
-    )
+    ), basis.numbers
 
 
 def _prepared(

@@ -95,10 +95,10 @@ class Topology:
         for depth, closing in enumerate(self._closing):
             if (is_missing := span.lacks_pivot(closing)).any():
                 selection.offer(self._lift(self._levels[1][depth].bubbles(is_missing), depth))
-        if span.is_full:
-            return 0
-        core = self._core_basis(progress)
+        core = CoreBasis(Bubbles.joined([]), 0) if span.is_full else self._core_basis(progress)
         selection.offer(self._lift(core.bubbles, len(self._closing)))
+        self._forests = None
+        vars(self).pop("_levels", None)
         return core.num_dropped
 
     def _core_basis(self, progress: Progress) -> CoreBasis:

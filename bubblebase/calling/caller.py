@@ -114,6 +114,7 @@ def call_on_genome(
         called = _of_samples(index, samples, depths, settings, progress)
     else:
         called = _of_depths(index, depths, settings, progress)
+    index.release()
     return OnReference(ReferenceWalk.of_runs(index.graph, index.genome, index.genome_runs), called)
 
 

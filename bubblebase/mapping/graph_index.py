@@ -7,8 +7,9 @@ from bubblebase.graph.genome import Genome
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.mapping.alt_paths import AltPaths, find_alt_paths, projected
 from bubblebase.mapping.reference_index import ReferenceIndex, ReferencePositions
+from bubblebase.runtime.machine import release_memory
 from bubblebase.walks.kmer_index import KmerIndex
-from bubblebase.walks.threading import Runs, thread
+from bubblebase.walks.threading import Runs, thread_contigs
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class GraphIndex:
 
     @cached_property
     def genome_runs(self) -> Runs:
-        return thread(self.kmers, self.genome.sequences)
+        return thread_contigs(self.kmers, self.genome.sequences, self.threads)
 
     def plain_reference(self) -> ReferenceIndex:
         """With the reference's own positions alone."""
@@ -44,5 +45,11 @@ class GraphIndex:
 
     @cached_property
     def reference(self) -> ReferenceIndex:
-        plain = self.plain_reference()
-        return plain._replace(positions=projected(self.graph, plain.positions, self.long_alt_paths))
+        alt_paths, plain = self.long_alt_paths, self.plain_reference()
+        return plain._replace(positions=projected(self.graph, plain.positions, alt_paths))
+
+    def release(self) -> None:
+        """Once no more is threaded or mapped."""
+        for name in ("kmers", "long_alt_paths", "reference"):
+            vars(self).pop(name, None)
+        release_memory(self.graph.segments.lengths.nbytes)

@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from bubblebase.arrays.parts import stack_and_free
 from bubblebase.arrays.ragged import Ragged, interleave, stack
 from bubblebase.arrays.types import longs
 from bubblebase.debruijn.kmer_stats import SampleInfo
@@ -30,13 +31,14 @@ from bubblebase.walks.threading import Runs, thread
 _STEPS_IN_MEMORY = 10_000_000
 _PAIRS_MEASURED, _FEWEST_MEASURED = 2000, 50  # Quartiles of so many are good to a few bases.
 _USUAL_FURTHEST_MATE = 1000  # Where too few pairs map to tell.
+_LEAST_OPPOSED = 0.75  # True mates lie on opposite strands, and half of any other reads do.
 
 
 @dataclass(frozen=True)
 class SampleEvidence:
     walks: SpilledWalks | None  # None if the reads were mapped on another graph.
     mapped_reads: MappedReads | None  # Of reads, if there is a reference.
-    contigs: Ragged | None  # The codes of an assembled sample.
+    contigs: Ragged | None  # The codes of an assembled sample. Empty without a reference.
 
 
 def thread_sample(
@@ -60,8 +62,14 @@ def thread_sample(
 
     mapped_reads = contigs = None
     if info.is_assembled:
-        bases = Reads.joined(list(chain(*sample.read_again(progress)))).bases
-        count(contigs := bases.with_values(bases.values & 7))
+
+        def threaded(reads: Reads) -> Ragged:
+            count(codes := reads.bases.with_values(reads.bases.values & 7))
+            # Only a reference is compared with them again.
+            return codes if graph_index.genome.contigs else Ragged.of_strings([])
+
+        parts = list(ordered_map(threaded, chain(*sample.read_again(progress)), threads))
+        contigs = stack_and_free(parts, np.uint8, threads)
     elif not graph_index.genome.contigs:
         # Mates tell nothing without a reference, so each file is read on its own.
         drain(lambda _, reads: count(reads.bases), sample.read_again(progress), threads)
@@ -77,7 +85,7 @@ def thread_sample(
 
         batches = read_batches(sample.readers, sample.read_again(progress), spill, progress)
         for part, furthest in ordered_map(
-            mapped, _with_furthest_mate(batches, graph_index), threads
+            mapped, _with_furthest_mate(batches, graph_index, sample.title, progress), threads
         ):
             mapped_reads.add(part)
             mapped_reads.reach = max(mapped_reads.reach, info.read_length + furthest // 2)
@@ -86,7 +94,7 @@ def thread_sample(
 
 
 def _with_furthest_mate(
-    batches: Iterator[ReadBatch], index: GraphIndex
+    batches: Iterator[ReadBatch], index: GraphIndex, title: str, progress: Progress
 ) -> Iterator[tuple[ReadBatch, int]]:
     """Pairs wait until the first of them have shown how long the fragments are."""
     waiting, firsts, seconds = [], list[Ragged](), list[Ragged]()
@@ -102,11 +110,20 @@ def _with_furthest_mate(
         if sum(part.num_rows for part in firsts) == _PAIRS_MEASURED:
             break
     furthest = _furthest_mate(interleave(stack(firsts, np.uint8), stack(seconds, np.uint8)), index)
-    yield from ((batch, furthest * bool(firsts)) for batch in chain(waiting, batches))
+    if furthest is None:
+        progress.warn(
+            f"In {title}, reads with one name do not map as mates, so each is used alone. "
+            "Give each pair a name of its own."
+        )
+    for batch in chain(waiting, batches):
+        yield (batch.as_singles(), 0) if furthest is None else (batch, furthest * bool(firsts))
 
 
-def _furthest_mate(pairs: Ragged, index: GraphIndex) -> int:
-    """From mates that are mapped apart. Libraries have long tails, so the bound is generous."""
+def _furthest_mate(pairs: Ragged, index: GraphIndex) -> int | None:
+    """From mates that are mapped apart. Libraries have long tails, so the bound is generous.
+
+    None if they are no mates at all.
+    """
     batch = ReadBatch.of(Reads(pairs, np.zeros(pairs.num_rows, np.int64)))
     library, codes = ReadLibrary(0, Primers.none()), index.genome.codes
     packed = map_reads(index.reference, batch, thread(index.kmers, pairs), library)
@@ -117,6 +134,9 @@ def _furthest_mate(pairs: Ragged, index: GraphIndex) -> int:
     rows = packed.heads[numbers, 1]
     places[rows], strands[rows] = pileup.starts, 1 - 2 * pileup.is_reverse
     distances = np.abs(places[::2] - places[1::2])[strands[::2] * strands[1::2] < 0]
+    num_mapped = np.count_nonzero(strands[::2] * strands[1::2])
+    if num_mapped >= _FEWEST_MEASURED and len(distances) < _LEAST_OPPOSED * num_mapped:
+        return None
     if len(distances) < _FEWEST_MEASURED:
         return _USUAL_FURTHEST_MATE
     low, high = np.quantile(distances, [0.25, 0.75])

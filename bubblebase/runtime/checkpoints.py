@@ -13,7 +13,7 @@ import os
 import pickle
 import struct
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -24,6 +24,7 @@ from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.machine import releasable, release_memory
 from bubblebase.runtime.progress import Progress, Relay
 from bubblebase.runtime.temporary import Kept, SpillFile, explaining_full_disk
+from bubblebase.runtime.threads import is_one_step_at_a_time
 from bubblebase.version import __version__
 
 Found = TypeVar("Found")
@@ -78,6 +79,7 @@ class Checkpoints:
         self._folder, self._key, self._tmp_dir, self._progress = folder, key, tmp_dir, progress
         self._arrays: dict[tuple[Any, ...], Any] = {}  # By reference. Later steps share them.
         self._maps: dict[str, mmap.mmap] = {}
+        self._passing: set[str] = set()  # What is mapped for this run alone.
         stale = [p for p in folder.glob(f"*{_SUFFIX}") if not self._holds(p)] if folder else []
         if stale:
             progress.note(f"The inputs or options have changed, so {folder} is not used again.")
@@ -114,16 +116,22 @@ class Checkpoints:
             for path in self._folder.glob(f"*{suffix}") if self._folder else ():
                 path.unlink()
 
-    def mapped(self, name: str, found: Found) -> Found:
-        """The same, with its arrays on disk."""
+    def set_aside(self, name: str, compute: Callable[[], Found], *shared: object) -> Found:
+        """As `compute`, with its arrays on disk if memory is short. `shared` is not copied."""
+        return self.mapped(name, compute(), *shared) if is_one_step_at_a_time() else compute()
+
+    def mapped(self, name: str, found: Found, *shared: object) -> Found:
+        """The same, with its arrays on disk. The caller should hold no other reference to it."""
         if name in self._maps:
             return found
+        self._passing.add(name)
         with (
             explaining_full_disk(self._tmp_dir or tempfile.gettempdir(), "--tmp-dir"),
             tempfile.TemporaryFile(dir=self._tmp_dir) as file,
         ):
-            self._write(name, file, found)
-            mapped: Found = self._read(name, file)
+            self._write(name, file, found, held := list(shared))
+            del found
+            mapped: Found = self._read(name, file, held)
             return mapped
 
     def _holds(self, path: Path) -> bool:
@@ -135,17 +143,29 @@ class Checkpoints:
             return is_ours and _TRAILER.unpack(file.read())[1] == self._key
         return False
 
-    def _write(self, name: str, file: IO[bytes], found: object) -> None:
-        references = {id(array): reference for reference, array in list(self._arrays.items())}
+    def _write(
+        self, name: str, file: IO[bytes], found: object, held: list[object] | None = None
+    ) -> None:
+        """For this run alone, some objects stay as they are: those `held`, and more that join."""
+        references: dict[int, object] = {
+            id(array): reference
+            for reference, array in list(self._arrays.items())
+            if held is not None or reference[0] not in self._passing
+        }
+        references |= {id(value): number for number, value in enumerate(held or ())}
         alive = []  # Or another object could get the same id.
 
         def reference_to(value: object) -> object:
+            if held is not None and isinstance(value, SpillFile | bytes):
+                held.append(value)
+                return len(held) - 1
             if isinstance(value, SpillFile):
                 return ()
             is_large = isinstance(value, np.ndarray) and value.nbytes >= batch_size(
                 _SMALLEST_MAPPED
             )
-            if (is_large or isinstance(value, Kept)) and id(value) not in references:
+            is_copied = is_large or (isinstance(value, Kept) and held is None)
+            if is_copied and id(value) not in references:
                 array = np.ascontiguousarray(value[:])  # type: ignore[index]
                 start = file.seek(-file.tell() % _ALIGNMENT, os.SEEK_CUR)
                 # Zeros that are never written take no memory.
@@ -161,10 +181,12 @@ class Checkpoints:
         file.writelines([text.getbuffer(), _TRAILER.pack(file.tell(), self._key)])
         file.flush()
 
-    def _read(self, name: str, file: IO[bytes]) -> Any:
+    def _read(self, name: str, file: IO[bytes], held: Sequence[object] = ()) -> Any:
         self._maps[name] = whole = releasable(mmap.mmap(file.fileno(), 0))
 
-        def array_at(reference: tuple[Any, ...]) -> Any:
+        def array_at(reference: tuple[Any, ...] | int) -> Any:
+            if isinstance(reference, int):
+                return held[reference]
             if not reference:
                 return None
             step, start, dtype, shape = reference

@@ -68,7 +68,7 @@ def both(
     first: Callable[[], Result], second: Callable[[], Other], threads: int
 ) -> tuple[Result, Other]:
     """Two unrelated steps at once. If both fail, the first one's error is the one raised."""
-    if threads == 1 or _frugal_runs:
+    if threads == 1 or is_one_step_at_a_time():
         return first(), second()
     with ThreadPoolExecutor(1) as pool:
         other = pool.submit(second)
@@ -83,6 +83,10 @@ def one_step_at_a_time() -> Iterator[None]:
         yield
     finally:
         _frugal_runs.pop()
+
+
+def is_one_step_at_a_time() -> bool:
+    return bool(_frugal_runs)
 
 
 def slices(total: int, size: int) -> list[slice]:

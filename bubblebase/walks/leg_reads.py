@@ -87,7 +87,9 @@ def _weakest_places(
     links = np.column_stack([arcs, ranks[arcs]])
     by_thread = np.zeros((min(threads, _MOST_LINK_TABLES), digraph.num_arcs, 4), np.uint32)
     walks.visit(lambda thread, part: _count_links(part, links, by_thread[thread]), len(by_thread))
-    reads = by_thread.sum(axis=0, dtype=np.uint32)
+    reads = by_thread[0]
+    for other in by_thread[1:]:
+        reads += other
     mirrors = ids([]) if digraph.mirrors is None else digraph.mirrors
 
     def choose(part: slice) -> None:

@@ -51,6 +51,9 @@ class ReadBatch(NamedTuple):
             mates[firsts], mates[seconds] = seconds, firsts
         return ReadBatch(reads.bases, mates, reads.names, np.zeros((reads.size, 2), np.int64))
 
+    def as_singles(self) -> "ReadBatch":
+        return self._replace(mates=no_ids(len(self.mates)))
+
     def fragments_with(self, is_chosen: Flags) -> tuple[Ragged, Longs]:
         """Those that have a chosen read: two rows of codes for each, and their keys."""
         is_first = (self.mates < 0) | (self.mates > np.arange(len(self.mates)))
@@ -94,7 +97,7 @@ def _first_names(stream: Stream) -> tuple[Longs, Stream]:
 
 
 def _match(ours: Longs, theirs: Longs) -> bool:
-    return 2 * len(np.intersect1d(ours[ours != 0], theirs)) > min(len(ours), len(theirs))
+    return 2 * int(np.isin(ours[ours != 0], theirs).sum()) > min(len(ours), len(theirs))
 
 
 def _side_by_side(

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bubblebase.arrays.dna import plain_bases
-from bubblebase.arrays.ragged import Ragged, group, offsets_of, side_by_side
+from bubblebase.arrays.ragged import Ragged, group, side_by_side
 from bubblebase.arrays.text import decoded
 from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids, longs, no_ids, require_ids
 from bubblebase.errors import UsageError
@@ -46,14 +46,17 @@ class ReferenceWalk:
         digraph = graph.digraph
         arcs = side_by_side(runs, Ragged.singletons(no_ids(runs.num_rows)))
         require_ids(len(arcs.values), "steps along the reference")
-        is_last, owners = arcs.values < 0, arcs.owners()
-        vertices = np.where(
-            is_last, digraph.heads[np.roll(arcs.values, 1)], digraph.tails[arcs.values]
-        )
-        walked = offsets_of(np.where(is_last, 0, graph.added_bases[arcs.values]))[:-1]
-        positions = walked - walked[arcs.starts][owners] + starts[owners]
+        vertices = digraph.tails[arcs.values]
+        lasts = np.flatnonzero(arcs.values < 0)
+        vertices[lasts] = digraph.heads[arcs.values[lasts - 1]]
+        # What each stop adds to the one before, so that a running sum gives its position.
+        positions = np.roll(np.append(graph.added_bases, 0)[arcs.values], 1)
+        positions[arcs.starts] = starts
+        positions[arcs.starts[1:]] -= arcs.with_values(positions).sums()[:-1]
+        owners = np.repeat(np.arange(arcs.num_rows, dtype=np.int32), arcs.sizes)
+        np.cumsum(positions, out=positions)
         return ReferenceWalk(
-            graph, contigs, vertices, arcs.values, ids(owners), ids(numbers)[owners], positions
+            graph, contigs, vertices, arcs.values, owners, ids(numbers)[owners], positions
         )
 
     @staticmethod
@@ -65,7 +68,8 @@ class ReferenceWalk:
         firsts = np.flatnonzero(is_whole)[is_first]
         walks = Ragged(arcs[is_whole], np.flatnonzero(np.append(is_first, True)))
         positions = longs(runs.starts[firsts]) + graph.overlap
-        return ReferenceWalk.along(graph, genome.contigs, walks, runs.owners()[firsts], positions)
+        numbers = np.searchsorted(runs.offsets, firsts, "right") - 1
+        return ReferenceWalk.along(graph, genome.contigs, walks, numbers, positions)
 
     @cached_property
     def has_sequence(self) -> bool:

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bubblebase.arrays.dna import BREAK
-from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.ragged import Ragged, batches, offsets_of
 from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs
+from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
+from bubblebase.runtime.threads import ordered_map
 from bubblebase.walks.kmer_index import (
     KmerIndex,
     confirm_kmer,
@@ -27,7 +29,7 @@ from bubblebase.walks.kmer_index import (
 )
 from bubblebase.walks.two_bit import WIDTH, TwoBit, breaks_from, code_at, matching, prefetch_from
 
-_LANES = 128
+_LANES, _BASES_PER_TASK = 128, 1 << 24
 # What a lane does at its next turn. Each turn ends by asking for the memory that the next needs.
 _IDLE, _PROBE, _GUESS, _AIM, _FIND, _FETCH, _MATCH = _TURNS = range(7)
 _LANE = np.dtype(
@@ -96,6 +98,18 @@ def thread(index: KmerIndex, sequences: Ragged) -> Runs:
     runs = Runs._make([*(np.empty(count, np.int32) for _ in range(_ROW)), offsets[:-1]])
     _sort_by_row(log[:count], offsets, runs)
     return runs
+
+
+def thread_contigs(index: KmerIndex, contigs: Ragged, threads: int) -> Runs:
+    """As `thread`, some at a time."""
+    groups = batches(contigs.sizes, batch_size(_BASES_PER_TASK))
+    if len(groups) < 2:
+        return thread(index, contigs)
+    parts = list(ordered_map(lambda rows: thread(index, contigs.take(rows)), groups, threads))
+    offsets = offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))
+    return Runs._make(
+        [*(np.concatenate([part[n] for part in parts]) for n in range(_ROW)), offsets]
+    )
 
 
 @inline

@@ -264,6 +264,26 @@ def test_auto_observes_where_searches_are_cut_even_from_a_pipe(flags, find):
 
 
 @pytest.mark.usefixtures("_cut_searches")
+def test_auto_keeps_to_the_shortest_where_the_walks_are_too_many(find, monkeypatch):
+    genome, starts = family(random.Random(5))
+    reads = reads_of("r.fq", genome, changed(genome, starts[2] + 60))
+    monkeypatch.setattr("bubblebase.preference._MOST_STEPS_OBSERVED", 100)
+    found = find(reads, "-k", 21)
+    assert "--prefer observed finds more variants, and needs about 1M more" in found.err
+    assert found.files == find(reads, "-k", 21, "--prefer", "shortest", stem="expected").files
+
+
+@pytest.mark.usefixtures("_cut_searches")
+def test_auto_observes_in_little_memory_to_the_same_bytes(find, shrink):
+    genome, starts = family(random.Random(5))
+    genomes = write("g.fa", fasta([genome, changed(genome, starts[2] + 60)]))
+    expected = find(genomes, "-k", 21, stem="expected")
+    shrink(100_000)
+    found = find(genomes, "-k", 21, "--memory", "300M")
+    assert (found.summary["prefer"], found.files) == ("observed", expected.files)
+
+
+@pytest.mark.usefixtures("_cut_searches")
 def test_auto_observes_a_pangenome_and_nothing_that_lacks_walks(find, command):
     def preference(*arguments):
         summary = find(*arguments).summary

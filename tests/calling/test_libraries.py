@@ -63,6 +63,22 @@ def test_long_fragments_place_a_read_in_its_own_copy(find):
     assert passing() == homozygous([variant])
 
 
+def test_reads_that_all_have_one_name_are_mates_only_if_they_map_so(find):
+    starts = random.Random(1).choices(range(len(SAMPLE) - 300), k=300)
+    firsts = [SAMPLE[at : at + 100] for at in starts]
+    seconds = [reverse_complement(SAMPLE[at + 200 : at + 300]) for at in starts]
+    mixed = random.Random(2).sample(firsts + seconds, 600)
+
+    def named_alike(name, reads):
+        return write(name, "".join(f">r\n{read}\n" for read in reads))
+
+    files = named_alike("1.fa", firsts), named_alike("2.fa", seconds)
+    for given, is_warned in ((files, False), ([named_alike("mixed.fa", mixed)], True)):
+        log = find(*given, *reference(GENOME), "--ploidy", 1).err
+        assert ("do not map as mates" in log) == is_warned
+        assert passing() == homozygous([snp(GENOME, 410)])
+
+
 @pytest.mark.parametrize("mode", ["w", "wb"])
 def test_soft_clipped_primers_do_not_count(mode, find):
     header = {"SQ": [{"SN": "0", "LN": len(GENOME)}]}

@@ -23,6 +23,7 @@ from bubblebase.align.gaps import (
 )
 from bubblebase.align.scores import READ_MISMATCH
 from bubblebase.arrays.dna import CODES, COMPLEMENTS, oriented_slices
+from bubblebase.arrays.parts import computed, counting
 from bubblebase.arrays.ragged import Ragged, gather, stack
 from bubblebase.arrays.types import Bytes, Flags, Ids, Longs, ids, longs, run_starts
 from bubblebase.calling.reads.coverage import TOO_SHORT_FOR_DEPTH, WINDOW, Coverage
@@ -60,22 +61,22 @@ class ReferenceSteps(NamedTuple):
             len(index.genome.codes),
         )
         counts = ids(np.bincount(runs.steps >> 1, minlength=len(lengths)))
-        starts = np.repeat(index.genome.starts[:-1], np.diff(runs.offsets)) + runs.starts
-        is_once, places = counts[runs.steps >> 1] == 1, np.full(2 * len(lengths), -1)
-        steps, origins = runs.steps[is_once], (starts - runs.skips)[is_once]
+        starts = np.repeat(index.genome.starts[:-1], np.diff(runs.offsets))
+        starts += runs.starts
+        once, places = (counts == 1)[runs.steps >> 1], np.full(2 * len(lengths), -1)
+        steps, origins = runs.steps[once], starts[once] - runs.skips[once]
         places[steps], places[steps ^ 1] = origins, mirrored(origins + lengths[steps >> 1], size)
 
         in_kmers = lengths - index.graph.overlap
-        is_once = np.bincount(runs.steps >> 1, runs.sizes, len(lengths)) <= in_kmers
-        is_once, stops = is_once[runs.steps >> 1], starts + runs.sizes + index.graph.overlap
-        steps, firsts, skips = (
-            np.append(forth[is_once], back[is_once])
-            for forth, back in (
-                (runs.steps, runs.steps ^ 1),
-                (starts, mirrored(stops, size)),
-                (runs.skips, in_kmers[runs.steps >> 1] - runs.skips - runs.sizes),
-            )
+        is_once = (np.bincount(runs.steps >> 1, runs.sizes, len(lengths)) <= in_kmers)[
+            runs.steps >> 1
+        ]
+        steps, firsts, skips, sizes = (
+            c[is_once] for c in (runs.steps, starts, runs.skips, runs.sizes)
         )
+        skips = np.append(skips, in_kmers[steps >> 1] - skips - sizes)
+        firsts = np.append(firsts, mirrored(firsts + sizes + index.graph.overlap, size))
+        steps = np.append(steps, steps ^ 1)
         entries, leads = (
             np.full(len(places), -1),
             np.full(len(places), np.iinfo(np.int32).max, np.int32),
@@ -83,11 +84,16 @@ class ReferenceSteps(NamedTuple):
         np.minimum.at(leads, steps, ids(skips))
         is_first = skips == leads[steps]
         entries[steps[is_first]] = firsts[is_first]
-        middles = np.arange(0, size, WINDOW) + (WINDOW - index.kmers.k) // 2
-        rows = np.searchsorted(starts, middles, "right") - 1
-        is_unique = np.append(is_once, False)[rows] & (
-            middles < np.append(starts + runs.sizes, 0)[rows]
-        )
+
+        def are_unique(windows: slice) -> Flags:
+            middles = WINDOW * longs(counting(windows)) + (WINDOW - index.kmers.k) // 2
+            rows = np.searchsorted(starts, middles, "right") - 1
+            found = rows >= 0
+            rows = rows[found]
+            found[found] = is_once[rows] & (middles[found] < starts[rows] + runs.sizes[rows])
+            return found
+
+        is_unique = computed(are_unique, -(-size // WINDOW), index.threads)
         return ReferenceSteps(counts, starts, places, entries, leads * (entries >= 0), is_unique)
 
 
