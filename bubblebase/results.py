@@ -123,10 +123,7 @@ def compare_samples(
         progress.stage("Comparing samples")
         presence = Presence.of(members, on_reference and on_reference.walk.copies > 0)
     if plan.checks_samples and stats and isinstance(members, SampleMembers):
-        is_clonal = settings.ploidy == 1 and not (
-            settings.min_frequency or settings.ploidy_file.rules
-        )
-        checks = check_samples(members, presence, table, support, stats, is_clonal)
+        checks = check_samples(members, presence, table, support, stats, settings.is_clonal)
         for check in checks:
             if check.explanation:
                 progress.warn(check.explanation)

@@ -32,5 +32,10 @@ class CallSettings(NamedTuple):
             options.drop_dense_snps,
         )
 
+    @property
+    def is_clonal(self) -> bool:
+        """Whether each sample should have one allele everywhere."""
+        return self.ploidy == 1 and not (self.min_frequency or self.ploidy_file.rules)
+
     def ploidies(self, genome: Genome, samples: list[str]) -> PloidyMap:
         return self.ploidy_file.map_of(genome, samples, self.ploidy)

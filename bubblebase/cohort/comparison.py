@@ -127,7 +127,7 @@ def compare_members(
     reference: ReferenceCalls | None,
     settings: CallSettings,
 ) -> Cohort:
-    on_legs, coordinates_of = _on_legs(table, support, members, settings)
+    on_legs, coordinates_of = _on_legs(table, support, members, checks, settings)
     markers, consensuses = [on_legs], None
     if reference:
         called, records = reference.called, _by_member(reference.called, members)
@@ -163,7 +163,11 @@ def compare_members(
 
 
 def _on_legs(
-    table: BubbleTable, support: LegSupport, members: Members, settings: CallSettings
+    table: BubbleTable,
+    support: LegSupport,
+    members: Members,
+    checks: list[SampleCheck],
+    settings: CallSettings,
 ) -> tuple[Markers, Callable[[], Iterator[Ragged]]]:
     """From k-mer counts or paths alone, which do not depend on who else is in the cohort."""
     graph, labels, depths, is_chosen = table.graph, np.zeros(len(table), np.int64), None, None
@@ -182,6 +186,10 @@ def _on_legs(
         )
         labels |= Filter.ERROR * (np.bitwise_or.reduce(taken, axis=0) != 3)
         labels |= Filter.REPEAT * looks_repeated(graph, table.bubbles, support.by_leg, depths)
+        if settings.is_clonal and checks:
+            # Both legs in most of the haploids are two copies of a repeat, not two alleles.
+            pure = taken[[check.verdict != Verdict.MIXTURE for check in checks]]
+            labels |= Filter.REPEAT * (2 * (pure == 3).sum(axis=0) > (pure > 0).sum(axis=0))
     support = support._replace(anchors=None)
     records = call_on_legs(table, labels, depths, [], support, settings, is_chosen)
     if depths is None:

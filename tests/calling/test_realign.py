@@ -69,13 +69,18 @@ def test_fits_are_the_cheapest_errors(seed):
     sites = ActiveRegions.of(Loci.of(edits), genome, is_joined=True)
     haplotypes = RegionHaplotypes.of(sites, pileup, genome.codes)
     error_model = ErrorModel(np.full(32, 17), np.full((2, NUM_CONTEXTS), 13), np.zeros(0), 0)
-    fits = realign(
+    job = (
         sites,
         haplotypes,
         Ragged(np.arange(len(reads)), longs([0, len(reads)])),
         pileup,
         error_model,
     )
+    fits = realign(*job)
+    for margin in (1, 20, 40):
+        for costs, rough in zip(fits.lists(), realign(*job, margin).lists(), strict=True):
+            ceiling = min(costs) + margin
+            assert [min(c, ceiling) for c in rough] == [min(c, ceiling) for c in costs]
     kinds = set()
     for read, costs in enumerate(fits.lists()):
         if pileup.starts[read] >= sites.ends[0] or pileup.ends[read] <= sites.starts[0]:

@@ -66,6 +66,24 @@ def test_reads_and_genomes_go_together_and_threads_change_nothing(find, shrink):
     assert contents("out") == before
 
 
+def test_copies_of_a_repeat_that_two_members_have_lost_are_no_distance(find):
+    phage = random_genome(6000, "phage")
+    copies = phage, with_snps(3000, genome=phage)
+
+    def with_copies(first, second):
+        return (
+            GENOME[:3000]
+            + copies[0] * first
+            + GENOME[3000:6000]
+            + copies[1] * second
+            + GENOME[6000:9000]
+        )
+
+    kept = {"a": (1, 1), "b": (1, 1), "c": (1, 1), "d": (1, 0), "e": (0, 1)}
+    find(*as_samples({name: with_copies(*own) for name, own in kept.items()}), "--cohort", "out")
+    assert not any(distances().values())
+
+
 @pytest.mark.slow
 def test_a_copy_that_the_reference_lacks_is_no_distance(find):
     copy = with_snps(*range(5100, 6400, 70))[5000:6500]

@@ -36,11 +36,11 @@ def read_likelihoods(
     reads = ranges(first, np.maximum(np.searchsorted(pileup.starts, regions.ends) - first, 0))
     reads = reads.keep_values(pileup.ends[reads.values] > regions.starts[reads.owners()])
     limits = np.minimum(pileup.mapq[reads.values], _SUREST)
-    fits = realign(regions, haplotypes, reads, pileup, error_model)
+    one = int(max(error_model.mismatches.max(), error_model.gaps.max()))
+    fits = realign(regions, haplotypes, reads, pileup, error_model, _SUREST + one * are_long)
     if are_long and fits.num_rows:
         # Small variants are not in these haplotypes, so one of them is no sign of a long one.
         least = np.minimum.reduceat(fits.values, fits.starts)
-        one = max(error_model.mismatches.max(), error_model.gaps.max())
         fits.values[fits.starts] = np.maximum(fits.values[fits.starts] - one, least)
     realigned = _Realigned(reads, fits, limits)
 

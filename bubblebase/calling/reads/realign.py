@@ -41,6 +41,7 @@ class _Scoring(NamedTuple):
     contexts: Bytes
     mismatches: Longs
     gaps: Longs
+    margin: int
     rows: Longs  # Costs by diagonal: the best, and the best that ends in an insertion.
 
 
@@ -50,11 +51,15 @@ def realign(
     reads: Ragged,
     pileup: Pileup,
     error_model: ErrorModel,
+    margin: int = _NEVER,
 ) -> Ragged:
-    """For each of a region's `reads`, a row with the phred-scaled cost of each haplotype."""
+    """For each of a region's `reads`, a row with the phred-scaled cost of each haplotype.
+
+    Of a cost that is `margin` or more above the least in its row, only that is sure.
+    """
     rows = np.empty((2, 2 * _WIDEST_BAND + 2), np.int64)
     scoring = _Scoring(
-        haplotypes.texts, contexts_of(haplotypes.texts.values), *error_model[:2], rows
+        haplotypes.texts, contexts_of(haplotypes.texts.values), *error_model[:2], margin, rows
     )
     sizes = np.diff(haplotypes.offsets)[reads.owners()]
     fits = Ragged.of_sizes(np.empty(sizes.sum(), np.int64), sizes)
@@ -101,21 +106,42 @@ def _mismatch(scoring: _Scoring, base: int, code: int) -> int:
 
 
 @inline
-def _realign(scoring: _Scoring, bases: Bytes, piece: _ReadPiece, haplotype: int) -> int:
-    """The cheapest errors that would make the piece. An open piece may be clipped anywhere."""
-    text, way = scoring.texts.values, piece.way
-    start, end = (
-        scoring.texts.offsets[haplotype] + FLANK,
-        scoring.texts.offsets[haplotype + 1] - FLANK,
+def _laid_on(scoring: _Scoring, piece: _ReadPiece, haplotype: int) -> tuple[int, int, int, int]:
+    """The region in a haplotype's text, the piece's first base there, and the bases it may use."""
+    start = scoring.texts.offsets[haplotype] + FLANK
+    end = scoring.texts.offsets[haplotype + 1] - FLANK
+    return (
+        start,
+        end,
+        start if piece.way > 0 else end - 1,
+        end - start + FLANK * (not piece.is_closed),
     )
-    first = start if way > 0 else end - 1
-    length = end - start + (0 if piece.is_closed else FLANK)
+
+
+@inline
+def _gapless(scoring: _Scoring, bases: Bytes, piece: _ReadPiece, haplotype: int) -> int:
+    _, _, first, length = _laid_on(scoring, piece, haplotype)
+    if piece.is_closed and length != piece.size:
+        return _NEVER
+    cost, text, way = 0, scoring.texts.values, piece.way
+    for at in range(min(piece.size, length)):
+        cost += _mismatch(scoring, bases[piece.first + way * at], text[first + way * at])
+    return cost
+
+
+@inline
+def _realign(
+    scoring: _Scoring, bases: Bytes, piece: _ReadPiece, haplotype: int, cost: int, ceiling: int
+) -> int:
+    """The cheapest errors that would make the piece. An open piece may be clipped anywhere.
+
+    `cost` is that without gaps. Only the diagonals that are still below `ceiling` are followed.
+    """
+    text, way = scoring.texts.values, piece.way
+    start, end, first, length = _laid_on(scoring, piece, haplotype)
     band = min(_BAND + piece.size // 16, _WIDEST_BAND)
     if piece.is_closed and abs(length - piece.size) > band:
         return _NEVER
-    cost = 0
-    for at in range(min(piece.size, length)):
-        cost += _mismatch(scoring, bases[piece.first + way * at], text[first + way * at])
     if not piece.is_closed or length == piece.size:
         cheapest = _NEVER
         for place in range(start, end if cost else start):
@@ -126,12 +152,16 @@ def _realign(scoring: _Scoring, bases: Bytes, piece: _ReadPiece, haplotype: int)
             )
         if cost <= min((1 + piece.is_closed) * cheapest, _NEVER if piece.is_closed else CLIP):
             return cost
-    best, inserted, result = scoring.rows[0], scoring.rows[1], _NEVER
+    best, inserted, result = scoring.rows[0], scoring.rows[1], ceiling
     for diagonal in range(2 * band + 2):
         best[diagonal] = inserted[diagonal] = _NEVER
+    low = high = band
     for row in range(piece.size + 1):
         base, deleted, least = bases[piece.first + way * max(row - 1, 0)], _NEVER, _NEVER
-        for diagonal in range(max(band - row, 0), min(2 * band, band + length - row) + 1):
+        lowest, highest, low = max(band - row, low - 1, 0), high, 2 * band
+        for diagonal in range(lowest, min(2 * band, band + length - row) + 1):
+            if diagonal > highest and deleted >= ceiling:
+                break
             column = row + diagonal - band  # Bases of the haplotype that are used.
             last = first + way * (column - 1)
             opened = (
@@ -142,6 +172,8 @@ def _realign(scoring: _Scoring, bases: Bytes, piece: _ReadPiece, haplotype: int)
             cost = best[diagonal] + _mismatch(scoring, base, text[last]) if column else _NEVER
             best[diagonal] = cost = min(cost, inserted[diagonal], deleted) if row or column else 0
             least = min(least, cost)
+            if cost < ceiling:
+                low, high = min(low, diagonal), diagonal
             if column < length:
                 deleted = min(
                     cost + scoring.gaps[1, scoring.contexts[last + way]], deleted + GAP_EXTENSION
@@ -151,9 +183,9 @@ def _realign(scoring: _Scoring, bases: Bytes, piece: _ReadPiece, haplotype: int)
         if not piece.is_closed:
             clipped = piece.size - row
             result = min(result, least + (CLIP + PER_CLIPPED * clipped) * (clipped > 0))
-            if least >= result:
-                break
-    return best[length - piece.size + band] if piece.is_closed else result
+        if least >= result:
+            return result
+    return min(best[length - piece.size + band], ceiling) if piece.is_closed else result
 
 
 @inline
@@ -166,7 +198,8 @@ def _from_one_side(
     back = _ReadPiece(last, signed(-1), last + 1 - pileup.bases.offsets[read], False)
     for way in (onward, back):
         if way.size <= _LONGEST_OVERHANG:
-            cost = min(cost, _realign(scoring, pileup.bases.values, way, haplotype))
+            gapless = _gapless(scoring, pileup.bases.values, way, haplotype)
+            cost = min(cost, _realign(scoring, pileup.bases.values, way, haplotype, gapless, cost))
     return cost
 
 
@@ -183,14 +216,19 @@ def _realign_all(
     for region in range(len(starts)):
         for pair in range(reads.offsets[region], reads.offsets[region + 1]):
             piece = _piece_of(pileup, reads.values[pair], starts[region], ends[region])
-            for number in range(haplotypes[region + 1] - haplotypes[region]):
-                cost = 0  # A read without a foothold fits all alike.
-                if piece.size or piece.is_closed:
-                    cost = _realign(
-                        scoring, pileup.bases.values, piece, haplotypes[region] + number
-                    )
+            costs, first = (
+                fits.values[fits.offsets[pair] : fits.offsets[pair + 1]],
+                haplotypes[region],
+            )
+            ceiling = signed(_NEVER)
+            for number in range(len(costs)):
+                costs[number] = _gapless(scoring, pileup.bases.values, piece, first + number)
+                ceiling = min(ceiling, costs[number] + scoring.margin)
+            # A read without a foothold fits all alike.
+            for number in range(len(costs) if piece.size or piece.is_closed else 0):
+                cost = _realign(
+                    scoring, pileup.bases.values, piece, first + number, costs[number], ceiling
+                )
                 if not number and cost == _NEVER and ends[region] - starts[region] >= STRUCTURAL:
-                    cost = _from_one_side(
-                        scoring, pileup, reads.values[pair], piece, haplotypes[region]
-                    )
-                fits.values[fits.offsets[pair] + number] = cost
+                    cost = _from_one_side(scoring, pileup, reads.values[pair], piece, first)
+                costs[number], ceiling = cost, min(ceiling, cost + scoring.margin)
