@@ -14,8 +14,8 @@ from workloads import MIN_COUNTS, bcalm, bcalm_graph, listed, once, reads_of, st
 TITLES = ("job", "bubblebase", "peer", "peer's figures", "wall ratio")
 RELEASE = "94fbd4b"  # Version 0.2.0, the last release.
 JOBS = (
-    "plain:diploid plain:human10 plain:chr20 observed:human10 observed:chr20 graph:pangenome "
-    "workflow:large"
+    "plain:diploid plain:human10 plain:chr20 shortest:human10 shortest:chr20 calls:diploid "
+    "calls:human10 graph:pangenome workflow:large"
 )
 
 
@@ -63,7 +63,7 @@ def against_release():
     chosen = {}
     for job in os.environ.get("BENCHMARK_JOBS", JOBS).split():
         kind, _, name = job.partition(":")
-        if kind not in ("plain", "observed", "graph", "workflow") or not name:
+        if kind not in ("plain", "shortest", "calls", "graph", "workflow") or not name:
             sys.exit(f"No job {job!r}. BENCHMARK_JOBS takes words such as: {JOBS}")
         chosen.setdefault(name, set()).add(kind)
     released()
@@ -75,6 +75,7 @@ def against_release():
         graph = measure(command(example, "--shortest-up-to", 5), "warm-up").gfa
         measure(command(graph, "--model", "segment", "--shortest-up-to", 5), environment={})
         measure(command(example, "--prefer", "observed"), environment={})
+        measure(command(example, *_to_vcf(ROOT / "data/reference.fa")), environment={})
 
     header("workload", "measure", "ours", "theirs", "ratio")
     for name, kinds in chosen.items():
@@ -89,22 +90,24 @@ def against_release():
             scale.scattered(reads_of(name)[0].parent, [16])
 
 
+def _to_vcf(reference):
+    return "--reference", reference, "--vcf", "calls.vcf"
+
+
 def _read_jobs(name, kinds):
+    """The last release is given the `--prefer` that the plain job chooses."""
     reads = reads_of(name)
-    commands = {"plain": bubblebase(*reads)}
-    if "plain" in kinds:
-        commands |= {"released": released(*reads), "kmc": kmc(name)}
-    if "observed" in kinds:
-        flags = [*reads, "--prefer", "observed"]
-        commands |= {"observed": bubblebase(*flags), "released-observed": released(*flags)}
-    runs = alternate(commands)
-    if "plain" in kinds:
-        _versus_release(name, runs["plain"], runs["released"])
-        _versus(name, "wall over KMC's", runs["plain"], runs["kmc"])
-    if "observed" in kinds:
-        name += ", `--prefer observed`"
-        _versus_release(name, runs["observed"], runs["released-observed"])
-        _versus(name, "wall over the plain job's", runs["observed"], runs["plain"])
+    flags = {"shortest": ("--prefer", "shortest"), "calls": _to_vcf(reads[0].with_name("ref.fa"))}
+    flags["plain"] = "--prefer", "shortest" if name in MIN_COUNTS else "observed"
+    kinds, commands = [kind for kind in ("plain", "shortest", "calls") if kind in kinds], {}
+    for kind in kinds:
+        commands[f"{name}-{kind}"] = bubblebase(*reads, *flags[kind] * (kind != "plain"))
+        commands[f"released-{kind}"] = released(*reads, *flags[kind])
+    runs = alternate(commands | ({"kmc": kmc(name)} if "plain" in kinds else {}))
+    for kind in kinds:
+        _versus_release(f"{name}, {kind}", runs[f"{name}-{kind}"], runs[f"released-{kind}"])
+        if "kmc" in runs and kind != "calls":
+            _versus(f"{name}, {kind}", "wall over KMC's", runs[f"{name}-{kind}"], runs["kmc"])
 
 
 def _graph_job(name):
@@ -137,3 +140,14 @@ def start_up():
             command = bubblebase(ROOT / "data/reference.fa", "-k", k) if k > 31 else example
             cold = measure(command, environment={"NUMBA_CACHE_DIR": cache})
         row(f"a first run, which compiles, at k = {k}", f"{cold.wall:.1f}")
+    first_calls()
+
+
+def first_calls():
+    """The first run with a reference, after a first plain one."""
+    header("version", "the first plain run", "then the first calls")
+    example, flags = ROOT / "data/sample1.fq.gz", _to_vcf(ROOT / "data/reference.fa")
+    for title, command in (("this", bubblebase), ("the last release", released)):
+        with tempfile.TemporaryDirectory() as cache:
+            environment = {"NUMBA_CACHE_DIR": cache}
+            row(title, *(measure(command(example, *f), "cold", environment) for f in ((), flags)))
