@@ -28,9 +28,9 @@ _GRAPH_SHARE = 3  # A run takes about this many times its graph, unless it spare
 
 
 def run_pipeline(options: Options, progress: Progress) -> dict[str, Any]:
-    resources = options.resources
+    resources, like = options.resources, "reference" if options.reference else ""
     with (
-        compiling_ahead(resources.threads, resources.memory),
+        compiling_ahead(resources.threads, resources.memory, like),
         closing(SpillFile(resources.tmp_dir)) as spill,
     ):
         return run_source(open_source(options, spill), options, progress)

@@ -50,8 +50,11 @@ def compile_all(threads: int, memory: int, progress: Progress) -> tuple[int, int
 
 
 @contextlib.contextmanager
-def compiling_ahead(threads: int, memory: int) -> Iterator[None]:
-    """Nothing starts before a kernel is missed. What the workers fail at is compiled as usual."""
+def compiling_ahead(threads: int, memory: int, like: str = "") -> Iterator[None]:
+    """Nothing starts before a kernel is missed. What the workers fail at is compiled as usual.
+
+    `like` names an example that the run probably resembles. Its kernels fill the idle workers.
+    """
     pool = _Pool(_num_workers(threads, memory))
 
     def fetch(signature: str) -> None:
@@ -65,7 +68,8 @@ def compiling_ahead(threads: int, memory: int) -> Iterator[None]:
             and cache_root() is not None
         ):
             implied = [other for other in listed if listed[other] >= listed[signature]]
-            pool.submit([signature, *implied])[0].result()
+            likely = [other for other in listed if like in listed[other] & listed[signature]]
+            pool.submit([signature, *implied, *likely])[0].result()
             if not _is_cached(signature):  # The disk is full, say, so their work would be lost.
                 pool.close()
 
