@@ -9,7 +9,8 @@ import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.text import words
-from bubblebase.arrays.types import Bytes, Flags, Longs, ids, longs
+from bubblebase.arrays.types import Bytes, Flags, Floats, Longs, ids, longs
+from bubblebase.bubbles.depths import PRESENT
 from bubblebase.bubbles.labels import Filter, looks_repeated
 from bubblebase.bubbles.leg_support import LegSupport
 from bubblebase.bubbles.table import BubbleTable
@@ -34,6 +35,7 @@ from bubblebase.walks.path_pairs import default_reference
 from bubblebase.walks.reference_walk import ReferenceWalk
 
 _CORE_SHARE = 0.95  # Of the members. With all of them, a few gaps in each would leave no core.
+_BEYOND_ERRORS = 0.05  # Of one leg's depth. Errors give the other less.
 
 
 class ReferenceCalls(NamedTuple):
@@ -187,15 +189,21 @@ def _on_legs(
         labels |= Filter.ERROR * (np.bitwise_or.reduce(taken, axis=0) != 3)
         labels |= Filter.REPEAT * looks_repeated(graph, table.bubbles, support.by_leg, depths)
         if settings.is_clonal and checks:
-            # Both legs in most of the haploids are two copies of a repeat, not two alleles.
-            pure = taken[[check.verdict != Verdict.MIXTURE for check in checks]]
-            labels |= Filter.REPEAT * (2 * (pure == 3).sum(axis=0) > (pure > 0).sum(axis=0))
+            is_pure = [check.verdict != Verdict.MIXTURE for check in checks]
+            labels |= Filter.REPEAT * _are_paralogs(support.depths[:, :, is_pure])
     support = support._replace(anchors=None)
     records = call_on_legs(table, labels, depths, [], support, settings, is_chosen)
     if depths is None:
         records = replace(records, columns=[Column(name, 1) for name in members.names])
     markers = Markers.of(records)
     return markers.take(markers.is_variable), texts
+
+
+def _are_paralogs(depths: Floats) -> Flags:
+    """By bubble: whether most of the haploids that have a leg have both. They are no alleles."""
+    lesser, greater = np.sort(np.nan_to_num(depths), axis=1).transpose(1, 0, 2)
+    has_both = lesser >= np.maximum(PRESENT, _BEYOND_ERRORS * greater)
+    return 2 * has_both.sum(axis=1) > (greater >= PRESENT).sum(axis=1)
 
 
 def _by_member(called: Called, members: Members) -> Records:

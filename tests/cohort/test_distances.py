@@ -66,9 +66,10 @@ def test_reads_and_genomes_go_together_and_threads_change_nothing(find, shrink):
     assert contents("out") == before
 
 
-def test_copies_of_a_repeat_that_two_members_have_lost_are_no_distance(find):
+@pytest.mark.parametrize("times", [1, 4])
+def test_copies_of_a_repeat_that_two_members_have_lost_are_no_distance(times, find):
     phage = random_genome(6000, "phage")
-    copies = phage, with_snps(3000, genome=phage)
+    copies = phage * times, with_snps(3000, genome=phage)
 
     def with_copies(first, second):
         return (
