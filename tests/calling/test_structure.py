@@ -277,6 +277,14 @@ def test_a_copy_that_the_reference_lacks_makes_no_snps_on_the_one_it_has(ploidy,
     assert snps == own if ploidy == 1 else set(snps) <= set(own)
 
 
+def test_a_deep_stretch_beside_a_small_insertion_is_no_other_copy(find):
+    variants = [(4000, GENOME[4000], GENOME[4000] + NOVEL[:40]), snp(GENOME, 4400)]
+    haplotypes = GENOME, mutated(GENOME, variants)
+    more = pairs_of("more.fq", [text[3950:5300] for text in haplotypes], 12, seed=1)
+    find(pairs_of("reads.fq", haplotypes, 15), more, *reference(GENOME))
+    assert [record.samples[0]["GT"] for record in records("x.vcf")] == [(0, 1), (0, 1)]
+
+
 def test_a_haploid_with_two_alleles_has_no_genotype(find):
     genome = GENOME[:3000]
     reads = pairs_of("reads.fq", [genome, mutated(genome, [snp(genome, 1500)])])

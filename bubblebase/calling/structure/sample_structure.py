@@ -19,7 +19,7 @@ from bubblebase.calling.structure.assembler import Assembler, Breakend, Referenc
 from bubblebase.calling.structure.departures import Departures, forward
 from bubblebase.calling.structure.extension import SampleGraph
 from bubblebase.calling.structure.fragments import MOST_COPIES, FragmentIndex
-from bubblebase.calling.structure.junctions import followed, is_tandem, seed_paths
+from bubblebase.calling.structure.junctions import NEAR, followed, is_tandem, seed_paths
 from bubblebase.calling.structure.patches import Patches, Troubles, find_patches
 from bubblebase.calling.structure.recombination import find_recombinations
 from bubblebase.calling.structure.sv_events import JunctionCaller, SvEvents
@@ -116,7 +116,7 @@ def find_structure(
     is_clonal = has_both_strands and settings.min_frequency is None and not coverage.is_amplicon
     troubles = troubles.take((ploidies.at(troubles.starts)[:, 0] == 1) & is_clonal)
 
-    patches, events = Patches.none(), SvEvents([], [], [], [])
+    patches, events, leaving = Patches.none(), SvEvents([], [], [], []), []
     if len(troubles.starts) or seeds:
         near = places[list(seeds)]
         starts, ends = np.append(troubles.starts, near), np.append(troubles.ends, near)
@@ -135,6 +135,10 @@ def find_structure(
             followed(assembler, int(departures.places[row]), ploidy, path)
             for row, path in seeds.items()
             if (ploidy := int(ploidies.at(places[row])[0]))
+        ]
+        # Reads that come back at once have met a variant, and are of no other copy.
+        leaving = [
+            j.place for j in junctions if j.path.landing < 0 or abs(j.path.landing - j.place) > NEAR
         ]
         tandem = longs([each.place for each in junctions if is_tandem(assembler, each)])
         patches = patches.opened_at(forward(tandem, size))
@@ -159,9 +163,7 @@ def find_structure(
     edits, numbers = edits.left_aligned(codes, 0 * edits.starts).distinct()
     carriers = np.zeros(edits.size, np.int64)
     carriers[numbers] = [copies for _, copies in by_depth]
-    copied = _copied_stretches(
-        departures.places[list(seeds)].tolist(), coverage, ploidies, sample.reach, size
-    )
+    copied = _copied_stretches(leaving, coverage, ploidies, sample.reach, size)
     is_outside = patches.at(forward(longs(events.unexplained), size)) < 0
     return Structure(
         coverage,
