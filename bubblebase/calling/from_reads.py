@@ -42,6 +42,7 @@ from bubblebase.graph.genome import Genome
 from bubblebase.mapping.error_model import ErrorCounts, ErrorModel
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.mapped_reads import MappedReads
+from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import ordered_map
 
@@ -137,6 +138,8 @@ class ReadCaller:
             Edits.joined(summary.suspects for summary in summaries),
         )
         own = self._depths.of_samples([number])
+        del depths, departures
+        release_memory(codes.nbytes)
         structure = find_structure(
             reads, signs, self._index, self._reference, own, ploidies, settings
         )

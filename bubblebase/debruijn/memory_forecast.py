@@ -11,7 +11,7 @@ from bubblebase.runtime.progress import Progress
 
 _FORECAST_BINS = NUM_BINS // 16  # Bins are a random sample of the k-mers.
 _FIXED = 200 << 20
-_PER_BASE, _PER_UNITIG, _PER_COUNT = 2, 300, 24
+_PER_BASE, _PER_UNITIG, _PER_COUNT = 2, 300, 24  # A little below what large runs took.
 
 
 class MemoryForecast:

@@ -26,6 +26,7 @@ from bubblebase.calling.structure.sv_events import JunctionCaller, SvEvents
 from bubblebase.inputs.ploidy_file import PloidyMap
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.mapped_reads import MappedReads
+from bubblebase.runtime.machine import release_memory
 
 _LANDING = 20  # k-mers in a row that the reference has once, and that chance cannot supply.
 LONG_INSERTION = 200  # Longer than a short read, so that small variants near it are no rivals.
@@ -144,6 +145,8 @@ def find_structure(
         patches = patches.opened_at(forward(tandem, size))
         junctions = [j for j in junctions if not patches.is_closed_at(forward(j.place, size))]
         events = JunctionCaller(assembler, settings.max_length).call(junctions)
+        del assembler, fragments, graph
+        release_memory(codes.nbytes)
 
     def kmer_depths(places: Longs) -> Floats:
         runs = np.searchsorted(reference.starts, places - index.kmers.k // 2, "right") - 1
