@@ -3,13 +3,14 @@
 import numpy as np
 
 from bubblebase.align.chaining import SIZE, chain_of
-from bubblebase.align.edits import Edits
 from bubblebase.align.gap_splitting import WITHIN_GAPS
+from bubblebase.align.left_alignment import left_shift
 from bubblebase.align.pairwise import Alignments, align_pairs
 from bubblebase.align.seeds import SeedParams, seeds_of
 from bubblebase.arrays.dna import CODES
 from bubblebase.arrays.ragged import Ragged, gather, offsets_of
-from bubblebase.arrays.types import Bytes, Ids, ids, longs
+from bubblebase.arrays.types import Bytes, Ids, Longs, ids
+from bubblebase.runtime.jit import kernel, signed
 from bubblebase.runtime.threads import ordered_map
 
 _SEEDS = SeedParams(shortest=32)  # So long that the alignment surely goes through each.
@@ -18,23 +19,26 @@ _SEEDS = SeedParams(shortest=32)  # So long that the alignment surely goes throu
 def align_legs(sequences: Ragged, threads: int) -> Alignments:
     """As `align_pairs`, which is optimal, but a pair that is beyond it gets a second chance."""
     found = _with_long_pairs(align_pairs(sequences, threads), sequences, threads)
-    _left_align(found, sequences)
+    _left_align(found.edits, found.offsets, sequences.with_values(CODES.take(sequences.values)))
     return found
 
 
-def _left_align(found: Alignments, sequences: Ragged) -> None:
+@kernel
+def _left_align(edits: Ids, offsets: Longs, codes: Ragged) -> None:
     """The aligner moves no gap into the bases that a pair begins with alike, nor over a cut."""
-    edits = found.edits
-    gaps = np.flatnonzero(edits[:, 1] != edits[:, 3])
-    pairs = np.searchsorted(found.offsets, gaps, "right") - 1
-    (start, size, own_start, own_size), before = longs(edits[gaps].T), edits[gaps - 1]
-    origins, own_start = sequences.starts[2 * pairs], own_start + sequences.starts[2 * pairs + 1]
-    # A gap keeps a base before it, which it does not share with another gap.
-    floors = before[:, 0] + before[:, 1] + (before[:, 1] != before[:, 3])
-    floors = origins + np.where(gaps == found.offsets[pairs], 1, floors)
-    codes, start = CODES[sequences.values], start + origins
-    placed = Edits(start, start + size, gather(codes, own_start, own_start + own_size))
-    edits[gaps, ::2] -= ids(start - placed.left_aligned(codes, floors).starts)[:, None]
+    for pair in range(len(offsets) - 1):
+        a = codes.values[codes.offsets[2 * pair] :]
+        b = codes.values[codes.offsets[2 * pair + 1] :]
+        for row in range(offsets[pair + 1] - 1, offsets[pair] - 1, -1):
+            start, size, own_start, own_size = edits[row]
+            if size != own_size:
+                # A gap keeps a base before it, which it does not share with another gap.
+                before, floor = edits[row - 1], signed(1)
+                if row > offsets[pair]:
+                    floor = before[0] + before[1] + (before[1] != before[3])
+                added = b[own_start : own_start + own_size]
+                shift = left_shift(a, signed(start), start + size, added, floor)
+                edits[row, 0], edits[row, 2] = start - shift, own_start - shift
 
 
 def _with_long_pairs(found: Alignments, sequences: Ragged, threads: int) -> Alignments:

@@ -12,26 +12,15 @@ from bubblebase.align.scores import GAP_EXTEND, GAP_OPEN, MISMATCH
 from bubblebase.arrays.ragged import Ragged, batches, ranges
 from bubblebase.arrays.types import Array, Bytes, Flags, Ids, Longs
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.runtime.lanes import (
-    LANES,
-    filled,
-    if_less,
-    if_unequal,
-    lesser,
-    load,
-    running_minima,
-    shifted,
-    store,
-)
+from bubblebase.runtime.lanes import LANES, if_less, if_unequal, lesser, load, store
 from bubblebase.runtime.threads import ordered_map
 
-MAX_CELLS = 1 << 25  # A byte each, for each thread. It fits any two legs of the usual length.
-_FIRST_BAND = 4
+MAX_CELLS = 1 << 25  # About a byte each, for each thread. Any two legs of usual length fit.
+_FIRST_MARGIN = 4  # Diagonals of the band beyond those of its two corners.
 # Two or three edits always count as an alignment, and beyond that up to about three bases in ten.
 _ALWAYS_ALIGNED, _COST_PER_RELATED_BASE = 40, 3
 _CELLS_PER_TASK = 1 << 22
-_NEVER = 1 << 30
-_MARGIN = 2 * LANES  # The aligner works in whole blocks, which reach beyond what it needs.
+_NEW_GAP = GAP_OPEN + GAP_EXTEND
 _DELETION, _INSERTION, _LONGER_DELETION, _LONGER_INSERTION = 1, 2, 4, 8
 
 
@@ -50,22 +39,36 @@ class Alignments(NamedTuple):
         return Alignments(self.edits[rows.values], rows.offsets, self.is_aligned[pairs])
 
 
+class Edge(NamedTuple):
+    """What each row, or each column, hands on to its next cell."""
+
+    bases: Array
+    rises: Array  # Its last cell's cost, over that of the cell diagonally before the next.
+    gaps: Array  # What a gap into the next cell costs, over its last cell.
+
+
 class Workspace(NamedTuple):
-    """One row of costs by diagonal, each less GAP_EXTEND for every diagonal to its left.
-
-    That makes extending an insertion free, so the best one is a running minimum.
-    """
-
-    costs: Ids
-    deletions: Ids
-    columns: Ids  # The second sequence, between margins.
-    moves: Bytes
+    rows: Edge
+    columns: Edge  # Last to first, so that the cells of an anti-diagonal are neighbours in both.
+    moves: Array  # By anti-diagonal.
+    max_cells: int
+    max_width: int
 
     @staticmethod
     def for_length(longest: int, max_cells: int) -> "Workspace":
-        diagonals = np.zeros((3, min(2 * longest + 4, max_cells + 4) + _MARGIN), np.int32)
-        moves = np.empty(min((longest + 1) * (2 * longest + 1), max_cells) + _MARGIN, np.uint8)
-        return Workspace._make([*diagonals, moves])
+        cells, width = min((longest + 1) * (2 * longest + 1), max_cells), min(2 * longest, max_cells)
+        rows, columns = (Edge(*np.zeros((3, 2 * (width + LANES)), np.int8)) for _ in range(2))
+        moves = np.empty(2 * cells + 8 * (width + LANES), np.int8)
+        return Workspace(rows, columns, moves, cells, width + 2)
+
+
+class _Band(NamedTuple):
+    """Diagonals `low` to `high`, as column less row."""
+
+    low: int
+    high: int
+    num_columns: int
+    stride: int  # No anti-diagonal has more cells.
 
 
 def with_gaps(a: str, b: str, edits: list[list[int]]) -> tuple[str, str]:
@@ -90,7 +93,7 @@ def align_pairs(sequences: Ragged, threads: int = 1) -> Alignments:
 
     # The long pairs come last, and must not all land in one task.
     sizes = sequences.sizes.reshape(-1, 2).max(axis=1, initial=0)
-    tasks = batches(sizes * (sizes // 16 + _FIRST_BAND), _CELLS_PER_TASK) or [slice(0, 0)]
+    tasks = batches(sizes * (sizes // 16 + _FIRST_MARGIN), _CELLS_PER_TASK) or [slice(0, 0)]
     parts = list(ordered_map(align, tasks, threads))
     counts = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
     return Alignments(
@@ -102,60 +105,75 @@ def align_pairs(sequences: Ragged, threads: int = 1) -> Alignments:
 
 @inline
 def _fits(a: Bytes, b: Bytes, width: int, work: Workspace) -> bool:
-    has_cells = (len(a) + 1) * width + _MARGIN <= len(work.moves)
-    return has_cells and max(width + 2, len(b)) + _MARGIN <= len(work.costs)
+    return (len(a) + 1) * width <= work.max_cells and max(width, len(b) - 2) <= work.max_width
 
 
 @inline
-def _fill(a: Bytes, b: Bytes, low: int, width: int, work: Workspace) -> int:
-    """Gotoh's recurrence on diagonals `low` up to `low + width`. Return the best cost."""
-    costs, deletions, columns, moves = work
+def _first_row(band: _Band, total: int) -> int:
+    """Of the anti-diagonal whose rows and columns add up to `total`."""
+    return max(1, total - band.num_columns, (total - band.high + 1) >> 1)
+
+
+@inline
+def _move_at(band: _Band, moves: Array, row: int, column: int) -> int:
+    return signed(moves[(row + column) * band.stride + row - _first_row(band, row + column)])
+
+
+@inline
+def _fill(a: Bytes, b: Bytes, band: _Band, work: Workspace) -> None:
+    """Gotoh's recurrence on the differences between neighbours, as Suzuki and Kasahara have it.
+
+    They fit a byte, and no cell of an anti-diagonal depends on another. At the band's edge, a rise
+    and a gap of `_NEW_GAP` are too dear to matter.
+    """
+    rows, columns, started = work.rows, work.columns, 0
+    for row in range(len(a)):
+        rows.bases[row + 1] = a[row]
     for column in range(len(b)):
-        columns[np.uint64(LANES + column)] = b[column]
-    for diagonal in range(width + LANES):
-        inside = 0 <= low + diagonal < low + width
-        top = GAP_OPEN * (low + diagonal > 0) + GAP_EXTEND * low
-        costs[diagonal], deletions[diagonal] = top if inside else _NEVER, _NEVER
-    for row in range(1, len(a) + 1):
-        # The blocks that cover columns 0 to `len(b)`. No cell depends on one to its right.
-        start, end = max(-row - low, 0) & -LANES, min(len(b) - row - low + 1, width)
-        not_inserted = least_before = filled(_NEVER)
-        for here in range(start, end, LANES):
-            longer, opened = load(deletions, here + 1), load(costs, here + 1) + GAP_OPEN
-            deletion = lesser(longer, opened) + 2 * GAP_EXTEND
-            bases = load(columns, LANES + row + low + here - 1)
-            cost = load(costs, here) + if_unequal(bases, a[row - 1], MISMATCH)
-            move = if_less(longer, opened, _LONGER_DELETION) + if_less(deletion, cost, _DELETION)
+        here = len(b) - 1 - column
+        columns.bases[here], columns.gaps[here] = b[column], _NEW_GAP
+        columns.rises[here] = GAP_EXTEND if 0 < column < band.high else _NEW_GAP
+    for total in range(2, len(a) + len(b) + 1):
+        first, last = _first_row(band, total), min(len(a), total - 1, (total - band.low) >> 1)
+        if last > started:  # Lanes beyond the last row have left nonsense there.
+            rows.rises[last] = GAP_EXTEND if 1 < last <= -band.low else _NEW_GAP
+            rows.gaps[last], started = _NEW_GAP, last
+        for row in range(first, last + 1, LANES):
+            column = len(b) - total + row
+            left, inserting = load(rows.rises, row), load(rows.gaps, row)
+            above, deleting = load(columns.rises, column), load(columns.gaps, column)
+            insertion, deletion = left + inserting, above + deleting
+            cost = if_unequal(load(rows.bases, row), load(columns.bases, column), MISMATCH)
+            move = if_less(deletion, cost, _DELETION)
             cost = lesser(deletion, cost)
-            to_the_left, not_inserted = shifted(not_inserted, cost), cost
-            least_before = running_minima(least_before, to_the_left)
-            insertion = least_before + GAP_OPEN
-            move = move + if_less(least_before, to_the_left, _LONGER_INSERTION)
-            store(moves, row * width + here, move + if_less(insertion, cost, _INSERTION))
-            store(deletions, here, deletion)
-            store(costs, here, lesser(insertion, cost))
-        costs[width] = deletions[width] = _NEVER
-    final = len(b) - len(a) - low
-    return costs[final] + GAP_EXTEND * final
+            move = move + if_less(insertion, cost, _INSERTION)
+            cost = lesser(insertion, cost)
+            move = move + if_less(deleting, _NEW_GAP, _LONGER_DELETION)
+            move = move + if_less(inserting, _NEW_GAP, _LONGER_INSERTION)
+            store(work.moves, total * band.stride + row - first, move)
+            store(rows.rises, row, cost - above)
+            store(rows.gaps, row, lesser(insertion - cost, GAP_OPEN) + GAP_EXTEND)
+            store(columns.rises, column, cost - left)
+            store(columns.gaps, column, lesser(deletion - cost, GAP_OPEN) + GAP_EXTEND)
 
 
 @inline
 def _trace_back(
-    a: Bytes, b: Bytes, low: int, width: int, moves: Bytes, shift: int, edits: Ids, count: int
+    a: Bytes, b: Bytes, band: _Band, moves: Array, shift: int, edits: Ids, count: int
 ) -> int:
     """Append the edits, right to left."""
     row, column = len(a), len(b)
     while row or column:
         end_a, end_b = row, column
-        move = moves[row * width + column - row - low] if row and column else 0
+        move = _move_at(band, moves, row, column) if row and column else 0
         if not row or not column:
             row = column = 0
         elif move & _INSERTION:
-            while column > 1 and moves[row * width + column - row - low] & _LONGER_INSERTION:
+            while column > 1 and _move_at(band, moves, row, column) & _LONGER_INSERTION:
                 column -= 1
             column -= 1
         elif move & _DELETION:
-            while row > 1 and moves[row * width + column - row - low] & _LONGER_DELETION:
+            while row > 1 and _move_at(band, moves, row, column) & _LONGER_DELETION:
                 row -= 1
             row -= 1
         else:
@@ -166,6 +184,15 @@ def _trace_back(
         edits[count, 2], edits[count, 3] = column + shift, end_b - column
         count += 1
     return count
+
+
+@inline
+def _cost_of(edits: Ids, first: int, end: int) -> int:
+    cost = signed(0)
+    for row in range(first, end):
+        gap = abs(edits[row, 1] - edits[row, 3])
+        cost += GAP_OPEN + GAP_EXTEND * gap if gap else MISMATCH
+    return cost
 
 
 @kernel
@@ -180,23 +207,25 @@ def align_pair(a: Bytes, b: Bytes, work: Workspace, edits: Ids, first: int) -> i
     while shift < end_a and shift < end_b and a[shift] == b[shift]:
         shift += 1
     a, b = a[shift:end_a], b[shift:end_b]
-    excess, band = len(b) - len(a), _FIRST_BAND
+    excess, margin = len(b) - len(a), _FIRST_MARGIN
     shorter, gap = (len(a), excess) if excess > 0 else (len(b), -excess)
-    low = width = signed(0)
     # Where the first band would cover much of each row, it is quicker to cover all of it at once.
     if len(b) <= 2 * (gap + LANES) and _fits(a, b, gap + 2 * shorter + 1, work):
-        band = shorter
-    while shorter:
-        band = band if band < shorter else shorter
-        low, width = (0 if excess > 0 else excess) - band, gap + 2 * band + 1
-        if not _fits(a, b, width, work):
-            return -1
-        # To leave the band takes two gaps, each longer than the band is wide.
-        spare = _fill(a, b, low, width, work) - 2 * GAP_OPEN - GAP_EXTEND * gap
-        if spare // (2 * GAP_EXTEND) <= band or band == shorter:
+        margin = shorter
+    while True:
+        margin = min(margin, shorter)
+        low, width = min(excess, 0) - margin, gap + 2 * margin + 1
+        band = _Band(low, low + width - 1, len(b), min(width // 2 + 1, shorter))
+        if shorter:
+            if not _fits(a, b, width, work):
+                return -1
+            _fill(a, b, band, work)
+        count = _trace_back(a, b, band, work.moves, shift, edits, first)
+        # To leave the band takes two gaps, each longer than its margin.
+        spare = _cost_of(edits, first, count) - 2 * GAP_OPEN - GAP_EXTEND * gap
+        if spare // (2 * GAP_EXTEND) <= margin or margin == shorter:
             break
-        band = spare // (2 * GAP_EXTEND)
-    count = _trace_back(a, b, low, width, work.moves, shift, edits, first)
+        margin = spare // (2 * GAP_EXTEND)
     for offset in range((count - first) // 2):
         for field in range(4):
             left = edits[first + offset, field]
@@ -211,10 +240,7 @@ def aligns_well(edits: Ids, first: int, end: int, size_a: int, size_b: int) -> b
 
     Unrelated sequences come to about nine tenths of that, not counting their difference in length.
     """
-    cost = -GAP_EXTEND * abs(size_a - size_b) - GAP_OPEN
-    for row in range(first, end):
-        gap = abs(edits[row, 1] - edits[row, 3])
-        cost += GAP_OPEN + GAP_EXTEND * gap if gap else MISMATCH
+    cost = _cost_of(edits, first, end) - GAP_EXTEND * abs(size_a - size_b) - GAP_OPEN
     return cost <= _ALWAYS_ALIGNED + _COST_PER_RELATED_BASE * min(size_a, size_b)
 
 

@@ -18,17 +18,7 @@ from bubblebase.runtime.intrinsics import (
     reversed_bytes,
     word_at,
 )
-from bubblebase.runtime.lanes import (
-    LANES,
-    filled,
-    if_less,
-    if_unequal,
-    lesser,
-    load,
-    running_minima,
-    shifted,
-    store,
-)
+from bubblebase.runtime.lanes import LANES, if_less, if_unequal, lesser, load, store
 
 type_callable(matching_bits)(lambda context: lambda text, start, byte: types.uint64)
 type_callable(move_bytes)(lambda context: lambda source, start, target, place, size: types.none)
@@ -107,7 +97,7 @@ def _matching_bits(context: Any, builder: Any, signature: Any, arguments: Any) -
     return builder.bitcast(builder.icmp_unsigned("==", block, wanted), ir.IntType(64))
 
 
-_VECTOR = ir.VectorType(ir.IntType(32), LANES)
+_VECTOR = ir.VectorType(ir.IntType(8), LANES)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -118,12 +108,10 @@ _LANES = _LanesType("lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 type_callable(load)(lambda context: lambda values, start: _LANES)
 type_callable(store)(lambda context: lambda values, start, lanes: types.none)
-type_callable(filled)(lambda context: lambda number: _LANES)
-type_callable(operator.add)(
-    lambda context: lambda first, second: _LANES if first == _LANES else None
-)
-for function in (lesser, shifted, running_minima):
-    type_callable(function)(lambda context: lambda first, second: _LANES)
+for function in (operator.add, operator.sub, lesser):
+    type_callable(function)(
+        lambda context: lambda first, second: _LANES if first == _LANES else None
+    )
 for function_of_three in (if_less, if_unequal):
     type_callable(function_of_three)(lambda context: lambda first, second, number: _LANES)
 
@@ -137,16 +125,13 @@ def _lower(function: Any, build: Callable[..., Any], *kinds: Any) -> None:
             if kind == _LANES:
                 vectors.append(value)
             else:
-                number = context.cast(builder, value, kind, types.int32)
-                first = builder.insert_element(_VECTOR(None), number, number.type(0))
-                vectors.append(_shuffled(builder, first, [0] * LANES))
+                number = context.cast(builder, value, kind, types.int8)
+                first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
+                order = ir.VectorType(ir.IntType(32), LANES)(None)
+                vectors.append(builder.shuffle_vector(first, first, order))
         return build(builder, *vectors)
 
     lower_builtin(function, *kinds)(lowered)
-
-
-def _shuffled(builder: Any, lanes: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(lanes, lanes, _VECTOR(order))
 
 
 def _lesser(builder: Any, first: Any, second: Any) -> Any:
@@ -159,41 +144,25 @@ def _if(comparison: str) -> Callable[..., Any]:
     )
 
 
-def _shifted(builder: Any, earlier: Any, lanes: Any) -> Any:
-    return builder.shuffle_vector(earlier, lanes, _VECTOR(list(range(LANES - 1, 2 * LANES - 1))))
-
-
-def _running_minima(builder: Any, earlier: Any, lanes: Any) -> Any:
-    for power in range(LANES.bit_length() - 1):
-        before = _shuffled(builder, lanes, [max(lane - 2**power, 0) for lane in range(LANES)])
-        lanes = _lesser(builder, lanes, before)
-    return _lesser(builder, lanes, _shuffled(builder, earlier, [LANES - 1] * LANES))
-
-
-_lower(filled, lambda builder, lanes: lanes, types.Integer)
 _lower(operator.add, lambda builder, first, second: builder.add(first, second), _LANES, types.Any)
-_lower(lesser, _lesser, _LANES, _LANES)
-_lower(if_less, _if("<"), _LANES, _LANES, types.Integer)
+_lower(operator.sub, lambda builder, first, second: builder.sub(first, second), _LANES, types.Any)
+_lower(lesser, _lesser, _LANES, types.Any)
+_lower(if_less, _if("<"), _LANES, types.Any, types.Integer)
 _lower(if_unequal, _if("!="), _LANES, types.Any, types.Integer)
-_lower(shifted, _shifted, _LANES, _LANES)
-_lower(running_minima, _running_minima, _LANES, _LANES)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Of sixteen entries, given an array and a start."""
+    """Of a vector, given an array and a start."""
     address = _address_of(context, builder, signature, arguments, LANES)
-    vector = ir.VectorType(ir.IntType(signature.args[0].dtype.bitwidth), LANES)
-    return builder.bitcast(address, vector.as_pointer())
+    return builder.bitcast(address, _VECTOR.as_pointer())
 
 
 @lower_builtin(load, types.Array, types.Integer)  # type: ignore[untyped-decorator]
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.load(_address(context, builder, signature, arguments), align=4)
+    return builder.load(_address(context, builder, signature, arguments), align=1)
 
 
 @lower_builtin(store, types.Array, types.Integer, _LANES)  # type: ignore[untyped-decorator]
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    vector = ir.VectorType(ir.IntType(signature.args[0].dtype.bitwidth), LANES)
-    lanes = builder.trunc(arguments[2], vector)
-    builder.store(lanes, _address(context, builder, signature, arguments), align=1)
+    builder.store(arguments[2], _address(context, builder, signature, arguments), align=1)
     return context.get_dummy_value()
