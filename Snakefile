@@ -75,7 +75,8 @@ rule glue:
     resources:
         mem_mb=memory_for("join"),
     shell:
-        "bubblebase stage glue {input:q} -o {output:q} -t {threads} 2> {log:q}"
+        "bubblebase stage glue {input:q} -o {output:q}"
+        " -t {threads} --memory {resources.mem_mb}M 2> {log:q}"
 
 
 rule thread:
@@ -98,7 +99,7 @@ rule thread:
         flags=thread_flags,
     shell:
         "bubblebase stage thread {input.shards:q} {params.flags:q} -o {output:q}"
-        " -t {threads} 2> {log:q}"
+        " -t {threads} --memory {resources.mem_mb}M 2> {log:q}"
 
 
 rule join:
@@ -130,7 +131,7 @@ rule join:
     shell:
         "bubblebase stage join {input.shards:q} {params.flags:q} -o {output.gfa:q}"
         " --tsv {output.tsv:q} --summary {output.summary:q}"
-        " --report {output.page:q} -t {threads} 2> {log:q}"
+        " --report {output.page:q} -t {threads} --memory {resources.mem_mb}M 2> {log:q}"
 
 
 rule verify:
@@ -148,4 +149,4 @@ rule verify:
     resources:
         mem_mb=memory_for("verify"),
     shell:
-        "bubblebase verify {input:q} > {output:q} 2> {log:q}"
+        "bubblebase verify {input:q} --memory {resources.mem_mb}M > {output:q} 2> {log:q}"

@@ -13,8 +13,9 @@ from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.second_pass import SampleEvidence
 from bubblebase.plan import Calling
 from bubblebase.runtime.machine import release_memory
+from bubblebase.runtime.memory_cap import is_memory_short
 from bubblebase.runtime.progress import Progress
-from bubblebase.runtime.threads import both, is_one_step_at_a_time
+from bubblebase.runtime.threads import both
 from bubblebase.sources import Dataset, SampleSource, Source
 from bubblebase.walks.reference_walk import walk_paths
 from bubblebase.walks.spilled_walks import SpilledWalks
@@ -45,7 +46,7 @@ def gather_evidence(
             return source.evidence(stats, index, progress)
         return []
 
-    if is_one_step_at_a_time():
+    if is_memory_short():
         find_depths()  # Before the index takes its room.
     samples, depths = both(second_pass, find_depths, threads)
     release_memory(graph.segments.lengths.nbytes)

@@ -1,6 +1,6 @@
 """A whole run, from its inputs to its files."""
 
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -14,17 +14,15 @@ from bubblebase.graph.path_names import free_bubble_numbers
 from bubblebase.options import Options
 from bubblebase.preference import evidence_and_basis
 from bubblebase.results import Result, compare_samples, effects_on_genes, judge_bubbles
-from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.checkpoints import Checkpoints, checkpoints
 from bubblebase.runtime.compile_pool import compiling_ahead
 from bubblebase.runtime.machine import release_memory
+from bubblebase.runtime.memory_cap import memory_cap
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
-from bubblebase.runtime.threads import both, one_step_at_a_time
+from bubblebase.runtime.threads import both
 from bubblebase.sources import Dataset, SampleSource, Source, open_source
 from bubblebase.splicing.result import find_events, warn_of_rna_options
-
-_GRAPH_SHARE = 3  # A run takes about this many times its graph, unless it spares memory.
 
 
 def run_pipeline(options: Options, progress: Progress) -> dict[str, Any]:
@@ -40,17 +38,13 @@ def run_source(source: Source, options: Options, progress: Progress) -> dict[str
     """Return the summary. The outputs are claimed first, so that a bad name costs no work."""
     warn_of_rna_options(options, progress)
     key = source.key_of(options) if options.work_dir else b""
-    with checkpoints(options.work_dir, key, options.resources.tmp_dir, progress) as work:
+    with checkpoints(options.work_dir, key, progress) as work:
         with (
             Writers(options, source.files, source.contigs, progress) as writers,
-            ExitStack() as stack,
+            memory_cap(options.resources.memory, options.resources.tmp_dir),
         ):
             source.read_genes(options, progress)
-            dataset = work.step("graph", source.load)
-            if dataset.size > batch_size(options.resources.memory // _GRAPH_SHARE):
-                dataset = work.mapped("graph", dataset)
-                release_memory(dataset.size)
-                stack.enter_context(one_step_at_a_time())
+            dataset = work.step("graph", source.load).within_memory()
             summary = writers.write(_analyse(source, dataset, options, work, progress))
         work.clear()
     progress.wrote(writers.files)

@@ -10,8 +10,10 @@ from bubblebase.debruijn.kmer_stats import KmerStats
 from bubblebase.evidence import Evidence, gather_evidence
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.options import Options
+from bubblebase.runtime.array_files import set_aside
 from bubblebase.runtime.checkpoints import Checkpoints
 from bubblebase.runtime.machine import release_memory, size_text
+from bubblebase.runtime.memory_cap import is_memory_short
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
 from bubblebase.sources import Dataset, Source
@@ -38,12 +40,13 @@ def evidence_and_basis(
         return search_shortest(graph.passing_digraph, options.engine, radius, threads, progress)
 
     def is_cut(progress: Progress) -> bool:
-        searched.append(both(lambda: search(progress), depths, threads)[0])
+        meanwhile = (lambda: None) if is_memory_short() else depths
+        searched.append(both(lambda: search(progress), meanwhile, threads)[0])
         return searched[0].is_cut
 
     def gather() -> Evidence:
         find = partial(gather_evidence, source, dataset, depths, settings)
-        evidence = work.set_aside("evidence", lambda: work.step("evidence", find), graph)
+        evidence = set_aside(work.step("evidence", find), graph)
         depths.cache_clear()
         release_memory(dataset.size)
         return evidence
@@ -68,7 +71,7 @@ def evidence_and_basis(
             progress.note("Chose --prefer observed: repeats cut the search for short bubbles.")
             source.plan = source.plan.observing(has_samples=stats is not None)
             if searched:
-                searched.append(work.set_aside("search", searched.pop))
+                searched.append(set_aside(searched.pop()))
     if source.plan.observes or (source.plan.threads_reads and dataset.has_reads):
         # Threading keeps all threads busy, and its index should not be there during a search.
         evidence = gather()

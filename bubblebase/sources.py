@@ -10,7 +10,7 @@ from bubblebase.debruijn.packing import Shape
 from bubblebase.debruijn.pruning import prune
 from bubblebase.errors import UsageError
 from bubblebase.graph.models import ModelledGraph
-from bubblebase.graph.sequence_graph import Contig
+from bubblebase.graph.sequence_graph import Contig, graph_bytes
 from bubblebase.inputs.annotation import Annotation, read_annotation, read_own_annotation
 from bubblebase.inputs.detect import Input, open_input
 from bubblebase.inputs.graphs import load_graph
@@ -22,13 +22,13 @@ from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.second_pass import SampleEvidence, thread_sample
 from bubblebase.options import Model, Options, Resources, Sample, kmer_size
 from bubblebase.plan import InputKind, Plan
+from bubblebase.runtime.array_files import set_aside
 from bubblebase.runtime.checkpoints import key_of
+from bubblebase.runtime.memory_cap import expect_graph
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.splicing.read_paths import index_splice_graph, thread_rna
 from bubblebase.splicing.result import JunctionReads, conditions_of
-
-_BYTES_PER_SEGMENT = 150  # Besides its bases: its name, tags, depths, links and arcs.
 
 
 class Dataset(NamedTuple):
@@ -39,7 +39,12 @@ class Dataset(NamedTuple):
     def size(self) -> int:
         """In bytes, roughly."""
         segments = self.graph.segments
-        return len(segments.sequences.values) + _BYTES_PER_SEGMENT * segments.count
+        return graph_bytes(len(segments.sequences.values), segments.count)
+
+    def within_memory(self) -> "Dataset":
+        """On disk, if it is large. The caller should keep no other reference to it."""
+        expect_graph(self.size)
+        return set_aside(self)
 
     @property
     def has_reads(self) -> bool:

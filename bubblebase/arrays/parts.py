@@ -1,14 +1,15 @@
 """Large arrays made part by part: on all threads, and with temporaries that stay in the cache."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 import numpy as np
 
 from bubblebase.arrays.ragged import Ragged
-from bubblebase.arrays.types import Array, Flags, Ids, ids
+from bubblebase.arrays.types import Array, Flags, Ids, Longs, ids
 from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.machine import release_memory
+from bubblebase.runtime.memory_cap import is_memory_short, joined_on_disk
 from bubblebase.runtime.threads import ordered_map, slices
 
 Result = TypeVar("Result")
@@ -78,8 +79,11 @@ def counting(part: slice) -> Ids:
     return np.arange(part.start, part.stop, dtype=np.int32)
 
 
-def stack_and_free(parts: list[Ragged], dtype: type, threads: int = 1) -> Ragged:
-    """As `stack`, but the list is emptied, and its memory is given back on the way."""
+def stack_and_free(parts: Iterable[Ragged], dtype: type, threads: int = 1) -> Ragged:
+    """As `stack`, but a list is emptied on the way. If memory is short, the values go to disk."""
+    if is_memory_short():
+        return _stacked_on_disk(_emptying(parts) if isinstance(parts, list) else parts, dtype)
+    parts = parts if isinstance(parts, list) else list(parts)
     places = np.cumsum([(0, 0), *((len(part.values), part.num_rows) for part in parts)], axis=0)
     values: Array = np.empty(places[-1, 0], dtype)
     offsets = np.zeros(places[-1, 1] + 1, np.int64)
@@ -99,3 +103,26 @@ def stack_and_free(parts: list[Ragged], dtype: type, threads: int = 1) -> Ragged
             release_memory(freed)
             freed = 0
     return Ragged(values, offsets)
+
+
+def _emptying(parts: list[Ragged]) -> Iterator[Ragged]:
+    parts.reverse()
+    while parts:
+        yield parts.pop()
+
+
+def _stacked_on_disk(parts: Iterable[Ragged], dtype: type) -> Ragged:
+    ends: list[Longs] = [np.zeros(1, np.int64)]
+
+    def values() -> Iterator[Array]:
+        start = 0
+        for part in parts:
+            ends.append(part.ends + start)
+            start += len(part.values)
+            yield part.values
+
+    joined = joined_on_disk(values(), dtype)
+    offsets = joined_on_disk(ends, np.int64) if len(joined) else np.zeros(sum(map(len, ends)), int)
+    del ends[:]
+    release_memory(joined.nbytes)
+    return Ragged(joined, offsets)

@@ -92,7 +92,7 @@ class StrongComponents:
             return tree_bubbles(within, self._down, ears.take(part)).renamed(self._inner).legs
 
         parts = slices(len(closing), batch_size(_EARS_PER_TASK))
-        legs = list(ordered_map(closed, parts, threads if parts[1:] else 1))
+        legs = ordered_map(closed, parts, threads if parts[1:] else 1)
         return Bubbles(stack_and_free(legs, np.int32, threads))
 
     def within(self) -> Digraph:

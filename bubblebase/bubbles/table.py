@@ -11,7 +11,7 @@ from bubblebase.arrays.parts import computed, stack_and_free
 from bubblebase.arrays.ragged import Ragged, offsets_of, side_by_side
 from bubblebase.arrays.text import integers
 from bubblebase.arrays.types import Bytes, Flags, Floats, Longs, longs
-from bubblebase.bubbles.batching import batches_of, in_batches
+from bubblebase.bubbles.batching import batches_of
 from bubblebase.bubbles.variant_texts import variant_texts
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.graph.models import ModelledGraph
@@ -103,9 +103,10 @@ class BubbleTable:
 def arrange(graph: ModelledGraph, bubbles: Bubbles, threads: int = 1) -> Bubbles:
     """Put each bubble on the strand where most steps are forward, with its deeper leg first."""
     _ = graph.digraph  # Or each thread would make its own.
-    return Bubbles.joined(
-        in_batches(lambda batch: _arranged(graph, batch), bubbles, threads), threads
+    parts = ordered_map(
+        lambda rows: _arranged(graph, bubbles.take(rows)).legs, batches_of(bubbles), threads
     )
+    return Bubbles(stack_and_free(parts, np.int32, threads))
 
 
 def _arranged(graph: ModelledGraph, bubbles: Bubbles) -> Bubbles:

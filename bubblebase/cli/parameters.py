@@ -191,12 +191,12 @@ Memory = Annotated[
     option(
         RUNNING,
         "SIZE",
-        "Count on disk to stay within this, such as 4G.",
+        "Work on disk to stay within this, such as 4G.",
         show_default="half of all",
     ),
 ]
 TmpDir = Annotated[
-    Path | None, option(RUNNING, "DIR", "Where to count on disk.", show_default="$TMPDIR")
+    Path | None, option(RUNNING, "DIR", "Where to work on disk.", show_default="$TMPDIR")
 ]
 Quiet = Annotated[bool, option(RUNNING, None, "Show only warnings and errors.", "-q", "--quiet")]
 

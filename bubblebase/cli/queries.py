@@ -2,7 +2,9 @@
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -16,6 +18,14 @@ app = shared.new_app()
 
 _CHOICE = "Choice"
 Gfa = Annotated[str, typer.Argument(metavar="GFA", help="A file that bubblebase wrote.")]
+
+
+@contextmanager
+def _memory_cap(memory: str | None = None, tmp_dir: Path | None = None) -> Iterator[None]:
+    from bubblebase.runtime.memory_cap import memory_cap
+
+    with memory_cap(Resources.given(None, memory, tmp_dir).memory, tmp_dir):
+        yield
 
 
 @app.command("view", no_args_is_help=True)
@@ -59,7 +69,7 @@ def view(
     """Show bubbles with their legs aligned, or splicing events, or write them out for Bandage."""
     from bubblebase.cli.exit_codes import session
 
-    with session(quiet=False, show_stages=False) as display:
+    with session(quiet=False, show_stages=False) as display, _memory_cap():
         from bubblebase.cli.terminal_view import show, show_events
         from bubblebase.exporters.atomic_files import Outputs
         from bubblebase.queries.stored_basis import cached_basis
@@ -86,11 +96,16 @@ def view(
 
 
 @app.command("verify", no_args_is_help=True)
-def verify(gfa: Gfa, quiet: shared.Quiet = False) -> None:
+def verify(
+    gfa: Gfa,
+    memory: shared.Memory = None,
+    tmp_dir: shared.TmpDir = None,
+    quiet: shared.Quiet = False,
+) -> None:
     """Prove that a file's paths are bubbles, independent and spanning, or exit with 1."""
     from bubblebase.cli.exit_codes import session
 
-    with session(quiet) as display:
+    with session(quiet) as display, _memory_cap(memory, tmp_dir):
         from bubblebase.queries.stored_basis import read_basis
         from bubblebase.queries.verify import prove_basis
 

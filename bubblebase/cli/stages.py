@@ -152,6 +152,7 @@ def thread(
     cram_reference: shared.CramReference = None,
     primers: shared.PrimerBed = None,
     threads: shared.Threads = None,
+    memory: shared.Memory = None,
     tmp_dir: shared.TmpDir = None,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -166,7 +167,7 @@ def thread(
             reference=reference,
             cram_reference=cram_reference,
             primers=primers,
-            resources=Resources.given(threads, None, tmp_dir),
+            resources=Resources.given(threads, memory, tmp_dir),
         )
         thread_stage(shards, Sample(name, tuple(reads)), options, display)
 
@@ -201,6 +202,7 @@ def join(
     report: shared.Report = None,
     max_length: shared.MaxLength = None,
     threads: shared.Threads = None,
+    memory: shared.Memory = None,
     tmp_dir: shared.TmpDir = None,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -229,6 +231,6 @@ def join(
             summary=summary,
             report=report,
             max_length=max_length,
-            resources=Resources.given(threads, None, tmp_dir),
+            resources=Resources.given(threads, memory, tmp_dir),
         )
         display.summary(join_stage(shards, walks or [], options, display))

@@ -58,6 +58,10 @@ class FragmentStore:
         store.add(fragments)
         return store
 
+    def num_bases(self, k: int) -> int:
+        """Of the unitigs. Fragments that are glued share a k-mer."""
+        return self.num_letters - k * (self.num_fragments - self.num_unitigs)
+
     def add(self, fragments: Fragments) -> None:
         """Any thread may call this, in any order."""
         (text, _), endings, counts, kmers = fragments

@@ -20,10 +20,12 @@ from bubblebase.debruijn.fragment_store import (
     digest_of_kmer,
 )
 from bubblebase.debruijn.packing import pack_kmers, precedes, sorted_order
+from bubblebase.graph.sequence_graph import graph_bytes
 from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import kernel, signed
 from bubblebase.runtime.machine import release_memory
+from bubblebase.runtime.memory_cap import expect_graph, is_memory_short, joined_on_disk
 from bubblebase.runtime.threads import both, ordered_map, slices
 
 _FRAGMENTS_PER_BATCH = 1 << 15
@@ -44,6 +46,7 @@ class Unitigs(NamedTuple):
 
 def glue(store: FragmentStore, k: int, stranded: bool, threads: int = 1) -> Unitigs:
     """The store must cover every bin. It is emptied, to give its memory back early."""
+    expect_graph(graph_bytes(store.num_bases(k), store.num_unitigs))
     return _canonical(_spelled(store, k, stranded, threads), k, stranded, threads)
 
 
@@ -116,14 +119,20 @@ def _canonical(unitigs: Unitigs, k: int, stranded: bool, threads: int) -> Unitig
     flip = precedes(mirror_kmers, first_kmers) & (not stranded)
     order = sorted_order(np.where(flip[:, None], mirror_kmers, first_kmers))
     steps = 2 * order + flip[order]
-    result = Ragged.of_sizes(np.empty_like(sequences.values), sizes[order])
+    del first_kmers, mirror_kmers
 
-    def copy(rows: slice) -> None:
-        text = oriented_slices(sequences, steps[rows], longs(0), sizes[order[rows]])
-        result.take(rows).values[:] = text.values
+    def spell(rows: slice) -> Bytes:
+        return oriented_slices(sequences, steps[rows], longs(0), sizes[order[rows]]).values
 
-    list(ordered_map(copy, batches(result.sizes, batch_size(_BASES_PER_BATCH)), threads))
-    return Unitigs(result, unitigs.counts[order])
+    offsets = offsets_of(sizes[order])
+    parts = batches(np.diff(offsets), batch_size(_BASES_PER_BATCH))
+    if is_memory_short():
+        text = joined_on_disk(ordered_map(spell, parts, threads), np.uint8)
+    else:
+        text = np.empty_like(sequences.values)
+        for rows, letters in zip(parts, ordered_map(spell, parts, threads), strict=True):
+            text[offsets[rows.start] : offsets[rows.stop]] = letters
+    return Unitigs(Ragged(text, offsets), unitigs.counts[order])
 
 
 def _partners(store: FragmentStore, firsts: Longs, threads: int) -> Ids:

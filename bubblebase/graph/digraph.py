@@ -144,7 +144,7 @@ class Bubbles:
             parts,
             threads if len(parts) > 1 else 1,
         )
-        return Bubbles(stack_and_free(list(results), np.int32, threads))
+        return Bubbles(stack_and_free(results, np.int32, threads))
 
     def renamed(self, arcs: Ids) -> "Bubbles":
         return Bubbles(self.legs.with_values(arcs.take(self.legs.values)))

@@ -14,6 +14,7 @@ from bubblebase.options import Model
 from bubblebase.runtime.jit import kernel
 
 ABSENT = ord("*")
+_BYTES_PER_SEGMENT = 150  # Besides its bases: its name, tags, depths, links and arcs.
 
 
 class Segments(NamedTuple):
@@ -171,6 +172,11 @@ class SequenceGraph:
         order = by_second.take(rows.values)
         numbers = 2 * order + (firsts != self.links.lefts).take(order)
         return _LinkIndex(rows.offsets, seconds.take(order), numbers)
+
+
+def graph_bytes(num_bases: int, num_segments: int) -> int:
+    """Roughly."""
+    return num_bases + _BYTES_PER_SEGMENT * num_segments
 
 
 def step_pairs(lefts: Array, rights: Array) -> Longs:

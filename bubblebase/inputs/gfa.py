@@ -19,9 +19,14 @@ from bubblebase.inputs.gfa_paths import BubblePaths, read_paths
 from bubblebase.inputs.gfa_segments import read_segments
 from bubblebase.inputs.tab_text import TAB, Batches, Lines, lines_in
 from bubblebase.options import Model
+from bubblebase.runtime.array_files import set_aside
+from bubblebase.runtime.batch_sizes import batch_size
+from bubblebase.runtime.memory_cap import expect_graph, is_memory_short
 from bubblebase.runtime.progress import Progress
+from bubblebase.runtime.threads import ordered_map
 
 _RECORD_TYPES = "HSLPWJC"
+_BYTES_PER_FILE = 1 << 29
 _OWN_HEADER_TAGS = (b"VN:", b"ks:", b"gm:", b"ss:", b"TS:")
 
 
@@ -45,8 +50,7 @@ def read_gfa(
     blocks = chain([first], blocks)
     if re.match(rb"H\tVN:Z:1\.\d(\tks:i:\d+)?\tgm:Z:", first):
         blocks = (OWN_STYLE.sub(b"", block) for block in blocks)
-    lines = Batches(list(lines_in(name, blocks, numbers, threads)))
-    records = _by_record_type(lines, threads, progress)
+    records = _by_record_type(lines_in(name, blocks, numbers, threads), threads, progress)
     header = _header(records["H"])
     stranded = stranded or header.get(b"ss:") == b"ss:i:1"
     given = read_segments(records["S"], threads, progress)
@@ -60,13 +64,22 @@ def read_gfa(
         {b"gm:Z:%s" % model.encode(): model for model in Model}.get(header.get(b"gm:", b"")),
         header_tags=b"".join(b"\t" + v for key, v in header.items() if key not in _OWN_HEADER_TAGS),
     )
-    del records["S"], records["L"]
-    paths, other_lines, bubbles = read_paths(records, graph, given.names, threads, progress)
+    names = given.names
+    del records["S"], records["L"], given, links
+    graph = set_aside(graph)
+    paths, other_lines, bubbles = read_paths(records, graph, names, threads, progress)
     return GraphFile(name, replace(graph, paths=paths, other_lines=other_lines), bubbles)
 
 
-def _by_record_type(lines: Batches, threads: int, progress: Progress) -> dict[str, Batches]:
-    parts = lines.map(_sorted_batch, threads)
+def _by_record_type(lines: Iterator[Lines], threads: int, progress: Progress) -> dict[str, Batches]:
+    """Records may come in any order, so all are kept until the end: on disk, if they are many."""
+    parts, size, num_aside, size_aside = [], 0, 0, 0
+    for part in ordered_map(_sorted_batch, lines, threads):
+        parts.append(part)
+        expect_graph(size := size + len(part[0]["S"].text))
+        if is_memory_short() and size - size_aside > batch_size(_BYTES_PER_FILE):
+            parts[num_aside:] = set_aside(parts[num_aside:])
+            num_aside, size_aside = len(parts), size
     unknown = stack([types for _, types in parts], np.uint8)
     if unknown.num_rows:
         names = ", ".join(map(quoted, unknown.take(number_distinct(unknown)[1][:5]).strings()))

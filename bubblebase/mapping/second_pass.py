@@ -68,7 +68,7 @@ def thread_sample(
             # Only a reference is compared with them again.
             return codes if graph_index.genome.contigs else Ragged.of_strings([])
 
-        parts = list(ordered_map(threaded, chain(*sample.read_again(progress)), threads))
+        parts = ordered_map(threaded, chain(*sample.read_again(progress)), threads)
         contigs = stack_and_free(parts, np.uint8, threads)
     elif not graph_index.genome.contigs:
         # Mates tell nothing without a reference, so each file is read on its own.

@@ -1,5 +1,6 @@
 """The bubbles of a GFA file, each checked to be a bubble of that file's graph."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from bubblebase.arrays.hashing import first_equal
-from bubblebase.arrays.ragged import Ragged, gather, side_by_side, stack
+from bubblebase.arrays.parts import stack_and_free
+from bubblebase.arrays.ragged import Ragged, gather, side_by_side
 from bubblebase.arrays.types import Flags, Longs, run_starts
 from bubblebase.errors import BubblebaseError
 from bubblebase.graph.digraph import Bubbles
@@ -16,6 +18,7 @@ from bubblebase.graph.models import ModelledGraph, apply_model
 from bubblebase.inputs.detect import open_input
 from bubblebase.inputs.gfa import GraphFile
 from bubblebase.inputs.graphs import read_graph
+from bubblebase.runtime.array_files import set_aside
 from bubblebase.runtime.batch_sizes import batch_size
 from bubblebase.runtime.checkpoints import checkpoints, key_of
 from bubblebase.runtime.machine import available_cores
@@ -52,7 +55,8 @@ class StoredBasis:
 def read_basis(path: str, progress: Progress) -> StoredBasis:
     threads = available_cores()
     file = read_graph(open_input(path), None, False, threads, progress)
-    graph = apply_model(file.graph, None, threads)
+    file = set_aside(file)
+    graph = set_aside(apply_model(file.graph, None, threads))
     numbers, rows, repeated = _pair_legs(file)
     is_valid = np.append(file.bubbles.is_valid, True)[rows].all(axis=1)
     faults: dict[str, Any] = {
@@ -61,21 +65,26 @@ def read_basis(path: str, progress: Progress) -> StoredBasis:
         "a step follows no link, or names no segment": ~is_valid,
     }
     count, cause = _first(faults, len(numbers), None)
-    paths = stack([file.bubbles.steps, Ragged.of_lists([[]])])
+    paths = file.bubbles.steps
     _ = graph.digraph  # Or each thread would make its own.
 
-    def check(part: slice) -> tuple[Bubbles, str | None]:
-        return _checked(graph, paths.take(rows[part].ravel()), rows[part, 1] < 0)
+    def checked() -> Iterator[Ragged]:
+        nonlocal count, cause
+        parts = slices(count, _BUBBLES_PER_BATCH)
+        for part, (bubbles, own) in zip(parts, ordered_map(check, parts, threads), strict=True):
+            yield bubbles.legs
+            if own is not None:
+                count, cause = part.start + len(bubbles), own
+                return
 
-    parts = []
-    for bubbles, own_cause in ordered_map(check, slices(count, _BUBBLES_PER_BATCH), threads):
-        parts.append(bubbles)
-        if own_cause is not None:
-            count, cause = sum(map(len, parts)), own_cause
-            break
+    def check(part: slice) -> tuple[Bubbles, str | None]:
+        legs = rows[part].ravel()
+        return _checked(graph, paths.take(legs).only(legs >= 0), legs[1::2] < 0)
+
+    bubbles = Bubbles(stack_and_free(checked(), np.int32, threads))
     lines = file.bubbles.line_numbers[np.where(rows[:, 0] < 0, rows[:, 1], rows[:, 0])]
     fault = None if cause is None else (count, cause)
-    return StoredBasis(file.name, graph, Bubbles.joined(parts, threads), numbers, lines, fault)
+    return StoredBasis(file.name, graph, bubbles, numbers, lines, fault)
 
 
 def cached_basis(path: str, progress: Progress) -> StoredBasis:
@@ -90,7 +99,7 @@ def cached_basis(path: str, progress: Progress) -> StoredBasis:
     is_large = Path(path).is_file() and Path(path).stat().st_size > batch_size(_WORTH_CACHING)
     if is_large and (key := key_of(path, [path])) and (folder := parsed_folder()):
         # If the cache is busy or full, or the file is bad, it is read as usual.
-        with suppress(BubblebaseError), checkpoints(folder, key, None, Progress()) as work:
+        with suppress(BubblebaseError), checkpoints(folder, key, Progress()) as work:
             return work.step("graph", parse)
     return read_basis(path, progress)
 

@@ -9,7 +9,8 @@ from bubblebase.basis.skeleton import skeleton_of
 from bubblebase.basis.topological import Topology
 from bubblebase.errors import BubblebaseError
 from bubblebase.queries.stored_basis import StoredBasis
-from bubblebase.runtime.machine import available_cores
+from bubblebase.runtime.array_files import set_aside
+from bubblebase.runtime.machine import available_cores, release_memory
 from bubblebase.runtime.progress import Progress
 
 _LONGEST_EXAMPLE = 400
@@ -27,11 +28,15 @@ def prove_basis(stored: StoredBasis, progress: Progress) -> Proof:
     threads = available_cores()
     graph, runs = skeleton_of(stored.graph.digraph, threads)
     simple = normalise(graph, threads)
+    size = graph.num_vertices
+    del graph
+    runs = set_aside(runs)
     topology = Topology(simple, threads)
+    release_memory(simple.lengths.nbytes)
     selection = Selection(simple, topology.coordinate_arcs, threads)
     bubbles = runs.contracted(stored.bubbles, threads)
-    size = graph.num_vertices
-    gains = selection.offer(bubbles.changed(lambda b: with_auxiliary(b, size, simple), threads))
+    bubbles = bubbles.changed(lambda some: with_auxiliary(some, size, simple), threads)
+    gains = selection.offer(bubbles)
     if not gains.all():
         raise stored.error(int(gains.argmin()), "is a sum of bubbles before it")
     stored.require_bubbles()

@@ -8,6 +8,7 @@ import os
 import resource
 import shutil
 import sys
+import threading
 import weakref
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,7 +18,7 @@ OWN_CGROUPS = Path("/proc/self/cgroup")
 _ADDRESSES_FOR_CODE = 768 << 20  # What the libraries reserve.
 _ADDRESSES_PER_THREAD = 512 << 20  # So that stacks and malloc's arenas take under a sixth.
 _WORTH_IT = 1 << 22  # Bytes of data, for `release_memory`.
-_mappings = weakref.WeakSet[mmap.mmap]()
+_mappings, _mappings_lock = weakref.WeakSet[mmap.mmap](), threading.Lock()
 
 
 def available_cores() -> int:
@@ -62,6 +63,13 @@ def peak_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
+def resident_memory() -> int:
+    """Or 0 where the system does not tell."""
+    with contextlib.suppress(OSError):
+        return mmap.PAGESIZE * int(Path("/proc/self/statm").read_text().split()[1])
+    return 0
+
+
 def _cgroup_limits(*names: str) -> Iterator[list[int]]:
     """The numbers in these files for our group and each group above it."""
     with contextlib.suppress(OSError):
@@ -76,7 +84,8 @@ def _cgroup_limits(*names: str) -> Iterator[list[int]]:
 
 def releasable(mapping: mmap.mmap) -> mmap.mmap:
     """A shared mapping of a file, whose pages `release_memory` is to give back."""
-    _mappings.add(mapping)
+    with _mappings_lock:
+        _mappings.add(mapping)
     return mapping
 
 
@@ -89,5 +98,12 @@ def release_memory(data_bytes: int) -> None:
         return
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
-    for mapping in list(_mappings):
+    drop_mapped_pages()
+
+
+def drop_mapped_pages() -> None:
+    """They come back from their files when they are next read."""
+    with _mappings_lock:
+        mappings = list(_mappings)
+    for mapping in mappings:
         mapping.madvise(mmap.MADV_DONTNEED)

@@ -1,18 +1,17 @@
 """Threads over kernels that release the GIL. Results come back in order, whatever the timing."""
 
-import contextlib
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
+from bubblebase.runtime.memory_cap import is_memory_short
+
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 Other = TypeVar("Other")
 Value = TypeVar("Value")
-
-_frugal_runs: list[None] = []
 
 
 def ordered_map(
@@ -67,26 +66,12 @@ def drain(
 def both(
     first: Callable[[], Result], second: Callable[[], Other], threads: int
 ) -> tuple[Result, Other]:
-    """Two unrelated steps at once. If both fail, the first one's error is the one raised."""
-    if threads == 1 or is_one_step_at_a_time():
+    """Two unrelated steps at once, or in turn if memory is short. The first one's error wins."""
+    if threads == 1 or is_memory_short():
         return first(), second()
     with ThreadPoolExecutor(1) as pool:
         other = pool.submit(second)
         return first(), other.result()
-
-
-@contextlib.contextmanager
-def one_step_at_a_time() -> Iterator[None]:
-    """Where memory is short: `both` takes its steps in turn, each still on all threads."""
-    _frugal_runs.append(None)
-    try:
-        yield
-    finally:
-        _frugal_runs.pop()
-
-
-def is_one_step_at_a_time() -> bool:
-    return bool(_frugal_runs)
 
 
 def slices(total: int, size: int) -> list[slice]:

@@ -21,6 +21,7 @@ from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.sequence_graph import Contig
 from bubblebase.inputs.reference import read_reference
 from bubblebase.options import Resources
+from bubblebase.runtime.memory_cap import memory_cap
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.sources import Dataset
@@ -112,7 +113,7 @@ class StoredGraph:
 
 def glue_stage(paths: list[str], output: str, resources: Resources, progress: Progress) -> None:
     stored = StoredGraph(paths, "compact")
-    with Outputs(paths) as outputs:
+    with Outputs(paths) as outputs, memory_cap(resources.memory, resources.tmp_dir):
         outputs.claim(output)
         sequences, counts, histograms = stored.unitigs(resources, progress)
         with writing_shard(outputs, output, replace(stored.header, stage="glue")) as shard:

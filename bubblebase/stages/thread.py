@@ -11,6 +11,7 @@ from bubblebase.inputs.samples import open_sample
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.second_pass import thread_sample
 from bubblebase.options import Library, Options, Sample
+from bubblebase.runtime.memory_cap import memory_cap
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.temporary import SpillFile
 from bubblebase.splicing.read_paths import recipe_of, thread_rna
@@ -38,12 +39,13 @@ def thread_stage(paths: list[str], sample: Sample, options: Options, progress: P
     with (
         Outputs([*paths, *sample.files, *options.side_inputs]) as outputs,
         closing(SpillFile(options.resources.tmp_dir)) as spill,
+        memory_cap(options.resources.memory, options.resources.tmp_dir),
     ):
         outputs.claim(options.output)
         primers = read_primers(options.primers, contigs)
         opened = open_sample(sample, options, spill)
         threads = options.resources.threads
-        graph = stored.load(options.resources, progress).graph
+        graph = stored.load(options.resources, progress).within_memory().graph
         if header.rna:
             index = splice_index(graph, stored.shards, threads, progress)
             read_paths = thread_rna(opened, index, threads, progress)

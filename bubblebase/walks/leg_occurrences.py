@@ -38,7 +38,7 @@ class WalkIndex(NamedTuple):
         steps = paths.steps
         parts = batches(steps.sizes, _STEPS_PER_BATCH)
         arcs = ordered_map(lambda rows: graph.arcs_along(steps.take(rows)), parts, threads)
-        return WalkIndex.of(stack_and_free(list(arcs), np.int32, threads), graph.digraph)
+        return WalkIndex.of(stack_and_free(arcs, np.int32, threads), graph.digraph)
 
     def starts_of(
         self, legs: Ragged, is_cycle: Flags | None = None, most_tried: int = _ALL

@@ -4,9 +4,13 @@ import fcntl
 import os
 import re
 import shutil
+import tempfile
+import time
 from pathlib import Path
+from tempfile import TemporaryFile
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from simulation import random_genome
 from support import DATA, EXAMPLE, fasta, write
@@ -14,7 +18,8 @@ from support import DATA, EXAMPLE, fasta, write
 from bubblebase.cli.display import Display
 from bubblebase.debruijn import memory_forecast, threshold
 from bubblebase.queries import stored_basis
-from bubblebase.runtime.checkpoints import Checkpoints
+from bubblebase.runtime.machine import resident_memory
+from bubblebase.runtime.memory_cap import expect_graph, joined_on_disk, memory_cap
 
 SHEET, GENOME = ("--sample-sheet", DATA / "samples.tsv"), ("--reference", DATA / "reference.fa")
 JOBS = {
@@ -60,15 +65,42 @@ def disk(monkeypatch, shrink):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("job", ["observed", "calls"])
-def test_fragments_and_the_graph_on_disk_give_the_same_bytes(job, find, shrink, monkeypatch):
-    find(*JOBS[job])
-    expected, calls, mapped = outputs(), [], Checkpoints.mapped
-    monkeypatch.setattr(Checkpoints, "mapped", lambda *a: calls.append(a) or mapped(*a))
-    shrink(10_000)
-    find(*JOBS[job], "--memory", "300M")
-    assert calls
+@pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
+def test_short_memory_gives_the_same_bytes_and_proof(job, find, command, shrink, monkeypatch):
+    find(*job)
+    expected, proof, folders, create = (
+        outputs(),
+        command("verify", "out.gfa").out,
+        [],
+        TemporaryFile,
+    )
+
+    def noting(**options):
+        folders.append(options["dir"])
+        return create(**options)
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", noting)
+    shrink(1_000_000 if len(expected[Path("out.gfa")]) < 20_000 else 10_000)
+    (room := Path("room")).mkdir()
+    find(*job, "--memory", "300M", "--tmp-dir", room)
     assert outputs() == expected
+    assert set(folders) == {room}
+    folders.clear()
+    assert command("verify", "out.gfa", "--memory", "300M", "--tmp-dir", room).out == proof
+    assert set(folders) == {room}
+    assert not any(room.iterdir())
+
+
+def test_mapped_pages_are_given_back_near_the_cap(shrink):
+    shrink(1000)
+    with memory_cap(size := resident_memory(), None):
+        expect_graph(size)
+        values = joined_on_disk((np.full(1 << 20, n) for n in range(8)), np.int64)
+        assert values.sum() == 28 << 20
+        deadline = time.monotonic() + 30
+        while resident_memory() > size + values.nbytes // 2:
+            assert time.monotonic() < deadline
+        assert values.sum() == 28 << 20
 
 
 @pytest.mark.slow
