@@ -56,10 +56,8 @@ class Workspace(NamedTuple):
 
     @staticmethod
     def for_length(longest: int, max_cells: int) -> "Workspace":
-        cells, width = (
-            min((longest + 1) * (2 * longest + 1), max_cells),
-            min(2 * longest, max_cells),
-        )
+        cells = min((longest + 1) * (2 * longest + 1), max_cells)
+        width = min(2 * longest, max_cells)
         rows, columns = (Edge(*np.zeros((3, 2 * (width + LANES)), np.int8)) for _ in range(2))
         moves = np.empty(2 * cells + 8 * (width + LANES), np.int8)
         return Workspace(rows, columns, moves, cells, width + 2)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bubblebase.arrays.ragged import Ragged
+from bubblebase.arrays.ragged import Ragged, gather, side_by_side
 from bubblebase.arrays.types import Flags, Floats, Ids, Longs, ids
 from bubblebase.bubbles.batching import in_batches
 from bubblebase.bubbles.depths import Depths
@@ -65,17 +65,20 @@ def _reads_of_legs(
     threads: int,
     anchors: Ragged | None,
 ) -> Ids:
-    legs = bubbles.legs
-    if bubbles.is_cycle.any():
-        closes = np.repeat(bubbles.is_cycle, 2) & (legs.sizes > 0)
-        again = np.insert(legs.values, legs.ends[closes], legs.values[legs.starts[closes]])
-        legs = Ragged.of_sizes(again, legs.sizes + closes)
+    legs = (bubbles.changed(_closed, threads) if bubbles.is_cycle.any() else bubbles).legs
     by_leg = None if anchors is None else anchors.take(np.arange(legs.num_rows) >> 1)
     counts = (count_reads(graph, legs, own, threads, by_leg) for own in walks)
     support = np.stack([strands.sum(axis=1, dtype=np.int32) for strands in counts], 1)
     support[legs.sizes == 0] = -1
     release_memory(legs.values.nbytes)
     return support.reshape(len(bubbles), 2, len(walks))
+
+
+def _closed(bubbles: Bubbles) -> Bubbles:
+    """Each cycle with its first arc once more."""
+    legs = bubbles.legs
+    closes = np.repeat(bubbles.is_cycle, 2) & (legs.sizes > 0)
+    return Bubbles(side_by_side(legs, gather(legs.values, legs.starts, legs.starts + closes)))
 
 
 def _count_haplotypes(graph: ModelledGraph, bubbles: Bubbles, threads: int) -> Longs | None:

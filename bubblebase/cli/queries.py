@@ -153,7 +153,7 @@ def decompose(
     """
     from bubblebase.cli.exit_codes import session
 
-    with session(quiet=False, show_stages=False) as display:
+    with session(quiet=False, show_stages=False) as display, _memory_cap():
         from bubblebase.cli.display import printable
         from bubblebase.queries.decompose import Decomposer
         from bubblebase.queries.stored_basis import read_basis

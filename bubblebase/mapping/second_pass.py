@@ -61,18 +61,18 @@ def thread_sample(
         return runs
 
     mapped_reads = contigs = None
-    if info.is_assembled:
+    if not graph_index.genome.contigs:
+        # Mates tell nothing without a reference, so each file is read on its own.
+        drain(lambda _, reads: count(reads.bases), sample.read_again(progress), threads)
+        contigs = stack([], np.uint8) if info.is_assembled else None
+    elif info.is_assembled:
 
         def threaded(reads: Reads) -> Ragged:
             count(codes := reads.bases.with_values(reads.bases.values & 7))
-            # Only a reference is compared with them again.
-            return codes if graph_index.genome.contigs else Ragged.of_strings([])
+            return codes
 
         parts = ordered_map(threaded, chain(*sample.read_again(progress)), threads)
         contigs = stack_and_free(parts, np.uint8, threads)
-    elif not graph_index.genome.contigs:
-        # Mates tell nothing without a reference, so each file is read on its own.
-        drain(lambda _, reads: count(reads.bases), sample.read_again(progress), threads)
     else:
         mapped_reads = MappedReads(graph_index.genome.codes, info.read_length, spill)
         reference, binned = graph_index.reference, mapped_reads.binned

@@ -86,7 +86,8 @@ def is_mapped(array: NDArray[Any]) -> bool:
 
 def joined_on_disk(parts: Iterable[NDArray[Any]], dtype: type) -> NDArray[Any]:
     """As `np.concatenate` of flat arrays, but only a few are ever in memory."""
-    parts, firsts, size = iter(parts), [np.zeros(0, dtype)], 0
+    firsts: list[NDArray[Any]] = [np.zeros(0, dtype)]
+    parts, size = iter(parts), 0
     for part in parts:
         firsts.append(part)
         if (size := size + part.nbytes) > batch_size(_WORTH_A_FILE):

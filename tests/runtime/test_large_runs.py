@@ -65,24 +65,19 @@ def disk(monkeypatch, shrink):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
+@pytest.mark.parametrize("job", ["observed", "calls", "paths"])
 def test_short_memory_gives_the_same_bytes_and_proof(job, find, command, shrink, monkeypatch):
-    find(*job)
-    expected, proof, folders, create = (
-        outputs(),
-        command("verify", "out.gfa").out,
-        [],
-        TemporaryFile,
-    )
+    find(*JOBS[job])
+    expected, proof, folders = outputs(), command("verify", "out.gfa").out, []
 
     def noting(**options):
         folders.append(options["dir"])
-        return create(**options)
+        return TemporaryFile(**options)
 
     monkeypatch.setattr(tempfile, "TemporaryFile", noting)
-    shrink(1_000_000 if len(expected[Path("out.gfa")]) < 20_000 else 10_000)
+    shrink(1_000_000 if job == "paths" else 10_000)
     (room := Path("room")).mkdir()
-    find(*job, "--memory", "300M", "--tmp-dir", room)
+    find(*JOBS[job], "--memory", "300M", "--tmp-dir", room)
     assert outputs() == expected
     assert set(folders) == {room}
     folders.clear()
