@@ -6,7 +6,7 @@ import numpy as np
 
 from bubblebase.align.edits import Edits
 from bubblebase.arrays.ragged import Ragged, by_high_half, choose, gather, ranges, side_by_side
-from bubblebase.arrays.types import Array, Flags, Floats, Longs, run_starts
+from bubblebase.arrays.types import Array, Flags, Floats, Ids, Longs, longs, run_starts
 from bubblebase.calling.assemblies.haplotypes import Assemblies
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.reads.candidate_alleles import CandidateAlleles
@@ -61,7 +61,8 @@ def bubbles_behind(changes: Changes, loci: Loci, graph: Digraph, bubbles: Bubble
     that no bubble fits is part of a sum, and the shortest bubble through its arcs stands in.
     """
     changes = Changes(*(side.with_values(graph.either_strand(side.values)) for side in changes))
-    legs = bubbles.legs.with_values(graph.either_strand(bubbles.legs.values))
+    either = graph.either_strand(np.arange(graph.num_arcs, dtype=np.int32))
+    legs = bubbles.changed(lambda some: some.renamed(either), 1).legs
     pairs, is_exact = _adjoining(changes, graph, legs)
     changed = side_by_side(*changes).only(loci.edits.is_structural)
     fitted, fits = _fits(changed, graph, bubbles, legs)
@@ -86,11 +87,13 @@ def _legs_through(arcs: Ragged, graph: Digraph, legs: Ragged) -> tuple[Longs, Lo
     """Pairs of a place in `arcs.values` and a leg that has this arc."""
     is_sought = np.zeros(graph.num_arcs, np.bool_)
     is_sought[arcs.values] = True
-    places = np.flatnonzero(is_sought[legs.values])
-    places = places[np.argsort(legs.values[places], kind="stable")]
-    first, end = (np.searchsorted(legs.values[places], arcs.values, s) for s in ("left", "right"))
-    tried = ranges(first, np.minimum(end - first, _MOST_TRIED))
-    return tried.owners(), np.searchsorted(legs.ends, places[tried.values], "right")
+    numbers = np.cumsum(is_sought, dtype=np.int32) * is_sought
+    found = np.empty((numbers.max(initial=0) + 1, _MOST_TRIED), np.int32)
+    counts = np.zeros(len(found), np.int64)
+    _list_legs(legs, numbers, found, counts)
+    rows = longs(numbers[arcs.values])
+    tried = ranges(rows * _MOST_TRIED, counts[rows])
+    return tried.owners(), longs(found.ravel()[tried.values])
 
 
 def _fits(changed: Ragged, graph: Digraph, bubbles: Bubbles, legs: Ragged) -> tuple[Longs, Floats]:
@@ -129,6 +132,17 @@ def _adjoining(changes: Changes, graph: Digraph, legs: Ragged) -> tuple[Longs, F
 
 def _sorted(rows: Ragged) -> Ragged:
     return by_high_half(np.sort(rows.owners() << 32 | rows.values), rows.num_rows)
+
+
+@kernel
+def _list_legs(legs: Ragged, numbers: Ids, found: Ids, counts: Longs) -> None:
+    """For each arc with a number above 0, the first legs through it."""
+    for leg in range(len(legs.offsets) - 1):
+        for arc in legs.values[legs.offsets[leg] : legs.offsets[leg + 1]]:
+            row = numbers[arc]
+            if row and counts[row] < found.shape[1]:
+                found[row, counts[row]] = leg
+                counts[row] += 1
 
 
 @kernel

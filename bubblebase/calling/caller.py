@@ -9,7 +9,8 @@ import numpy as np
 from bubblebase.align.edits import Edits
 from bubblebase.arrays.ragged import Ragged
 from bubblebase.arrays.tracks import Track
-from bubblebase.arrays.types import Longs, longs
+from bubblebase.arrays.types import Flags, Longs, longs
+from bubblebase.bubbles.batching import in_batches
 from bubblebase.bubbles.depths import PRESENT, Depths
 from bubblebase.bubbles.labels import Filter
 from bubblebase.bubbles.table import BubbleTable
@@ -75,8 +76,12 @@ class Called:
         is_called[taken.values] = copies[taken.values] == 0
         if graph.mirrors is not None:
             is_called |= is_called[graph.mirrors]
-        arcs = table.bubbles.arcs
-        return Explanation(arcs.with_values(is_called[arcs.values]).sums() > 0, self.unexplained)
+        found = in_batches(lambda some: _has_any(some.arcs, is_called), table.bubbles, 1)
+        return Explanation(np.concatenate(found), self.unexplained)
+
+
+def _has_any(arcs: Ragged, is_chosen: Flags) -> Flags:
+    return arcs.with_values(is_chosen.take(arcs.values)).sums() > 0
 
 
 class OnReference(NamedTuple):
@@ -111,6 +116,7 @@ def call_on_genome(
 ) -> OnReference:
     """From the reads and contigs if they were threaded, or else from k-mer depths."""
     if samples:
+        index.set_aside()
         called = _of_samples(index, samples, depths, settings, progress)
     else:
         called = _of_depths(index, depths, settings, progress)

@@ -42,6 +42,7 @@ from bubblebase.graph.genome import Genome
 from bubblebase.mapping.error_model import ErrorCounts, ErrorModel
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.mapped_reads import MappedReads
+from bubblebase.runtime.array_files import set_aside
 from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import ordered_map
@@ -77,7 +78,7 @@ class ReadCaller:
             settings,
             progress,
         )
-        self._codes, self._reference = index.genome.codes, ReferenceSteps.of(index)
+        self._codes, self._reference = index.genome.codes, set_aside(ReferenceSteps.of(index))
         self._ploidies = settings.ploidies(index.genome, depths.names)
 
     def call(self, mapped: Sequence[MappedReads], certain: Edits) -> ReadCalls:

@@ -3,6 +3,7 @@
 A file is the arrays, a pickle that refers to them, and a trailer.
 """
 
+import gc
 import io
 import mmap
 import os
@@ -64,6 +65,7 @@ def set_aside(found: Found, *shared: object) -> Found:
             array = to.within(whole)
             return array if to.start is None else arrays.setdefault(to, array)
 
+        gc.collect()  # Compiling leaves cycles, whose frames may hold the original.
         return read_object(file, find)
 
 
