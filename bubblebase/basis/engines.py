@@ -19,6 +19,7 @@ from bubblebase.basis.topological import Topology
 from bubblebase.basis.traversal import strong_components
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.options import Engine
+from bubblebase.runtime.array_files import set_aside
 from bubblebase.runtime.machine import release_memory
 from bubblebase.runtime.progress import Progress
 from bubblebase.runtime.threads import both
@@ -79,6 +80,7 @@ def search_shortest(
     skeleton, runs = skeleton_of(graph(), threads)
     simple, num_vertices = normalise(skeleton, threads), skeleton.num_vertices
     del skeleton
+    runs = set_aside(runs)
     topology, search = _prepared(simple, engine, threads)
     release_memory(simple.lengths.nbytes)
     selection = Selection(simple, topology.coordinate_arcs, threads)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bubblebase.arrays.parts import counting, in_parts
 from bubblebase.arrays.ragged import Ragged, offsets_of
 from bubblebase.arrays.types import (
     Array,
@@ -31,6 +32,7 @@ from bubblebase.debruijn.kmer_stats import KmerStats
 from bubblebase.graph.digraph import Bubbles, Digraph
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.options import POOLED_SAMPLE, Model
+from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 
 PRESENT = 0.5  # The least mean count of a segment that a sample has.
@@ -39,7 +41,8 @@ _REGION = 200_000  # Long enough for a steady median, and short enough to follow
 _LONG_CHAIN = 2000  # Most repeats are shorter.
 _LONGEST_BRANCH, _LONGEST_TIP = 1000, 100  # Longer than a small variant, and than an error.
 _MOST_STEPS = 24  # A branch with more has met several forks, so it is in a tangle.
-_HEAD, _LENGTH, _MARK = range(3)
+_HEAD, _LENGTH = range(2)
+_BRANCHES_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -113,23 +116,22 @@ def is_surely_repeated(counts: Floats, single_copy: Floats, variance: Floats) ->
     return counts > single_copy + np.maximum(single_copy / 2, 2 * np.sqrt(variance))
 
 
-class _DeepestArcs(NamedTuple):
-    """One direction through the arcs that a sample has."""
+class _Ways(NamedTuple):
+    """Rows `2 * i` and `2 * i + 1`: a vertex's deepest arc and another, and the deepest ways on."""
 
-    tails: Ids
-    heads: Ids
+    vertices: Ids
+    sizes: Longs
     lengths: Longs
-    deepest: Ids  # By vertex: its deepest arc out, or -1.
-    hops: Ids  # By vertex, in one cache line: that arc's head and length, and a mark.
+    lasts: Flags  # False if it soon comes to a dead end.
 
 
 def _single_copy(graph: ModelledGraph, depths: Floats) -> tuple[Floats, Ids]:
     arcs = ids(np.flatnonzero(depths[graph.steps >> 1] >= PRESENT))
-    own, segments = graph.digraph.subgraph(arcs), graph.steps[arcs] >> 1
+    own, segments = graph.digraph.subgraph(arcs, graph.threads), graph.steps[arcs] >> 1
     lengths = (graph.segments.lengths - graph.overlap) * (depths >= PRESENT)
-    forks = _lasting_forks(own, depths[segments])
+    forks = _lasting_forks(own, depths[segments], graph.threads)
     if graph.digraph.mirrors is None:
-        merges = _lasting_forks(own.reversed(), depths[segments])
+        merges = _lasting_forks(own.reversed(), depths[segments], graph.threads)
     else:
         merges = np.append(forks, False)[graph.digraph.vertex_mirrors]
 
@@ -156,12 +158,26 @@ def _single_copy(graph: ModelledGraph, depths: Floats) -> tuple[Floats, Ids]:
     return _weighted_medians(depths, depths * lengths, leaders), chains
 
 
-def _lasting_forks(graph: Digraph, depths: Floats) -> Flags:
+def _lasting_forks(graph: Digraph, depths: Floats, threads: int) -> Flags:
     """By vertex: whether a branch leaves it that neither ends nor rejoins the deepest one soon."""
-    hops = np.full((graph.num_vertices, 4), -1, np.int32)
-    ways = _DeepestArcs(graph.tails, graph.heads, graph.lengths, no_ids(graph.num_vertices), hops)
+    deepest, hops = no_ids(graph.num_vertices), np.full((graph.num_vertices, 2), -1, np.int32)
+    _find_deepest(graph.tails, graph.heads, graph.lengths, depths, deepest, hops)
+
+    def lasting(part: slice) -> Ids:
+        arcs = part.start + np.flatnonzero(deepest.take(graph.tails[part]) != counting(part))
+        sources, found = graph.tails.take(arcs), np.empty(len(arcs), np.bool_)
+        rows = 2 * _BRANCHES_AT_ONCE
+        ways = _Ways(
+            np.empty((rows, _MOST_STEPS + 1), np.int32),
+            np.empty(rows, np.int64),
+            np.empty(rows, np.int64),
+            np.empty(rows, np.bool_),
+        )
+        _find_lasting(hops, sources, graph.heads.take(arcs), graph.lengths.take(arcs), ways, found)
+        return sources[found]
+
     forks = np.zeros(graph.num_vertices, np.bool_)
-    _find_forks(ways, depths, forks)
+    forks[np.concatenate(in_parts(lasting, graph.num_arcs, threads))] = True
     return forks
 
 
@@ -178,38 +194,53 @@ def _weighted_medians(values: Floats, weights: Floats, groups: Ids) -> Floats:
     return medians
 
 
-@inline
-def _runs_on(hops: Ids, source: int, vertex: int, length: int, is_marking: bool) -> bool:
-    """Follow the deepest arcs. False if they soon end, or reach what bears the source's mark."""
-    for _ in range(_MOST_STEPS):
-        if length > _LONGEST_BRANCH or vertex == source:
-            break
-        if is_marking:
-            hops[vertex, _MARK] = source
-        elif hops[vertex, _MARK] == source:
-            return False
-        if hops[vertex, _HEAD] < 0:
-            return length > _LONGEST_TIP
-        vertex, length = signed(hops[vertex, _HEAD]), length + hops[vertex, _LENGTH]
-    return True
-
-
 @kernel
-def _find_forks(ways: _DeepestArcs, depths: Floats, forks: Flags) -> None:
-    tails, heads, lengths, deepest, hops = ways
+def _find_deepest(
+    tails: Ids, heads: Ids, lengths: Longs, depths: Floats, deepest: Ids, hops: Ids
+) -> None:
+    """By vertex: its deepest arc out; and side by side, that arc's head and length."""
     for arc in range(len(depths)):
         vertex = tails[arc]
         if deepest[vertex] < 0 or depths[arc] > depths[deepest[vertex]]:
             deepest[vertex], hops[vertex, _HEAD] = arc, heads[arc]
             hops[vertex, _LENGTH] = min(lengths[arc], _LONGEST_BRANCH + 1)
-    for arc in range(len(depths)):
-        vertex = signed(tails[arc])
-        if arc != deepest[vertex] and not forks[vertex]:
-            best = signed(hops[vertex, _HEAD]), signed(hops[vertex, _LENGTH])
-            lasts = _runs_on(hops, vertex, best[0], best[1], True)
-            forks[vertex] = lasts and _runs_on(
-                hops, vertex, signed(heads[arc]), lengths[arc], False
-            )
+
+
+@inline
+def _follow_deepest(hops: Ids, sources: Ids, ways: _Ways) -> None:
+    """All ways take a step in turn, so that their cache misses overlap."""
+    for step in range(_MOST_STEPS):
+        for way in range(2 * len(sources)):
+            if ways.sizes[way] < step or not ways.lasts[way]:
+                continue
+            vertex, length = ways.vertices[way, step], ways.lengths[way]
+            if vertex >= 0 and length <= _LONGEST_BRANCH and vertex != sources[way >> 1]:
+                head = ways.vertices[way, step + 1] = hops[vertex, _HEAD]
+                ways.sizes[way], ways.lengths[way] = step + 1, length + hops[vertex, _LENGTH]
+                ways.lasts[way] = head >= 0 or length > _LONGEST_TIP
+                prefetch(hops, 2 * head)
+
+
+@kernel
+def _find_lasting(
+    hops: Ids, sources: Ids, heads: Ids, lengths: Longs, ways: _Ways, out: Flags
+) -> None:
+    """For each branch: whether it and the deepest way from its source both last, and stay apart."""
+    vertices, sizes = ways.vertices, ways.sizes
+    for first in range(0, len(out), _BRANCHES_AT_ONCE):
+        some = sources[first : first + _BRANCHES_AT_ONCE]
+        for row in range(len(some)):
+            vertices[2 * row, 0], ways.lengths[2 * row] = hops[some[row]]
+            vertices[2 * row + 1, 0] = heads[first + row]
+            ways.lengths[2 * row + 1] = lengths[first + row]
+        sizes[:], ways.lasts[:] = 0, True
+        _follow_deepest(hops, some, ways)
+        for row in range(len(some)):
+            is_apart = ways.lasts[2 * row] and ways.lasts[2 * row + 1]
+            for ours in range(sizes[2 * row] if is_apart else 0):
+                for theirs in range(sizes[2 * row + 1]):
+                    is_apart &= vertices[2 * row, ours] != vertices[2 * row + 1, theirs]
+            out[first + row] = is_apart
 
 
 @kernel

@@ -99,7 +99,13 @@ class _Counting:
         first, bytes_per_bin = 0, 0.0
         while first < NUM_BINS:
             limit = DiskLimit(
-                self._samples, first, bytes_per_bin, self._room, self._spill, self._progress
+                self._samples,
+                first,
+                bytes_per_bin,
+                self._room,
+                self._spill,
+                self.fragments.stored_bytes,
+                self._progress,
             )
             with closing(SpillFile(self._resources.tmp_dir)) as spill, suppress(OutOfRoomError):
                 self._count(self._split(limit, spill), limit.bins)

@@ -17,8 +17,10 @@ from bubblebase.runtime.machine import free_disk, size_text
 from bubblebase.runtime.progress import Progress, Relay
 from bubblebase.runtime.temporary import SpillFile
 
-_SHARE_OF_DISK = 0.7  # The fragments that the bins turn into need the rest.
-_MARGIN = 0.93  # So that a projection that was a little low does not cost another pass.
+# The fragments that the bins turn into need the rest, until a pass has shown what they take.
+_SHARE_OF_DISK = 0.7
+# So that a projection that was a little low does not cost another pass. A whole one tells better.
+_MARGIN, _LATER_MARGIN = 0.93, 0.97
 
 
 class OutOfRoomError(Exception):
@@ -35,18 +37,26 @@ class DiskLimit(Relay):
         bytes_per_bin: float,
         buffered: int,
         fragment_file: SpillFile,
+        fragment_bytes: int,
         progress: Progress,
     ) -> None:
-        """`bytes_per_bin` is what the pass before found, or 0. `buffered` bytes need no disk."""
+        """`bytes_per_bin` is what the pass before found, or 0. `buffered` bytes need no disk.
+
+        `fragment_bytes` is what the bins before `first_bin` would take on disk, or 0 if unknown.
+        """
         super().__init__(progress)
         folder = fragment_file.folder
         free, self.bytes_per_bin = free_disk(folder, fragment_file.size), bytes_per_bin
-        self._room, left = _SHARE_OF_DISK * free, NUM_BINS - first_bin
-        width = min(int(_MARGIN * self._room / bytes_per_bin), left) if bytes_per_bin else left
+        share, margin = _SHARE_OF_DISK, _MARGIN
+        if fragment_bytes:
+            share = bytes_per_bin / (bytes_per_bin + fragment_bytes / first_bin)
+            margin = _LATER_MARGIN
+        self._room, left = share * free, NUM_BINS - first_bin
+        width = min(int(margin * self._room / bytes_per_bin), left) if bytes_per_bin else left
         if width < min(FEWEST_BINS, left):
             raise BubblebaseError(
                 f"{folder} has room for {size_text(free)} of temporary data, and counting in one "
-                f"pass would take about {size_text(bytes_per_bin * left / _SHARE_OF_DISK)}. "
+                f"pass would take about {size_text(bytes_per_bin * left / share)}. "
                 "Even many passes will not fit. Choose another --tmp-dir."
             )
         if width < left and not first_bin:

@@ -14,7 +14,7 @@ from bubblebase.arrays.ragged import Ragged, as_array
 from bubblebase.arrays.types import Array, Bytes, Ids, Longs, Words, ids
 from bubblebase.debruijn.compaction import CLOSED, OPEN, Fragments
 from bubblebase.runtime.jit import inline, kernel, signed
-from bubblebase.runtime.temporary import Column, SpillFile
+from bubblebase.runtime.temporary import Column, Kept, SpillFile
 
 CLASS_BITS = 8
 NUM_CLASSES = 1 << CLASS_BITS
@@ -57,6 +57,12 @@ class FragmentStore:
         store = FragmentStore()
         store.add(fragments)
         return store
+
+    @property
+    def stored_bytes(self) -> int:
+        """What all would take on disk, going by those that are there."""
+        stored = sum(len(part.sizes) for part in self.parts if isinstance(part.sizes, Kept))
+        return self._spill.size * self.num_fragments // stored if self._spill and stored else 0
 
     def num_bases(self, k: int) -> int:
         """Of the unitigs. Fragments that are glued share a k-mer."""
