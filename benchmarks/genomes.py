@@ -9,15 +9,16 @@ from calls import figures
 from measure import THREADS, TOOLS, bubblebase, header, measure, row
 from workloads import made, once
 
-CHROMOSOMES = [int(n) for n in os.environ.get("BENCHMARK_CHROMOSOMES", "1 5 17").split()]
-_DEPTH = 15
-_MEMORY, _MEMORY_TO_CALL, _DISK = 6, 8, 15  # In GB.
+CHROMOSOMES = [int(n) for n in os.environ.get("BENCHMARK_CHROMOSOMES", "1 5 17 50").split()]
+_DEPTH, _MOST_WITH_READS = 15, 17
+_WITH_READS = sorted({CHROMOSOMES[0], min(CHROMOSOMES[-1], _MOST_WITH_READS)})
+_MEMORY, _MEMORY_TO_CALL, _DISK, _MEMORY_FOR_50 = 6, 8, 15, 16  # In GB.
 _HAPLOTYPES, _READS = ("hap1.fa", "hap2.fa"), ("reads_1.fa.gz", "reads_2.fa.gz")
 _TITLES = "chromosomes", "bubblebase", "CPU over wall", "CPU for each, over the first's"
 
 
 def genome(count, has_reads):
-    has_reads |= count in (1, 17)  # Both kinds of input then come from one making.
+    has_reads |= count in (1, _MOST_WITH_READS)  # Both kinds of input then come from one making.
     return made(f"genome-{count}-{_DEPTH * has_reads}", "make-genome", count, _DEPTH * has_reads)
 
 
@@ -54,10 +55,13 @@ def from_haplotypes():
     first = None
     for count in CHROMOSOMES:
         folder = genome(count, False)
-        run = measure(_job(folder, _HAPLOTYPES, _MEMORY), "genome")
+        gigabytes = max(_MEMORY, _MEMORY_FOR_50 * count // 50)
+        run = measure(_job(folder, _HAPLOTYPES, gigabytes), "genome")
         first, summary = first or run.cpu / count, run.summary
         sizes = summary["segments"], summary["bubbles"], summary["prefer"]
-        proof = measure(["bubblebase", "verify", run.folder / "out.gfa.gz"])
+        proof = measure(
+            ["bubblebase", "verify", run.folder / "out.gfa.gz", "--memory", f"{gigabytes}G"]
+        )
         row(*_costs(count, run, first), *sizes, _snps_with_a_row(folder, run), proof)
         shutil.rmtree(run.folder)
 
@@ -65,7 +69,7 @@ def from_haplotypes():
 def from_reads():
     header(*_TITLES, "passes", "KMC", "wall ratio")
     first = None
-    for count in CHROMOSOMES[:1] + CHROMOSOMES[1:][-1:]:
+    for count in _WITH_READS:
         folder = genome(count, True)
         run = measure(_job(folder, _READS, _MEMORY, "--prefer", "shortest"), "genome")
         passes = (run.folder / "log").read_text().count("] Counting and compacting k-mers\n")
@@ -81,7 +85,7 @@ def from_reads():
 def calls():
     header(*_TITLES, "SNP precision / recall", "indel precision / recall", "wrong genotypes")
     first = None
-    for count in CHROMOSOMES[:1] + CHROMOSOMES[1:][-1:]:
+    for count in _WITH_READS:
         folder = genome(count, True)
         flags = "--reference", folder / "ref.fa", "--vcf", "calls.vcf"
         run = measure(_job(folder, _READS, _MEMORY_TO_CALL, *flags)[2:], "genome")

@@ -154,6 +154,6 @@ def find(
         display.summary(run_pipeline(options, display), options)
         if memory is not None and peak_memory() > options.resources.memory:
             display.warn(
-                f"The run took {peak_memory() >> 20:,} MB. The search for bubbles needs "
-                "more than --memory on a graph of this size. A higher --min-count makes it smaller."
+                f"The run took {peak_memory() >> 20:,} MB, since a graph of this size does not fit "
+                "--memory. A higher --min-count makes it smaller."
             )

@@ -92,7 +92,7 @@ class _Counting:
         self.infos: list[SampleInfo] = []  # Of the samples that have been read through.
         self.fragments = FragmentStore(spill, fragment_bytes(resources))
         self.histograms = np.zeros((self._threads, len(samples), HISTOGRAM_SIZE), np.int64)
-        self._forecast = MemoryForecast(shape.k, resources, progress)
+        self._forecast = MemoryForecast(shape.k, samples[0].is_reference, resources, progress)
 
     def run(self) -> None:
         """A pass that turns out too large is given up early, and begun again with fewer bins."""

@@ -11,12 +11,16 @@ from bubblebase.runtime.progress import Progress
 
 _FORECAST_BINS = NUM_BINS // 16  # Bins are a random sample of the k-mers.
 _FIXED = 200 << 20
-_PER_BASE, _PER_UNITIG, _PER_COUNT = 2, 300, 24  # A little below what large runs took.
+# A little below what large runs took: to join unitigs or to map reads, and to search for bubbles.
+_PER_BASE, _PER_BASE_TO_MAP, _PER_UNITIG, _PER_COUNT = 2, 5, 240, 24
 
 
 class MemoryForecast:
-    def __init__(self, k: int, resources: Resources, progress: Progress) -> None:
+    def __init__(
+        self, k: int, has_reference: bool, resources: Resources, progress: Progress
+    ) -> None:
         self._k, self._resources, self._progress = k, resources, progress
+        self._per_base = _PER_BASE_TO_MAP if has_reference else _PER_BASE
         self._num_bins, self._lock = 0, threading.Lock()
 
     def update(self, fragments: FragmentStore, num_bins: int) -> None:
@@ -26,11 +30,9 @@ class MemoryForecast:
             if not before < _FORECAST_BINS <= self._num_bins:
                 return
             scale = NUM_BINS / self._num_bins
-        unitigs = scale * fragments.num_unitigs
-        bases = scale * (fragments.num_letters - self._k * fragments.num_fragments)
-        bases += self._k * unitigs
+        unitigs, bases = scale * fragments.num_unitigs, scale * fragments.num_bases(self._k)
         needed = _FIXED + _PER_COUNT * fragments.num_samples * unitigs
-        needed += max(_PER_BASE * bases, _PER_UNITIG * unitigs)
+        needed += max(self._per_base * bases, _PER_UNITIG * unitigs)
         said = f"The graph will have about {unitigs:,.0f} unitigs, and need {size_text(needed)}"
         if needed > (available := available_memory()):
             raise BubblebaseError(

@@ -23,6 +23,18 @@ def align(a, b):
 def test_edits_turn_a_into_b_at_the_least_cost(blocks):
     a = "".join(shared + ours for shared, ours, _ in blocks)
     b = "".join(shared + theirs for shared, _, theirs in blocks)
+    require_least_cost(a, b)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_band_of_several_vectors_gives_the_least_cost(seed):
+    rng = random.Random(seed)
+    a = "".join(rng.choices("ACGT", k=130))
+    b = "".join(base if rng.random() > seed / 8 else rng.choice(["", "A", "CGT"]) for base in a)
+    require_least_cost(a, b[: 20 * seed] + "T" * 7 * seed + b[20 * seed + 3 :])
+
+
+def require_least_cost(a, b):
     edited, cost = a, 0
     for start_a, size_a, start_b, size_b in reversed(align(a, b).of_pair(0)):
         edited = edited[:start_a] + b[start_b : start_b + size_b] + edited[start_a + size_a :]
