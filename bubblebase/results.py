@@ -17,10 +17,10 @@ from bubblebase.calling.caller import call_legs
 from bubblebase.calling.from_legs import call_on_legs
 from bubblebase.calling.records import Records
 from bubblebase.calling.settings import CallSettings
-from bubblebase.cohort.checks import SampleCheck, check_samples
 from bubblebase.cohort.comparison import Cohort, ReferenceCalls, compare_members
 from bubblebase.cohort.members import SampleMembers, members_of
 from bubblebase.cohort.presence import Presence
+from bubblebase.cohort.sample_qc import SampleCheck, check_samples
 from bubblebase.debruijn.kmer_stats import KmerStats
 from bubblebase.effects.result import Effects, find_effects
 from bubblebase.evidence import Evidence

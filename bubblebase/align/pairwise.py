@@ -39,7 +39,7 @@ class Alignments(NamedTuple):
         return Alignments(self.edits[rows.values], rows.offsets, self.is_aligned[pairs])
 
 
-class Edge(NamedTuple):
+class Differences(NamedTuple):
     """What each row, or each column, hands on to its next cell."""
 
     bases: Array
@@ -48,8 +48,10 @@ class Edge(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    rows: Edge
-    columns: Edge  # Last to first, so that the cells of an anti-diagonal are neighbours in both.
+    rows: Differences
+    columns: (
+        Differences  # Last to first, so that the cells of an anti-diagonal are neighbours in both.
+    )
     moves: Array  # By anti-diagonal.
     max_cells: int
     max_width: int
@@ -58,7 +60,9 @@ class Workspace(NamedTuple):
     def for_length(longest: int, max_cells: int) -> "Workspace":
         cells = min((longest + 1) * (2 * longest + 1), max_cells)
         width = min(2 * longest, max_cells)
-        rows, columns = (Edge(*np.zeros((3, 2 * (width + LANES)), np.int8)) for _ in range(2))
+        rows, columns = (
+            Differences(*np.zeros((3, 2 * (width + LANES)), np.int8)) for _ in range(2)
+        )
         moves = np.empty(2 * cells + 8 * (width + LANES), np.int8)
         return Workspace(rows, columns, moves, cells, width + 2)
 

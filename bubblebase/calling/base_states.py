@@ -15,7 +15,7 @@ from bubblebase.calling.reads.coverage import DEEP, SHALLOW
 from bubblebase.calling.records import MISSING, NO_COPY, Records
 from bubblebase.calling.structure.assembler import ReferenceSteps
 from bubblebase.calling.structure.sample_structure import Structure
-from bubblebase.calling.sv_types import are_inversions
+from bubblebase.calling.sv_tags import are_inversions
 from bubblebase.mapping.graph_index import GraphIndex
 
 

@@ -33,10 +33,10 @@ from bubblebase.calling.bubble_links import Changes, bubbles_behind
 from bubblebase.calling.bubble_places import Explanation
 from bubblebase.calling.from_depths import call_from_depths
 from bubblebase.calling.from_reads import ReadCaller
-from bubblebase.calling.mixed_samples import with_assembled
+from bubblebase.calling.reads_with_assemblies import with_assembled
 from bubblebase.calling.records import Records
 from bubblebase.calling.settings import CallSettings
-from bubblebase.calling.sv_types import with_structural_tags, with_symbols
+from bubblebase.calling.sv_tags import with_structural_tags, with_symbols
 from bubblebase.graph.digraph import Bubbles
 from bubblebase.inputs.ploidy_file import PloidyMap
 from bubblebase.mapping.contig_matches import Backbone

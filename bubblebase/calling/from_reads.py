@@ -37,7 +37,7 @@ from bubblebase.calling.structure.sample_structure import (
     are_rivals,
     find_structure,
 )
-from bubblebase.calling.sv_types import are_inversions
+from bubblebase.calling.sv_tags import are_inversions
 from bubblebase.graph.genome import Genome
 from bubblebase.mapping.error_model import ErrorCounts, ErrorModel
 from bubblebase.mapping.graph_index import GraphIndex

@@ -19,7 +19,6 @@ from bubblebase.calling.caller import Called
 from bubblebase.calling.from_legs import call_on_legs
 from bubblebase.calling.records import Column, Records
 from bubblebase.calling.settings import CallSettings
-from bubblebase.cohort.checks import SampleCheck, Verdict
 from bubblebase.cohort.consensus import AMBIGUITY_CODES, Consensuses
 from bubblebase.cohort.coordinates import LEG_NAMES, coordinates, legs_taken
 from bubblebase.cohort.dense_snps import are_dense, are_minor
@@ -28,6 +27,7 @@ from bubblebase.cohort.markers import MarkerKind, Markers, are_variable
 from bubblebase.cohort.matrix import merged, where_called
 from bubblebase.cohort.members import HaplotypeMembers, Members, SampleMembers
 from bubblebase.cohort.presence import SHORTEST_PRESENT, Presence
+from bubblebase.cohort.sample_qc import SampleCheck, Verdict
 from bubblebase.cohort.tree import Phylogeny, join_neighbours
 from bubblebase.graph.path_names import paths_named
 from bubblebase.mapping.error_model import BalanceRule

@@ -22,7 +22,7 @@ from bubblebase.arrays.types import Array, Bytes, Flags, Longs
 from bubblebase.calling.base_states import State, with_calls
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.records import Records
-from bubblebase.calling.sv_types import are_inversions
+from bubblebase.calling.sv_tags import are_inversions
 from bubblebase.cohort.markers import MarkerKind, Markers
 
 AMBIGUITY_CODES = as_array(b"NACMGRSVTWYHKDBN")  # By a set of bases, with A as the lowest bit.

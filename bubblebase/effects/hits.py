@@ -7,7 +7,7 @@ import numpy as np
 from bubblebase.align.edits import Edits
 from bubblebase.arrays.types import Array, Flags, Longs, positions_in, run_starts
 from bubblebase.calling.records import Records
-from bubblebase.calling.sv_types import SvType, copied_spans, edit_types
+from bubblebase.calling.sv_tags import SvType, copied_spans, edit_types
 from bubblebase.effects.terms import EffectTerm
 from bubblebase.effects.transcripts import Transcripts, starting_within
 

@@ -26,9 +26,9 @@ from bubblebase.arrays.tracks import Track
 from bubblebase.arrays.types import Bytes, Flags, Longs
 from bubblebase.calling.base_states import State
 from bubblebase.calling.bubble_places import Places
-from bubblebase.cohort.checks import Verdict
 from bubblebase.cohort.comparison import Cohort
 from bubblebase.cohort.markers import MOST_ALLELES, MarkerKind, Markers
+from bubblebase.cohort.sample_qc import Verdict
 from bubblebase.exporters.tsv import as_cell, place_columns
 from bubblebase.exporters.variants_tsv import variant_lines
 from bubblebase.graph.genome import Genome

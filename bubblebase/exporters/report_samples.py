@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from bubblebase.calling.records import Records
-from bubblebase.cohort.checks import SampleCheck, Verdict
 from bubblebase.cohort.comparison import Cohort
+from bubblebase.cohort.sample_qc import SampleCheck, Verdict
 from bubblebase.exporters.headlines import doubts_of_reference
 from bubblebase.exporters.report_tables import PageTable, conditions_by_sample
 from bubblebase.results import Result

@@ -9,7 +9,7 @@ from bubblebase.arrays.text import delimited, dotted_table, encoded, integers, w
 from bubblebase.arrays.types import Flags, Longs
 from bubblebase.bubbles.labels import Filter
 from bubblebase.calling.records import Records, first_alleles
-from bubblebase.calling.sv_types import SvType
+from bubblebase.calling.sv_tags import SvType
 from bubblebase.effects.result import Effects
 from bubblebase.effects.terms import spelled
 from bubblebase.exporters.tsv import as_cell
@@ -93,7 +93,7 @@ class _VariantTable:
         ]
 
     def _types(self, numbers: Longs) -> Ragged:
-        edits, kinds = self._records.loci.edits.take(numbers), self._alleles.sv_types[numbers]
+        edits, kinds = self._records.loci.edits.take(numbers), self._alleles.sv_tags[numbers]
         old, new = edits.ends - edits.starts, edits.bases.sizes
         small = np.select([edits.is_snp, old == 0, new == 0, old == new], [0, 1, 2, 3], 4)
         names = [*_SMALL_TYPES, *(kind.name.encode() for kind in SvType)]

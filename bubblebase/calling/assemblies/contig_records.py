@@ -15,7 +15,7 @@ from bubblebase.calling.assemblies.haplotypes import Assemblies
 from bubblebase.calling.assemblies.traversals import allele_traversals
 from bubblebase.calling.loci import Loci
 from bubblebase.calling.records import MISSING, Records, Tag, first_alleles
-from bubblebase.calling.sv_types import with_structural_tags
+from bubblebase.calling.sv_tags import with_structural_tags
 
 _UNSAFE_IN_INFO = {ord(mark): f"%{ord(mark):02X}" for mark in "%;=, :"}
 

@@ -22,7 +22,7 @@ from bubblebase.calling.structure.fragments import MOST_COPIES, FragmentIndex
 from bubblebase.calling.structure.junctions import NEAR, followed, is_tandem, seed_paths
 from bubblebase.calling.structure.patches import Patches, Troubles, find_patches
 from bubblebase.calling.structure.recombination import find_recombinations
-from bubblebase.calling.structure.sv_events import JunctionCaller, SvEvents
+from bubblebase.calling.structure.sv_calling import JunctionCaller, SvEvents
 from bubblebase.inputs.ploidy_file import PloidyMap
 from bubblebase.mapping.graph_index import GraphIndex
 from bubblebase.mapping.mapped_reads import MappedReads
