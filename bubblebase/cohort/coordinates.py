@@ -18,6 +18,7 @@ from bubblebase.walks.leg_occurrences import LONG_LEG
 from bubblebase.walks.path_pairs import ReferencePaths
 
 LEG_NAMES = (b".", b"a", b"b", b"ab")
+_FAINT = 0.1  # Of one copy's depth. Errors stay below it, and all but a failed amplicon above.
 
 
 def telling_arcs(table: BubbleTable) -> Ragged:
@@ -31,11 +32,13 @@ def telling_arcs(table: BubbleTable) -> Ragged:
 def legs_taken(table: BubbleTable, members: SampleMembers, rule: BalanceRule) -> Bytes:
     """By sample and bubble: bit 0 for leg a, and bit 1 for b. The shallowest arc decides.
 
-    The legs compete with each other, and with any third way from the source to the sink.
+    The legs compete with each other, and with any third way from the source to the sink. Among many
+    samples, errors make bubbles with each other that have no such rival. Nobody takes those.
     """
     legs, graph = telling_arcs(table), table.graph.digraph
     taken, is_filled = np.empty((len(members.names), len(table)), np.uint8), legs.sizes > 0
     firsts, lasts = legs.values[legs.starts * is_filled], legs.values[legs.ends - 1]
+    seen, expected = np.zeros((2, len(table)))
     for sample, own in enumerate(taken):
         depths, least = members.arc_depths(sample), np.zeros(legs.num_rows)
         least[is_filled] = np.minimum.reduceat(depths[legs.values], legs.starts[is_filled])
@@ -48,6 +51,10 @@ def legs_taken(table: BubbleTable, members: SampleMembers, rule: BalanceRule) ->
         ways = Ragged(counts.reshape(-1, 1), np.arange(0, counts.size + 1, 3))
         a, b, _ = are_credible(ways, members.depths.is_assembled[[sample]], rule).reshape(-1, 3).T
         own[:] = a + 2 * b
+        seen += a * least[::2] + b * least[1::2]
+        single = members.depths.single_copy[table.graph.steps[firsts] >> 1, sample]
+        expected += np.maximum(a * single[::2], b * single[1::2])
+    taken[:, seen < _FAINT * expected] = 0
     return taken
 
 

@@ -86,6 +86,17 @@ def test_copies_of_a_repeat_that_two_members_have_lost_are_no_distance(times, fi
 
 
 @pytest.mark.slow
+def test_errors_that_part_from_each_other_are_no_distance(find):
+    shared = with_snps(5000, 5025)
+    flags = ["--ploidy", 1, "--min-count", 2, "--cohort", "out"]
+    for name, wrong in {"a": shared, "b": with_snps(5012, genome=shared)}.items():
+        reads = reads_of([GENOME], 50, substitutions=0) + [wrong[4950:5080]] * 2
+        flags += ["--sample", f"{name}={write(f'{name}.fq', fastq(reads))}"]
+    find(*flags)
+    assert not any(distances().values())
+
+
+@pytest.mark.slow
 def test_a_copy_that_the_reference_lacks_is_no_distance(find):
     copy = with_snps(*range(5100, 6400, 70))[5000:6500]
     ancestor = GENOME[:15_000] + copy + GENOME[15_000:]
