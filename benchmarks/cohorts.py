@@ -123,7 +123,7 @@ def cost():
 def one_more():
     """The workflow on 30 isolates, and then with the 31st, in the same folder."""
     folder, config = outbreak(*OUTBREAKS[-1]), WORK / "outbreak.json"
-    header("reference", "30 isolates", "the 31st", "its share of both")
+    header("reference", "30 isolates", "the 31st", "over the first 30")
     for reference in (str(folder / "ref.fa"), None):
         runs, results = [], WORK / "runs/outbreak-results"
         subprocess.run(["rm", "-rf", results], check=True)
@@ -135,7 +135,7 @@ def one_more():
             )
             command = ["snakemake", "-s", ROOT / "Snakefile", "-c", THREADS]
             runs.append(measure([*command, "--configfile", config, "-d", results]))
-        share = runs[1].wall / (runs[0].wall + runs[1].wall)
+        share = runs[1].wall / runs[0].wall
         row("yes" if reference else "no", *runs, f"{share:.2f}")
 
 
