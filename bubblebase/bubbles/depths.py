@@ -36,6 +36,7 @@ from bubblebase.runtime.intrinsics import prefetch
 from bubblebase.runtime.jit import inline, kernel, signed
 
 PRESENT = 0.5  # The least mean count of a segment that a sample has.
+_DEEPEST_COUNTED = 1 << 20
 # Lengths are in k-mers.
 _REGION = 200_000  # Long enough for a steady median, and short enough to follow a gradient.
 _LONG_CHAIN = 2000  # Most repeats are shorter.
@@ -104,6 +105,13 @@ class Depths:
         is_telling |= (legs.with_values(is_telling).sums() == 0)[owners]
         telling = Bubbles(legs.keep_values(is_telling))
         return np.stack([leg_depths(graph, telling, column) for column in self.counts.T], 2)
+
+
+def usual_depth(counts: Floats, num_kmers: Longs) -> float:
+    """That of the k-mer in the middle, if all of a sample's were sorted by their depth."""
+    tenths = np.rint(10 * counts).astype(np.int64).clip(max=_DEEPEST_COUNTED)
+    totals = np.cumsum(np.bincount(tenths, counts * num_kmers, minlength=1))
+    return int(np.searchsorted(totals, totals[-1] / 2)) / 10
 
 
 def odds_of_one_copy(counts: Array, single_copy: Array) -> Floats:

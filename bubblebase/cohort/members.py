@@ -6,14 +6,13 @@ import numpy as np
 
 from bubblebase.arrays.ragged import group
 from bubblebase.arrays.types import Flags, Floats, ids
-from bubblebase.bubbles.depths import PRESENT, Depths
+from bubblebase.bubbles.depths import PRESENT, Depths, usual_depth
 from bubblebase.errors import UsageError
 from bubblebase.graph.models import ModelledGraph
 from bubblebase.graph.path_names import haplotype_paths, owners_of
 
 # A trace of another sample's reads is not the member's own sequence.
 _TRACE_SHARE, _DEEPEST_TRACE = 0.1, 5
-_DEEPEST_COUNTED = 1 << 20
 
 
 class Members(ABC):
@@ -31,7 +30,8 @@ class Members(ABC):
 class SampleMembers(Members):
     def __init__(self, graph: ModelledGraph, depths: Depths) -> None:
         self.graph, self.names, self.depths = graph, depths.names, depths
-        self.kmer_depths = np.array([self._usual_depth(counts) for counts in depths.counts.T])
+        num_kmers = graph.segments.lengths - graph.overlap
+        self.kmer_depths = np.array([usual_depth(counts, num_kmers) for counts in depths.counts.T])
 
     def arc_depths(self, member: int) -> Floats:
         return self.depths.counts[self.graph.steps >> 1, member]
@@ -39,13 +39,6 @@ class SampleMembers(Members):
     def has_arcs(self, member: int) -> Flags:
         trace = min(_TRACE_SHARE * self.kmer_depths[member], _DEEPEST_TRACE)
         return self.arc_depths(member) >= max(PRESENT, trace)
-
-    def _usual_depth(self, counts: Floats) -> float:
-        """That of the k-mer in the middle, if all of the sample's were sorted by their depth."""
-        tenths = np.rint(10 * counts).astype(np.int64).clip(max=_DEEPEST_COUNTED)
-        kmers = counts * (self.graph.segments.lengths - self.graph.overlap)
-        totals = np.cumsum(np.bincount(tenths, kmers, minlength=1))
-        return int(np.searchsorted(totals, totals[-1] / 2)) / 10
 
 
 class HaplotypeMembers(Members):

@@ -4,6 +4,7 @@ import os
 import random
 import threading
 from collections import Counter
+from dataclasses import replace
 from itertools import groupby, pairwise
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from simulation import random_genome, with_errors
 from support import DATA, DIAMOND, EXAMPLE, GENOME, MUTANT, fasta, fastq, write
 
 from bubblebase.basis.gaussian import Budget
+from bubblebase.bubbles.depths import Depths
 
 OBSERVED = ("--prefer", "observed")
 
@@ -228,6 +230,20 @@ def test_observed_legs_lie_on_paths_in_any_graph(flags, find, command):
         assert command("verify", "out.gfa").code == 0
         total += len(rows)
     assert total > 50
+
+
+def test_copies_are_not_observed_where_a_region_is_all_repeats(find, monkeypatch):
+    """Such regions arise only in a tangle of billions of bases, so their depth is set here."""
+    one, two, three, unit = (random_genome(size, n) for n, size in enumerate([900] * 3 + [200]))
+    genome, measured = one + unit + two + changed(unit, 100) + three, Depths.of
+
+    def inflated(*arguments):
+        depths = measured(*arguments)
+        return replace(depths, single_copy=8 * depths.single_copy, chains=0 * depths.chains - 1)
+
+    monkeypatch.setattr(Depths, "of", inflated)
+    found = find(write("in.fa", fasta([genome, changed(genome, 450)])), *OBSERVED)
+    assert found.summary["observed"] == 1
 
 
 def test_nothing_to_observe(find):

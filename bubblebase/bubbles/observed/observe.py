@@ -12,7 +12,7 @@ import numpy as np
 from bubblebase.arrays.hashing import number_distinct
 from bubblebase.arrays.ragged import Ragged, choose, gather, group, side_by_side, stack
 from bubblebase.arrays.types import Flags, Ids, Longs, ids, no_ids
-from bubblebase.bubbles.depths import PRESENT, Depths, odds_of_one_copy
+from bubblebase.bubbles.depths import PRESENT, Depths, odds_of_one_copy, usual_depth
 from bubblebase.bubbles.observed.anchored_walks import AnchoredWalks, SampleWalks
 from bubblebase.bubbles.observed.divergences import NEAR, find_divergences
 from bubblebase.errors import UsageError
@@ -105,9 +105,12 @@ def _exact(walks: Ragged) -> SampleWalks:
 def _leeway(depths: Depths, sample: int, lengths: Longs, overlap: int) -> Ids:
     """From Poisson's odds of one copy against two. An assembly's counts are exact."""
     counts, single = depths.counts[:, sample], depths.single_copy[:, sample]
-    odds = odds_of_one_copy(counts, single)
     if depths.is_assembled[sample]:
-        return ids(_CERTAIN * (odds > 0))
+        # A region of a large tangle may be all repeats, and its depth then that of many copies.
+        usual = usual_depth(counts, lengths)
+        single = np.where(depths.chains[:, sample] < 0, np.minimum(single, usual), single)
+        return ids(_CERTAIN * (odds_of_one_copy(counts, single) > 0))
+    odds = odds_of_one_copy(counts, single)
     # The k-mers of one read share its luck.
     odds *= 1 + lengths / max(depths.read_lengths[sample] - overlap, 1)
     leeway = np.where(odds > _LEAST_ODDS, np.minimum(odds / _ODDS_PER_KMER, _CERTAIN), 0)
