@@ -93,7 +93,7 @@ class _VariantTable:
         ]
 
     def _types(self, numbers: Longs) -> Ragged:
-        edits, kinds = self._records.loci.edits.take(numbers), self._alleles.sv_tags[numbers]
+        edits, kinds = self._records.loci.edits.take(numbers), self._alleles.sv_types[numbers]
         old, new = edits.ends - edits.starts, edits.bases.sizes
         small = np.select([edits.is_snp, old == 0, new == 0, old == new], [0, 1, 2, 3], 4)
         names = [*_SMALL_TYPES, *(kind.name.encode() for kind in SvType)]

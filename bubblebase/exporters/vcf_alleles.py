@@ -49,7 +49,7 @@ class VcfAlleles:
         self.order = np.lexsort((self._positions, self._ranks))
 
     @cached_property
-    def sv_tags(self) -> Longs:
+    def sv_types(self) -> Longs:
         return edit_types(self._records)
 
     def contigs(self, rows: Longs) -> Ragged:
@@ -75,7 +75,7 @@ class VcfAlleles:
 
     def in_short(self, numbers: Longs) -> tuple[Ragged, Ragged, Ragged]:
         """POS, REF and ALT of edits. A structural variant has one base, and its type for ALT."""
-        owners, kinds = self._owners[numbers], self.sv_tags[numbers]
+        owners, kinds = self._owners[numbers], self.sv_types[numbers]
         starts, is_small = self.starts[owners], kinds < 0
         small = self.alternatives(numbers[is_small]).merged(offsets_of(is_small))
         symbols = words([b"", *(f"<{kind.name}>".encode() for kind in SvType)], kinds + 1)
