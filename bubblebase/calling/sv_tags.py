@@ -43,7 +43,7 @@ class SvType(IntEnum):
     BND = 5
 
 
-def sv_tags(genome: Genome, edits: Edits) -> Longs:
+def sv_types(genome: Genome, edits: Edits) -> Longs:
     """From the sequences alone, so that it does not matter what found an edit."""
     removed, added, strands = edits.ends - edits.starts, edits.bases.sizes, Strands.of(edits.bases)
     texts, origins = Texts(genome.codes, strands.codes), strands.starts[:-1]
@@ -72,7 +72,7 @@ def edit_types(records: Records) -> Longs:
     """By edit: its `SvType`, or -1 if it is small."""
     is_large = records.loci.edits.is_structural
     edits, found = records.loci.edits.take(is_large), np.full(len(is_large), -1)
-    kinds = sv_tags(records.genome, edits)
+    kinds = sv_types(records.genome, edits)
     if records.symbols is not None:
         is_bracketed = ~containing(records.symbols.texts.take(is_large), b"<")
         symbols = np.select(
@@ -109,7 +109,7 @@ def _surroundings(genome: Genome, edits: Edits) -> tuple[Longs, Longs]:
 
 def are_inversions(genome: Genome, edits: Edits) -> Flags:
     is_inversion = np.minimum(edits.ends - edits.starts, edits.bases.sizes) >= STRUCTURAL
-    is_inversion[is_inversion] = sv_tags(genome, edits.take(is_inversion)) == SvType.INV
+    is_inversion[is_inversion] = sv_types(genome, edits.take(is_inversion)) == SvType.INV
     return is_inversion
 
 
